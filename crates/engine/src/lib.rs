@@ -8,6 +8,7 @@ pub mod access;
 pub mod agents;
 pub mod api_keys;
 pub mod audit;
+mod authority;
 pub mod backup;
 pub mod checks;
 pub mod clock;

@@ -11,6 +11,7 @@ use crate::{OpenError, clock::Timestamp};
 const MIGRATIONS: &[(i64, &str, &str)] = &[
     (1, "initial", include_str!("../../migrations/0001_initial.sql")),
     (2, "single sign-on", include_str!("../../migrations/0002_single_sign_on.sql")),
+    (3, "lasting records", include_str!("../../migrations/0003_lasting_records.sql")),
 ];
 
 pub(crate) const LATEST: i64 = MIGRATIONS[MIGRATIONS.len() - 1].0;

@@ -116,7 +116,18 @@ impl Database {
         }
     }
 
+    /// A transaction that runs beside others, under a policy that stays as it is until it ends.
     pub async fn write(&self, now: Timestamp) -> Result<Writer> {
+        self.begin(now, "SELECT 1 FROM pg_advisory_xact_lock_shared(hashtextextended('policy', 0))").await
+    }
+
+    /// A transaction that runs alone, as each does on SQLite. So it sees every token that has been issued,
+    /// none is issued from what it is changing, and it can take rows in any order.
+    pub async fn write_alone(&self, now: Timestamp) -> Result<Writer> {
+        self.begin(now, "SELECT 1 FROM pg_advisory_xact_lock(hashtextextended('policy', 0))").await
+    }
+
+    async fn begin(&self, now: Timestamp, lock: &'static str) -> Result<Writer> {
         let begin = match self.dialect {
             Dialect::Sqlite => "BEGIN IMMEDIATE",
             Dialect::Postgres => "BEGIN ISOLATION LEVEL READ COMMITTED",
@@ -124,7 +135,7 @@ impl Database {
         let began = std::time::Instant::now();
         let deadline = self.dialect.deadline();
         let transaction = deadline.wait_for(self.writers.begin_with(begin)).await?;
-        Ok(Writer {
+        let mut tx = Writer {
             transaction,
             dialect: self.dialect,
             deadline,
@@ -133,7 +144,12 @@ impl Database {
             revoked: Vec::new(),
             has_mail: false,
             signals: Arc::clone(&self.signals),
-        })
+        };
+        if self.dialect == Dialect::Postgres {
+            // Not with `BEGIN`: if that fails or is abandoned halfway, sqlx does not roll it back.
+            sql(lock).execute(&mut tx).await?;
+        }
+        Ok(tx)
     }
 
     pub async fn close(&self) {
