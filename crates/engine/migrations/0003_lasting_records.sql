@@ -2,6 +2,30 @@
 
 -- Users and organizations
 
+-- What is left to do after a change of policy that was too large for one transaction, as JSON.
+CREATE TABLE jobs (
+    id  TEXT PRIMARY KEY,
+    job TEXT NOT NULL
+);
+-- Set while such a job deletes its rows.
+ALTER TABLE organizations ADD COLUMN is_deleted BIGINT NOT NULL DEFAULT 0;
+ALTER TABLE services ADD COLUMN is_deleted BIGINT NOT NULL DEFAULT 0;
+CREATE INDEX sessions_by_org ON sessions (org) WHERE org IS NOT NULL;
+DROP INDEX grants_by_service;
+CREATE INDEX grants_by_service ON grants (client_id, id);
+
+-- Members who were removed while they were disabled. Not even a service that is open to anyone lets them in.
+CREATE TABLE barred_users (
+    user_id TEXT NOT NULL REFERENCES users (id) ON DELETE CASCADE,
+    org     TEXT NOT NULL REFERENCES organizations (slug) ON DELETE CASCADE,
+    PRIMARY KEY (user_id, org)
+);
+
+-- The latest `iat` of their tokens, which a fast clock may have put ahead of now.
+ALTER TABLE sessions ADD COLUMN tokens_issued_at BIGINT NOT NULL DEFAULT 0;
+ALTER TABLE grants ADD COLUMN tokens_issued_at BIGINT NOT NULL DEFAULT 0;
+ALTER TABLE services ADD COLUMN last_used_at BIGINT;
+
 -- Mailed links and ways to sign in
 
 -- Machines

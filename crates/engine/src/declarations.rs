@@ -9,7 +9,9 @@ use crate::{
     Engine, Error, Refusal, Result,
     access::Client,
     audit::{Action, Entry},
+    authority::Authority,
     db::Writer,
+    grants,
     orgs::{self, OrganizationChange},
     services::{self, ServiceSettings},
     sites::{self, DEFAULT_ORG, NewSite, SiteChange},
@@ -54,6 +56,12 @@ pub struct Outcome {
     /// Of a new service. It is shown this once.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub client_secret: Option<String>,
+    /// Of a deleted site: how many machines' tokens go with it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub revoked_machines: Option<usize>,
+    /// Of a deleted service: how many sign-ins to it end.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub revoked_grants: Option<u64>,
 }
 
 #[derive(Clone, Copy)]
@@ -119,7 +127,16 @@ fn on_line(line: usize) -> impl Fn(Error) -> Error {
 
 impl Outcome {
     fn new(kind: Kind, org: &str, id: &str, effect: Effect) -> Self {
-        Self { kind, org: org.to_owned(), id: id.to_owned(), effect, client_id: None, client_secret: None }
+        Self {
+            kind,
+            org: org.to_owned(),
+            id: id.to_owned(),
+            effect,
+            client_id: None,
+            client_secret: None,
+            revoked_machines: None,
+            revoked_grants: None,
+        }
     }
 
     fn is(&self, kind: Kind, org: &str, id: &str) -> bool {
@@ -147,7 +164,7 @@ impl Engine {
         for declaration in &declarations {
             outcomes.push(declaration.subject(&outcomes).map_err(on_line(declaration.line))?);
         }
-        let mut tx = self.write().await?;
+        let mut tx = self.change_policy(&Authority::Operator).await?;
         // First, so that what goes frees its hosts, and nothing that stays can refer to it.
         let deleted = if options.prunes { prune(&mut tx, &outcomes).await? } else { Vec::new() };
         for (Declaration { line, fields, .. }, outcome) in declarations.into_iter().zip(&mut outcomes) {
@@ -160,7 +177,7 @@ impl Engine {
                 .filter(|outcome| outcome.effect == Effect::Added)
                 .for_each(|outcome| (outcome.client_id, outcome.client_secret) = (None, None));
         } else {
-            tx.commit().await?;
+            self.commit_policy(tx).await?;
         }
         Ok(outcomes)
     }
@@ -168,7 +185,6 @@ impl Engine {
     async fn apply_one(&self, tx: &mut Writer, fields: Map<String, Value>, outcome: &mut Outcome) -> Result<Effect> {
         let (org, id) = (outcome.org.clone(), outcome.id.clone());
         let name = text(&fields, "name", Some(&id))?;
-        tx.lock(&format!("organizations/{org}")).await?;
         match (outcome.kind, orgs::queries::by_slug(tx.read(), &org).await?) {
             (Kind::Organization, found) => {
                 apply_organization(tx, found, (&id, &name), from_fields(fields.into())?).await
@@ -189,7 +205,6 @@ impl Engine {
         name: String,
         fields: Map<String, Value>,
     ) -> Result<Effect> {
-        tx.lock("services").await?;
         let Some(before) = services::queries::by_slug(tx.read(), &outcome.org, &outcome.id).await? else {
             let settings = ServiceSettings { name, ..ServiceSettings::default() }.with(fields)?;
             let added = self
@@ -228,7 +243,6 @@ async fn apply_organization(
 
 async fn apply_site(tx: &mut Writer, new: NewSite<'_>, mut change: SiteChange) -> Result<Effect> {
     let id = new.id.unwrap_or_default();
-    crate::agents::lock_site(tx, id).await?;
     let found = sites::queries::by_id(tx.read(), id).await?.filter(|site| Some(site.org.as_str()) == new.org);
     let is_new = found.is_none();
     let before = match found {
@@ -248,21 +262,25 @@ async fn prune(tx: &mut Writer, declared: &[Outcome]) -> Result<Vec<Outcome>> {
     let is_declared = |kind, org: &str, id: &str| declared.iter().any(|outcome| outcome.is(kind, org, id));
     let mut deleted = Vec::new();
     for org in declared.iter().map(|outcome| &outcome.org).collect::<std::collections::BTreeSet<_>>() {
-        tx.lock(&format!("organizations/{org}")).await?;
         for service in services::queries::all_of(tx.read(), org).await? {
             if !is_declared(Kind::Service, org, &service.slug) {
+                let now = tx.now;
+                let revoked_grants = Some(grants::queries::count_at(tx.read(), &service.client_id, now).await?);
                 services::remove(tx, &service).await?;
                 tx.audit(&entry(Action::DeleteService).target(&service.client_id).org(org).detail(&service.slug))
                     .await?;
-                deleted.push(Outcome::new(Kind::Service, org, &service.slug, Effect::Deleted));
+                deleted.push(Outcome {
+                    revoked_grants,
+                    ..Outcome::new(Kind::Service, org, &service.slug, Effect::Deleted)
+                });
             }
         }
         for id in orgs::queries::site_ids(tx.read(), org).await? {
             if let Some(site) =
                 sites::queries::by_id(tx.read(), &id).await?.filter(|_| !is_declared(Kind::Site, org, &id))
             {
-                sites::delete(tx, &site, entry(Action::DeleteSite)).await?;
-                deleted.push(Outcome::new(Kind::Site, org, &id, Effect::Deleted));
+                let revoked_machines = Some(sites::delete(tx, &site, entry(Action::DeleteSite)).await?);
+                deleted.push(Outcome { revoked_machines, ..Outcome::new(Kind::Site, org, &id, Effect::Deleted) });
             }
         }
     }

@@ -21,6 +21,7 @@ mod error;
 pub mod forward_auth;
 pub mod grants;
 mod instance;
+mod jobs;
 mod last_used;
 pub mod limits;
 pub mod links;

@@ -26,6 +26,7 @@ impl Engine {
         // The timer is for retries, and for what other processes have queued.
         let mail =
             self.repeat(|| self.deliver_mail(), || timeout(EVERY_SECOND, self.db.signals.mail_queued.notified()));
+        let jobs = self.repeat(|| self.run_jobs(), || sleep(EVERY_SECOND));
         let listen = self.repeat(|| self.db.listen(), || sleep(EVERY_SECOND));
         let presence = self.repeat(|| self.save_presence(), || sleep(EVERY_SECOND));
         let lapse = async {
@@ -40,7 +41,7 @@ impl Engine {
         let logouts =
             self.repeat(|| self.deliver_logouts(), || timeout(EVERY_SECOND, self.db.signals.revoked.notified()));
         let own_mail = self.repeat(|| self.deliver_organizations_mail(), || sleep(EVERY_SECOND));
-        tokio::join!(save, sweep, mail, own_mail, listen, presence, lapse, revocations, relayed, keys, logouts);
+        tokio::join!(save, sweep, jobs, mail, own_mail, listen, presence, lapse, revocations, relayed, keys, logouts);
     }
 
     /// Repeats `work` at once when another process announces a change, and soon in any case.

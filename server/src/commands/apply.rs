@@ -57,13 +57,20 @@ pub async fn run(Arguments { file, dry_run, prune, json }: Arguments, options: &
         return Ok(());
     }
     let changes: Vec<Outcome> = outcomes.into_iter().filter(|outcome| outcome.effect != Effect::Unchanged).collect();
-    for Outcome { kind, org, id, effect, client_id, client_secret } in &changes {
+    for Outcome { kind, org, id, effect, client_id, client_secret, revoked_machines, revoked_grants } in &changes {
         let place = if *kind == Kind::Organization { String::new() } else { format!(" of {org}") };
         match (dry_run, effect) {
             (false, _) => say!("{effect} the {kind} {id}{place}."),
             (true, Effect::Added) => say!("Would add the {kind} {id}{place}."),
             (true, Effect::Deleted) => say!("Would delete the {kind} {id}{place}."),
             (true, _) => say!("Would change the {kind} {id}{place}."),
+        }
+        let verb = if dry_run { "would be" } else { "were" };
+        if let Some(count @ 1..) = revoked_machines {
+            say!("  machines that {verb} revoked: {count}");
+        }
+        if let Some(count @ 1..) = revoked_grants {
+            say!("  sign-ins that {verb} ended: {count}");
         }
         if let (Some(id), Effect::Added) = (client_id, effect) {
             say!("  client_id: {id}");

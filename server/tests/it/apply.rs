@@ -90,3 +90,24 @@ async fn a_colour_leaves_the_logo_alone() {
     branded("color = '#0d6b5e', logo = 'data:image/png;base64,AAAA'");
     assert_eq!(branded("color = '#0d6b5e'"), ["unchanged acme"]);
 }
+
+#[tokio::test]
+async fn pruning_counts_the_machines_that_it_revokes_and_a_dry_run_spares_them() {
+    let install = Install::new().await;
+    install.add_user("owner", "owner");
+    apply(&install, FILE, "");
+    let server = install.serve();
+    let owner = server.sign_in("owner").await;
+    let phrase = server.ok("POST", "/api/v1/sites/plant/phrases", &owner, json!({ "uses": 2 })).await;
+    for name in ["kiosk", "till"] {
+        let body = json!({ "pairPhrase": phrase["pairPhrase"], "machineId": name });
+        server.ok("POST", "/api/agent/auth/device-code/poll", "", body).await;
+    }
+    let file = install.file("apply.toml", "[[organizations]]\nslug = 'acme'");
+    let prune = |flags: &str| install.run(&format!("apply {file} --prune{flags}"), "").succeeds();
+    let said = prune(" --dry-run");
+    assert!(said.contains("the site plant of acme.\n  machines that would be revoked: 2"), "{said}");
+    let outcomes: Value = prune(" --dry-run --json").parse().unwrap();
+    assert_eq!((&outcomes[1]["revoked_grants"], &outcomes[2]["revoked_machines"]), (&json!(0), &json!(2)));
+    assert!(prune("").contains("machines that were revoked: 2"));
+}

@@ -56,6 +56,25 @@ async fn a_browser_gets_a_cookie_for_that_host_alone_which_dies_with_its_session
 }
 
 #[tokio::test]
+async fn a_new_name_or_site_reaches_the_application_at_once_and_ends_no_token() {
+    let (app, owner, service, ana) = wiki().await;
+    let (id, tokens, replica) = (ana.id().await, service.tokens(&ana).await, app.replica().await);
+    let there = replica.adopt(&signed_in(&app, &ana).await);
+    let told = async || {
+        replica.keep_up().await;
+        remote(&nginx(&there, PAGE).await)[2..].join(" ")
+    };
+    assert_eq!(told().await, "ana member,site:lab");
+    ana.patch("/api/v1/account", json!({ "display_name": "Ana" })).await.ok();
+    assert_eq!(told().await, "Ana member,site:lab");
+    owner.patch(&format!("/api/v1/users/{id}"), json!({ "display_name": "Ann" })).await.ok();
+    assert_eq!(told().await, "Ann member,site:lab");
+    owner.json("PUT", &format!("/api/v1/orgs/default/members/{id}"), json!({ "sites": ["lab", "office"] })).await.ok();
+    assert_eq!(told().await, "Ann member,site:lab,site:office");
+    assert!(!app.revocations(&owner).await.refuses(tokens.text("access_token")));
+}
+
+#[tokio::test]
 async fn a_code_works_once_within_a_minute_for_its_own_host_and_browser() {
     let (app, _, service, ana) = wiki().await;
     let on_host = app.stranger();

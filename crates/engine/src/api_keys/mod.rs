@@ -78,7 +78,7 @@ impl Engine {
             expires_at: new.expires_at,
         };
         let (mut tx, account) = self.add_to_account(user).await?;
-        if ids_of(tx.read(), &account.id).await?.len() >= MOST_PER_USER {
+        if ids_of(tx.read(), std::slice::from_ref(&account.id)).await?.len() >= MOST_PER_USER {
             return Err(Refusal::TooManyKeys.into());
         }
         let secret = Secret::alphanumeric(API_KEY_PREFIX);
@@ -129,9 +129,9 @@ impl Engine {
     }
 }
 
-/// For a user who is being disabled. Their keys are kept, and work again if they are enabled.
-pub(crate) async fn stop_all(tx: &mut Writer, user_id: &str) -> Result<()> {
-    let ids = ids_of(tx.read(), user_id).await?;
+/// For users who are being disabled. Their keys are kept, and work again if they are enabled.
+pub(crate) async fn stop_all_of(tx: &mut Writer, user_ids: &[String]) -> Result<()> {
+    let ids = ids_of(tx.read(), user_ids).await?;
     log_stopped(tx, ids);
     Ok(())
 }

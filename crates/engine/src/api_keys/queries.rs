@@ -1,7 +1,7 @@
 use super::ApiKey;
 use crate::{
     Result,
-    db::{Reader, Writer, sql},
+    db::{Reader, Writer, sql, sql_among},
     paging::ListQuery,
     secrets::Hash,
 };
@@ -36,8 +36,8 @@ pub(super) async fn of_user(db: Reader<'_>, user_id: &str, query: &ListQuery) ->
         .await
 }
 
-pub(crate) async fn ids_of(db: Reader<'_>, user_id: &str) -> Result<Vec<String>> {
-    sql("SELECT id FROM api_keys WHERE user_id = $1").bind(user_id).column(db).await
+pub(crate) async fn ids_of(db: Reader<'_>, user_ids: &[String]) -> Result<Vec<String>> {
+    sql_among("SELECT id FROM api_keys WHERE user_id IN ($ids)", user_ids).column(db).await
 }
 
 /// Gives the key's name, if there was one.

@@ -53,7 +53,14 @@ impl Checked {
 
 impl Cacheable for Checked {
     fn sids(&self) -> impl Iterator<Item = &String> {
-        self.client_id.iter().chain([&self.sid])
+        // A proxied application is told more about a user than their tokens say.
+        let user_id = match &self.identity {
+            Identity::ServiceUser { id, .. } | Identity::ApiKey { user_id: id, .. } => {
+                self.remote.as_ref().and(Some(id))
+            }
+            _ => None,
+        };
+        self.client_id.iter().chain(user_id).chain([&self.sid])
     }
 
     fn expires_at(&self) -> Option<Timestamp> {

@@ -14,7 +14,7 @@ use sqlx::{Any, AnyConnection, AnyPool, Connection, Executor, Transaction};
 pub use connect::DatabaseUrl;
 pub(crate) use deadline::Deadline;
 use readers::Readers;
-pub(crate) use statement::{Statement, Value, insert_rows, placeholders, sql};
+pub(crate) use statement::{Statement, Value, insert_rows, placeholders, sql, sql_among};
 
 use crate::{OpenError, Result, clock::Timestamp, revocations};
 
@@ -208,6 +208,10 @@ impl Writer {
     /// Adds to the revocation log when the transaction commits.
     pub fn revoke(&mut self, revoked: impl IntoIterator<Item = revocations::Revoked>) {
         self.revoked.extend(revoked);
+    }
+
+    pub fn narrowed(&self) -> Vec<revocations::Revoked> {
+        self.revoked.iter().filter(|entry| entry.not_before.is_some()).cloned().collect()
     }
 
     pub fn has_revoked(&self) -> bool {

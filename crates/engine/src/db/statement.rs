@@ -111,6 +111,15 @@ pub(crate) fn placeholders(first: usize, count: usize) -> String {
     (first..first + count).map(|position| format!("${position}")).collect::<Vec<_>>().join(", ")
 }
 
+/// A statement about some rows. `$ids` stands for their ids, and `$then` for one value that is bound afterwards.
+///
+/// `text` is never a user's.
+pub(crate) fn sql_among(text: &str, ids: &[String]) -> Statement {
+    let list = if ids.is_empty() { "NULL".to_owned() } else { placeholders(1, ids.len()) };
+    let text = text.replace("$ids", &list).replace("$then", &placeholders(ids.len() + 1, 1));
+    ids.iter().fold(sql(sqlx::AssertSqlSafe(text)), Statement::bind)
+}
+
 /// Inserts many rows of one width with few statements, and gives the one text column that `ending` returns, if any.
 ///
 /// `into` is a table with its columns, and is never a user's text.

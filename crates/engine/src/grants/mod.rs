@@ -119,21 +119,32 @@ impl Engine {
     }
 }
 
-/// Ends those of the grants whose service would no longer let their user in.
-///
-/// A suspension only pauses them, and their services are told all the same.
-pub(crate) async fn end_unadmitted(tx: &mut Writer, which: Which<'_>) -> Result<()> {
-    for (user_id, client_id) in queries::parties(tx.read(), &which).await? {
-        let account = crate::users::queries::by_id(tx.read(), &user_id).await?;
-        let service = services::queries::by_client_id(tx.read(), &client_id).await?;
-        let (Some(account), Some(service)) = (account, service) else { continue };
-        let which = Which::OfUserAt { user_id: &user_id, client_id: &client_id };
-        match service.admit(tx.read(), &account).await {
-            Ok(_) => {}
-            Err(Error::Refused(Refusal::OrganizationSuspended)) => queries::queue_logouts(tx, &which).await?,
-            Err(Error::Refused(_)) => end(tx, which).await?,
-            Err(fault) => return Err(fault),
+/// Ends those of a user's grants whose service would no longer let them in.
+pub(crate) async fn end_unadmitted_of_user(tx: &mut Writer, user_id: &str) -> Result<()> {
+    let user_ids = [user_id.to_owned()];
+    for client_id in queries::parties(tx.read(), "client_id", &Which::OfUsers(&user_ids)).await? {
+        if let Some(service) = services::queries::by_client_id(tx.read(), &client_id).await? {
+            end_unadmitted(tx, &service, &user_ids).await?;
         }
+    }
+    Ok(())
+}
+
+/// Likewise for the users of some of a service's grants.
+pub(crate) async fn end_unadmitted_among(tx: &mut Writer, service: &Service, ids: &[String]) -> Result<()> {
+    let user_ids = queries::parties(tx.read(), "user_id", &Which::Among(ids)).await?;
+    end_unadmitted(tx, service, &user_ids).await
+}
+
+/// A suspension only pauses grants, and their service is told all the same.
+async fn end_unadmitted(tx: &mut Writer, service: &Service, user_ids: &[String]) -> Result<()> {
+    let client_id = &service.client_id;
+    let refused = service.refused_among(tx, user_ids).await?;
+    if !refused.is_empty() {
+        end(tx, Which::OfUsersAt { user_ids: &refused, client_id }).await?;
+    }
+    if service.check_active().is_err() {
+        queries::queue_logouts(tx, &Which::OfUsersAt { user_ids, client_id }).await?;
     }
     Ok(())
 }

@@ -5,7 +5,7 @@ use crate::{
     Result,
     access::User,
     clock::{Timestamp, days},
-    db::{Reader, Writer, sql},
+    db::{Reader, Statement, Writer, placeholders, sql},
     new_id,
     revocations::Revoked,
     secrets::Hash,
@@ -33,52 +33,84 @@ pub(crate) enum Which<'a> {
     OfSession { user_id: &'a str, session_id: &'a str },
     OfUser { user_id: &'a str, except_session: Option<&'a str> },
     OfUserAt { user_id: &'a str, client_id: &'a str },
-    OfService(&'a str),
+    OfUsers(&'a [String]),
+    OfUsersAt { user_ids: &'a [String], client_id: &'a str },
+    OfSessions(&'a [String]),
+    Among(&'a [String]),
 }
 
 impl Which<'_> {
-    fn condition(&self) -> (&'static str, &str, &str) {
-        match *self {
-            Self::One(id) => ("id = $1 AND $2 = ''", id, ""),
-            Self::OfSession { user_id, session_id } => ("user_id = $1 AND session_id = $2", user_id, session_id),
+    /// `text` gets the condition that picks them, and the number of the first placeholder that is left.
+    fn statement(&self, text: impl FnOnce(&str, usize) -> String) -> Statement {
+        let among = |column, ids: &'_ [String]| {
+            let list = if ids.is_empty() { "NULL".to_owned() } else { placeholders(1, ids.len()) };
+            (format!("{column} IN ({list})"), ids.to_vec())
+        };
+        let pair =
+            |condition: &str, first: &str, second: &str| (condition.to_owned(), vec![first.into(), second.into()]);
+        let (condition, values) = match *self {
+            Self::One(id) => among("id", &[id.to_owned()]),
+            Self::OfSession { user_id, session_id } => pair("user_id = $1 AND session_id = $2", user_id, session_id),
             Self::OfUser { user_id, except_session } => {
-                ("user_id = $1 AND session_id <> $2", user_id, except_session.unwrap_or_default())
+                pair("user_id = $1 AND session_id <> $2", user_id, except_session.unwrap_or_default())
             }
-            Self::OfUserAt { user_id, client_id } => ("user_id = $1 AND client_id = $2", user_id, client_id),
-            Self::OfService(client_id) => ("client_id = $1 AND $2 = ''", client_id, ""),
-        }
+            Self::OfUserAt { user_id, client_id } => pair("user_id = $1 AND client_id = $2", user_id, client_id),
+            Self::OfUsers(ids) => among("user_id", ids),
+            Self::OfUsersAt { user_ids, client_id } => {
+                let (condition, mut values) = among("user_id", user_ids);
+                values.push(client_id.to_owned());
+                // With the `||`, the planner takes the index by user, and not the whole service's.
+                (format!("{condition} AND client_id || '' = ${}", values.len()), values)
+            }
+            Self::OfSessions(ids) => among("session_id", ids),
+            Self::Among(ids) => among("id", ids),
+        };
+        values.iter().fold(sql(AssertSqlSafe(text(&condition, values.len() + 1))), Statement::bind)
     }
 }
 
 /// Ends grants, and has their services told.
 pub(crate) async fn end(tx: &mut Writer, which: Which<'_>) -> Result<()> {
     queue_logouts(tx, &which).await?;
-    let (condition, first, second) = which.condition();
-    let delete = format!("DELETE FROM grants WHERE {condition} RETURNING id AS sid, tokens_expire_at");
-    let ended: Vec<Revoked> = sql(AssertSqlSafe(delete)).bind(first).bind(second).all(tx.read()).await?;
+    let delete =
+        |condition: &str, _| format!("DELETE FROM grants WHERE {condition} RETURNING id AS sid, tokens_expire_at");
+    let ended: Vec<Revoked> = which.statement(delete).all(tx.read()).await?;
     tx.revoke(ended);
     Ok(())
 }
 
 /// Queues a back-channel logout for each grant whose service wants one.
 pub(super) async fn queue_logouts(tx: &mut Writer, which: &Which<'_>) -> Result<()> {
-    let (condition, first, second) = which.condition();
-    let queue = format!(
-        "INSERT INTO logout_queue (grant_id, client_id, user_id, uri, may_be_private, attempts, due_at, expires_at)
-         SELECT g.id, g.client_id, g.user_id, s.logout_uri, s.logout_by_owner | o.allow_private_addresses, 0, $3, $4
-         FROM (SELECT * FROM grants WHERE {condition}) g
-         JOIN services s ON s.client_id = g.client_id JOIN organizations o ON o.slug = s.org
-         WHERE g.host IS NULL AND g.redeemed_at IS NOT NULL AND s.logout_uri IS NOT NULL
-         ON CONFLICT DO NOTHING"
-    );
-    sql(AssertSqlSafe(queue)).bind(first).bind(second).bind(tx.now).bind(tx.now + days(1)).execute(tx).await.map(drop)
+    let queue = which.statement(|condition, next| {
+        format!(
+            "INSERT INTO logout_queue (grant_id, client_id, user_id, uri, may_be_private, attempts, due_at, expires_at)
+             SELECT g.id, g.client_id, g.user_id, s.logout_uri, s.logout_by_owner | o.allow_private_addresses, 0, {}
+             FROM (SELECT * FROM grants WHERE {condition}) g
+             JOIN services s ON s.client_id = g.client_id JOIN organizations o ON o.slug = s.org
+             WHERE g.host IS NULL AND g.redeemed_at IS NOT NULL AND s.logout_uri IS NOT NULL
+             ON CONFLICT DO NOTHING",
+            placeholders(next, 2)
+        )
+    });
+    queue.bind(tx.now).bind(tx.now + days(1)).execute(tx).await.map(drop)
 }
 
-/// Each user and service that has tokens by any of these grants.
-pub(super) async fn parties(db: Reader<'_>, which: &Which<'_>) -> Result<Vec<(String, String)>> {
-    let (condition, first, second) = which.condition();
-    let select = format!("SELECT DISTINCT user_id, client_id FROM grants WHERE {condition} AND host IS NULL");
-    sql(AssertSqlSafe(select)).bind(first).bind(second).all(db).await
+/// Each user, or each service, that has tokens by any of these grants.
+pub(super) async fn parties(db: Reader<'_>, column: &str, which: &Which<'_>) -> Result<Vec<String>> {
+    let select =
+        |condition: &str, _| format!("SELECT DISTINCT {column} FROM grants WHERE {condition} AND host IS NULL");
+    which.statement(select).column(db).await
+}
+
+/// The next of a service's grants, in the order of their ids.
+pub(crate) async fn ids_at(db: Reader<'_>, client_id: &str, after: &str, most: usize) -> Result<Vec<String>> {
+    let select = sql("SELECT id FROM grants WHERE client_id = $1 AND id > $2 ORDER BY id LIMIT $3");
+    select.bind(client_id).bind(after).bind(most as i64).column(db).await
+}
+
+pub(crate) async fn count_at(db: Reader<'_>, client_id: &str, now: Timestamp) -> Result<u64> {
+    let count = sql("SELECT COUNT(*) FROM grants WHERE client_id = $1 AND redeemed_at IS NOT NULL AND expires_at > $2");
+    count.bind(client_id).bind(now).count(db).await
 }
 
 pub(super) async fn insert(

@@ -3,12 +3,13 @@
 use rules::roles::Role;
 use serde::{Deserialize, Serialize};
 
-use super::queries;
+use super::{Status, queries};
 use crate::{
     Engine, Refusal, Result,
     access::{Admin, User},
     audit::{Action, Entry},
     db::Writer,
+    enrolments, grants,
     links::Purpose,
     revocations, sessions, sites,
     users::{self, Account, Profile},
@@ -48,15 +49,34 @@ pub(crate) async fn accept(tx: &mut Writer, user_id: &str, offer: &Offer) -> Res
     sites::assign(tx, user_id, &offer.org, &offer.sites).await
 }
 
-/// Ends the membership of a locked user.
-pub(super) async fn leave(tx: &mut Writer, user_id: &str, org: &str) -> Result<()> {
-    queries::leave(tx, user_id, org).await?;
+/// Ends memberships, in a change of policy. Gives the users whose accounts this has disabled.
+pub(super) async fn leave(tx: &mut Writer, user_ids: &[String], org: &str, is_suspended: bool) -> Result<Vec<String>> {
+    let were_disabled = queries::leave(tx, user_ids, org).await?;
+    let mut accounts = users::queries::by_ids(tx.read(), user_ids).await?;
+    let still_barred = ids_where(&accounts, |account| account.check_standing() == Err(Refusal::MembershipDisabled));
+    accounts.retain(|account| !account.has_membership);
     // Or an admin could make accounts that outlast their organization.
-    let account = users::lock(tx, user_id).await?;
-    if account.is_within_admins_reach() && queries::memberships(tx.read(), &account, user_id).await?.is_empty() {
-        crate::recovery::remove_every_way_in(tx, user_id).await?;
-    }
-    revocations::narrow_user(tx, user_id).await
+    let within_reach = ids_where(&accounts, Account::is_within_admins_reach);
+    // Someone in no organization may sign in, and these could not.
+    let shut_out = ids_where(&accounts, |account| {
+        account.role != Role::Owner && !account.is_disabled && (is_suspended || were_disabled.contains(&account.id))
+    });
+
+    end_access(tx, &still_barred).await?;
+    users::shutting_out::remove_every_way_in(tx, &within_reach).await?;
+    users::shutting_out::disable(tx, &shut_out).await?;
+    revocations::narrow_users(tx, user_ids).await?;
+    Ok(shut_out)
+}
+
+fn ids_where(accounts: &[Account], applies: impl Fn(&Account) -> bool) -> Vec<String> {
+    accounts.iter().filter(|account| applies(account)).map(|account| account.id.clone()).collect()
+}
+
+/// For users all of whose memberships are disabled.
+pub(crate) async fn end_access(tx: &mut Writer, user_ids: &[String]) -> Result<()> {
+    sessions::end_all_of(tx, user_ids).await?;
+    crate::api_keys::stop_all_of(tx, user_ids).await
 }
 
 impl Engine {
@@ -96,25 +116,33 @@ impl Engine {
         let sites = change.sites.unwrap_or_else(|| before.sites.clone());
         let account = users::lock(&mut tx, user_id).await?;
         if account.check_standing() == Err(Refusal::MembershipDisabled) {
-            sessions::end_all(&mut tx, user_id, None).await?;
-            crate::api_keys::stop_all(&mut tx, user_id).await?;
+            end_access(&mut tx, &[user_id.to_owned()]).await?;
         }
         if (role, is_disabled) != (before.role, before.disabled)
             || before.sites.iter().any(|site| !sites.contains(site))
         {
             revocations::narrow_user(&mut tx, user_id).await?;
+        } else if sites != before.sites {
+            revocations::forget(&mut tx, user_id);
         }
         let after = Membership { org: org.to_owned(), role, sites, disabled: is_disabled };
         tx.commit_as(entry.target(user_id).org(org).detail(serde_json::to_string(&after)?)).await?;
         self.profile(&admin.account, account).await
     }
 
-    /// The user keeps their account.
-    pub async fn remove_member(&self, admin: &Admin<'_>, org: &str, user_id: &str) -> Result<()> {
+    /// The user keeps their account. Tells whether that is disabled now, because this membership had shut them out.
+    pub async fn remove_member(&self, admin: &Admin<'_>, org: &str, user_id: &str) -> Result<bool> {
         let entry = Action::RemoveMember.by(admin);
         let (mut tx, _) = self.lock_membership(admin, org, user_id, &entry).await?;
-        leave(&mut tx, user_id, org).await?;
-        tx.commit_as(entry.target(user_id).org(org)).await
+        let status = queries::by_slug(tx.read(), org).await?.ok_or(Refusal::NoSuchOrganization)?.status;
+        let disabled = leave(&mut tx, &[user_id.to_owned()], org, status == Status::Suspended).await?;
+        grants::end_unadmitted_of_user(&mut tx, user_id).await?;
+        enrolments::cancel_beyond_access(&mut tx, user_id).await?;
+        let entry = entry.target(user_id).org(org);
+        if !disabled.is_empty() {
+            tx.audit(&entry.clone().doing(Action::DisableUser)).await?;
+        }
+        tx.commit_as(entry).await.map(|()| !disabled.is_empty())
     }
 
     async fn lock_membership(
@@ -125,7 +153,7 @@ impl Engine {
         entry: &Entry,
     ) -> Result<(Writer, Membership)> {
         self.check_admin_of(admin, org, entry).await?;
-        let (mut tx, account) = self.lock_user(user_id).await?;
+        let (mut tx, account) = self.lock_user(&admin.authority_over(org), user_id).await?;
         let memberships = queries::memberships(tx.read(), &admin.account, user_id).await?;
         let membership =
             memberships.into_iter().find(|membership| membership.org == org).ok_or(Refusal::NoSuchUserId)?;
@@ -143,7 +171,7 @@ impl Engine {
         email: &str,
         offer: &Offer,
     ) -> Result<()> {
-        let mut tx = self.write().await?;
+        let mut tx = self.write_as(&admin.authority_over(&offer.org)).await?;
         if queries::memberships(tx.read(), user, &user.id).await?.iter().any(|membership| membership.org == offer.org) {
             return Err(Refusal::AlreadyAMember.into());
         }

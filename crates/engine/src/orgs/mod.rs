@@ -1,11 +1,12 @@
 //! Organizations and their policies.
 
 mod branding;
+mod deleting;
 mod members;
 pub(crate) mod queries;
 
 use crate::db::Writer;
-use crate::{given, mail::Smtp, outbound::Reach, providers::ProviderConfig, services, sites};
+use crate::{given, mail::Smtp, outbound::Reach, providers::ProviderConfig, services};
 use rules::{
     names::{self, SiteId},
     risk::{RiskMode, RiskPolicy},
@@ -15,8 +16,9 @@ use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
 pub use branding::Branding;
+pub(crate) use deleting::Deletion;
 pub use members::{Membership, MembershipChange};
-pub(crate) use members::{Offer, accept};
+pub(crate) use members::{Offer, accept, end_access};
 
 use crate::{
     Engine, Refusal, Result,
@@ -113,7 +115,7 @@ impl OrganizationChange {
 
 impl Engine {
     pub async fn add_organization(&self, owner: &Owner<'_>, slug: &str, name: &str) -> Result<Organization> {
-        let mut tx = self.write().await?;
+        let mut tx = self.write_as(&owner.authority()).await?;
         let org = add(&mut tx, slug, name, Action::AddOrganization.by(owner)).await?;
         tx.commit().await.map(|()| org)
     }
@@ -140,8 +142,7 @@ impl Engine {
         if (change.status.is_some() || change.allow_private_addresses.is_some()) && !is_owner {
             return Err(self.refuse(&entry, Refusal::NotAnOwner).await);
         }
-        let mut tx = self.write().await?;
-        tx.lock(&format!("organizations/{slug}")).await?;
+        let mut tx = self.change_policy(&admin.authority_over(slug)).await?;
         let before = queries::by_slug(tx.read(), slug).await?.ok_or(Refusal::NoSuchOrganization)?;
         let (smtp, providers) = (change.smtp.take(), change.providers.take());
         let mut after = change.applied_to(&before)?;
@@ -154,38 +155,12 @@ impl Engine {
             self.store_provider(&mut tx, admin, Some(slug), &name, config, reach).await?;
         }
         update(&mut tx, &before, &after, entry).await?;
-        tx.commit().await?;
-        Ok(after)
-    }
-
-    /// Its sites, machines, services and providers go with it. Its members keep their accounts.
-    pub async fn delete_organization(&self, owner: &Owner<'_>, slug: &str) -> Result<()> {
-        if slug == sites::DEFAULT_ORG {
-            return Err(Refusal::DefaultOrganization.into());
-        }
-        let mut tx = self.write().await?;
-        tx.lock(&format!("organizations/{slug}")).await?;
-        let org = queries::by_slug(tx.read(), slug).await?.ok_or(Refusal::NoSuchOrganization)?;
-        for user_id in queries::member_ids(tx.read(), slug).await? {
-            tx.lock(&user_id).await?;
-            members::leave(&mut tx, &user_id, slug).await?;
-        }
-        for (user_id, session_id) in queries::sessions_for(tx.read(), slug).await? {
-            crate::sessions::end(&mut tx, &user_id, &session_id).await?;
-        }
-        for service in services::queries::all_of(tx.read(), slug).await? {
-            services::remove(&mut tx, &service).await?;
-        }
-        for site_id in queries::site_ids(tx.read(), slug).await? {
-            sites::remove(&mut tx, &site_id).await?;
-        }
-        queries::delete(&mut tx, slug).await?;
-        tx.commit_as(Action::DeleteOrganization.by(owner).target(slug).detail(org.name)).await
+        self.commit_policy(tx).await.map(|()| after)
     }
 
     /// With only one, pages do not mention organizations.
     pub async fn has_several_organizations(&self) -> Result<bool> {
-        Ok(crate::db::sql("SELECT COUNT(*) FROM organizations").count(self.read()).await? > 1)
+        Ok(crate::db::sql("SELECT COUNT(*) FROM organizations WHERE is_deleted = 0").count(self.read()).await? > 1)
     }
 
     /// Passes an owner, or an admin of this very organization.
@@ -202,12 +177,15 @@ impl Engine {
 pub(crate) async fn add(tx: &mut Writer, slug: &str, name: &str, entry: Entry) -> Result<Organization> {
     let slug = SiteId::parse(slug).map_err(|_| rules::Invalid::Slug).in_field("slug")?;
     let name = names::label("A name", name).in_field("name")?;
-    let org = queries::insert(tx, slug.as_str(), name).await?.ok_or(Refusal::OrganizationTaken)?;
+    let Some(org) = queries::insert(tx, slug.as_str(), name).await? else {
+        let holder = queries::by_slug(tx.read(), slug.as_str()).await?;
+        return Err(holder.map_or(Refusal::OrganizationBeingDeleted, |_| Refusal::OrganizationTaken).into());
+    };
     tx.audit(&entry.target(&org.slug).org(&org.slug).detail(name)).await?;
     Ok(org)
 }
 
-/// Stores a locked organization's new state, and ends the access that it takes away.
+/// Stores an organization's new state in a change of policy, and ends the access that it takes away.
 pub(crate) async fn update(tx: &mut Writer, before: &Organization, after: &Organization, entry: Entry) -> Result<()> {
     let slug = &after.slug;
     queries::update(tx, after).await?;
@@ -218,8 +196,6 @@ pub(crate) async fn update(tx: &mut Writer, before: &Organization, after: &Organ
     }
     if is_suspended_now {
         revocations::narrow_agents(tx, slug, None).await?;
-        // Or a service that is being added now would be missed, and stay in a cache.
-        tx.lock("services").await?;
         for service in services::queries::all_of(tx.read(), slug).await? {
             revocations::narrow_service(tx, &service).await?;
         }

@@ -1,3 +1,5 @@
+use std::collections::HashMap;
+
 use rules::{
     risk::{RiskMode, RiskPolicy},
     roles::Role,
@@ -6,7 +8,7 @@ use rules::{
 use super::{Membership, Organization, Status};
 use crate::{
     Refusal, Result,
-    db::{Reader, Statement, Writer, sql},
+    db::{Reader, Statement, Writer, sql, sql_among},
     paging::ListQuery,
     users::Account,
 };
@@ -46,7 +48,8 @@ async fn organizations(statement: Statement, db: Reader<'_>) -> Result<Vec<Organ
 }
 
 pub(crate) async fn by_slug(db: Reader<'_>, slug: &str) -> Result<Option<Organization>> {
-    Ok(organizations(sql("SELECT * FROM organizations WHERE slug = $1").bind(slug), db).await?.pop())
+    let select = sql("SELECT * FROM organizations WHERE slug = $1 AND is_deleted = 0");
+    Ok(organizations(select.bind(slug), db).await?.pop())
 }
 
 /// Those whose policies a user is under.
@@ -58,7 +61,7 @@ pub(crate) async fn governing(db: Reader<'_>, user_id: &str) -> Result<Vec<Organ
 pub(super) async fn administered(db: Reader<'_>, viewer: &Account, query: &ListQuery) -> Result<Vec<Organization>> {
     let select = sql(r"SELECT * FROM organizations
         WHERE ($2 = 1 OR slug IN (SELECT org FROM live_memberships WHERE user_id = $1 AND role = 'admin'))
-            AND slug > $3 AND LOWER(slug || ' ' || name) LIKE LOWER($4) ESCAPE '\' ORDER BY slug LIMIT $5")
+            AND is_deleted = 0 AND slug > $3 AND LOWER(slug || ' ' || name) LIKE LOWER($4) ESCAPE '\' ORDER BY slug LIMIT $5")
     .bind(&viewer.id)
     .bind(viewer.role == Role::Owner)
     .bind(query.cursor().unwrap_or_default())
@@ -95,7 +98,8 @@ pub(super) async fn update(tx: &mut Writer, org: &Organization) -> Result<()> {
 /// A user's role in one organization, or why they have none. An owner is an owner in all.
 pub(crate) async fn role_in(db: Reader<'_>, account: &Account, org: &str) -> Result<Result<Role, Refusal>> {
     let found: Option<(String, Option<String>)> = sql("SELECT o.status, m.role FROM organizations o
-        LEFT JOIN memberships m ON m.org = o.slug AND m.user_id = $1 AND m.is_disabled = 0 WHERE o.slug = $2")
+        LEFT JOIN memberships m ON m.org = o.slug AND m.user_id = $1 AND m.is_disabled = 0
+        WHERE o.slug = $2 AND o.is_deleted = 0")
     .bind(&account.id)
     .bind(org)
     .optional(db)
@@ -127,6 +131,34 @@ pub(crate) async fn memberships(db: Reader<'_>, viewer: &Account, user_id: &str)
     Ok(rows.chunk_by(|a, b| a.0 == b.0).map(membership).collect())
 }
 
+/// What a user is to an organization.
+pub(crate) enum Tie {
+    Member(Membership),
+    /// They were removed while they were disabled.
+    Barred,
+}
+
+/// By user. A stranger to the organization has none.
+pub(crate) async fn ties(db: Reader<'_>, org: &str, user_ids: &[String]) -> Result<HashMap<String, Tie>> {
+    let select = "SELECT m.user_id, m.role, m.is_disabled, s.site_id
+        FROM memberships m LEFT JOIN membership_sites s ON s.user_id = m.user_id AND s.org = m.org
+        WHERE m.user_id IN ($ids) AND m.org = $then
+        UNION ALL SELECT user_id, NULL, 1, NULL FROM barred_users WHERE user_id IN ($ids) AND org = $then
+        ORDER BY 1, 4";
+    type Row = (String, Option<String>, i64, Option<String>);
+    let rows: Vec<Row> = sql_among(select, user_ids).bind(org).all(db).await?;
+    let tie = |rows: &[Row]| match rows.iter().find_map(|row| Some((row.1.as_ref()?, row.2))) {
+        Some((role, is_disabled)) => Tie::Member(Membership {
+            org: org.to_owned(),
+            role: role.parse().unwrap_or(Role::Member),
+            disabled: is_disabled == 1,
+            sites: rows.iter().filter_map(|row| row.3.clone()).collect(),
+        }),
+        None => Tie::Barred,
+    };
+    Ok(rows.chunk_by(|a, b| a.0 == b.0).map(|rows| (rows[0].0.clone(), tie(rows))).collect())
+}
+
 /// Gives `false` if they are a member already.
 pub(crate) async fn join(tx: &mut Writer, user_id: &str, org: &str, role: Role) -> Result<bool> {
     let insert = sql("INSERT INTO memberships (user_id, org, role) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING");
@@ -144,29 +176,49 @@ pub(super) async fn update_membership(
     update.bind(user_id).bind(org).bind(role.as_str()).bind(is_disabled).execute(tx).await.map(drop)
 }
 
-pub(super) async fn leave(tx: &mut Writer, user_id: &str, org: &str) -> Result<()> {
-    sql("DELETE FROM memberships WHERE user_id = $1 AND org = $2").bind(user_id).bind(org).execute(tx).await.map(drop)
+/// Gives the ids of those who were disabled there.
+pub(super) async fn leave(tx: &mut Writer, user_ids: &[String], org: &str) -> Result<Vec<String>> {
+    let delete = "DELETE FROM memberships WHERE user_id IN ($ids) AND org = $then RETURNING user_id, is_disabled";
+    let left: Vec<(String, i64)> = sql_among(delete, user_ids).bind(org).all(tx.read()).await?;
+    sql_among("DELETE FROM barred_users WHERE user_id IN ($ids) AND org = $then", user_ids)
+        .bind(org)
+        .execute(tx)
+        .await?;
+    let barred: Vec<_> = left.into_iter().filter(|(_, is_disabled)| *is_disabled == 1).map(|(id, _)| id).collect();
+    let bar = "INSERT INTO barred_users (user_id, org) SELECT id, $then FROM users WHERE id IN ($ids)";
+    sql_among(bar, &barred).bind(org).execute(tx).await?;
+    Ok(barred)
 }
 
-pub(super) async fn member_ids(db: Reader<'_>, org: &str) -> Result<Vec<String>> {
-    sql("SELECT user_id FROM memberships WHERE org = $1 ORDER BY user_id").bind(org).column(db).await
+pub(super) async fn member_ids(db: Reader<'_>, org: &str, most: usize) -> Result<Vec<String>> {
+    sql("SELECT user_id FROM memberships WHERE org = $1 LIMIT $2").bind(org).bind(most as i64).column(db).await
 }
 
 pub(crate) async fn site_ids(db: Reader<'_>, org: &str) -> Result<Vec<String>> {
     sql("SELECT id FROM sites WHERE org = $1 ORDER BY id").bind(org).column(db).await
 }
 
-/// The user and the id of each session that was signed in for it.
-pub(super) async fn sessions_for(db: Reader<'_>, org: &str) -> Result<Vec<(String, String)>> {
-    sql("SELECT user_id, id FROM sessions WHERE org = $1").bind(org).all(db).await
+/// Sessions that were signed in for it.
+pub(super) async fn sessions_for(db: Reader<'_>, org: &str, most: usize) -> Result<Vec<String>> {
+    sql("SELECT id FROM sessions WHERE org = $1 LIMIT $2").bind(org).bind(most as i64).column(db).await
 }
 
-/// A later organization with the same slug inherits nothing, not even a view of the audit log.
+/// Suspended too, so that whatever has yet to be deleted opens nothing.
+pub(super) async fn mark_deleted(tx: &mut Writer, slug: &str) -> Result<()> {
+    let update =
+        sql("UPDATE organizations SET is_deleted = 1, status = 'suspended', sealed_smtp = NULL WHERE slug = $1");
+    update.bind(slug).execute(tx).await.map(drop)
+}
+
+pub(super) async fn disown_audit_entries(tx: &mut Writer, slug: &str, most: usize) -> Result<u64> {
+    let update = sql("UPDATE audit_log SET org = NULL WHERE id IN (SELECT id FROM audit_log WHERE org = $1 LIMIT $2)");
+    update.bind(slug).bind(most as i64).execute(tx).await
+}
+
 pub(super) async fn delete(tx: &mut Writer, slug: &str) -> Result<()> {
     for text in [
         "DELETE FROM providers WHERE org = $1",
         "UPDATE mail_queue SET mailed_by = NULL WHERE mailed_by = $1",
-        "UPDATE audit_log SET org = NULL WHERE org = $1",
         "DELETE FROM organizations WHERE slug = $1",
     ] {
         sql(text).bind(slug).execute(tx).await?;

@@ -56,6 +56,7 @@ impl Refusal {
             FileTooLarge => (Code::PayloadTooLarge, "The file is larger than 32 MiB. Import it with the command, doorward import users."),
             MailNotSent(_) => (Code::Conflict, ""),
             OrganizationTaken => (Code::Conflict, "An organization with that slug already exists."),
+            OrganizationBeingDeleted => (Code::Conflict, "An organization with that slug is still being deleted. Try again in a minute."),
             WrongCurrentPassword => (Code::Unauthorized, "That is not your current password."),
             AccountDisabled | MembershipDisabled => (Code::Unauthorized, "This account is disabled. Ask an admin to enable it."),
             NoSuchUser => (Code::NotFound, "No user has that email or username."),

@@ -11,7 +11,7 @@ use std::{
 
 use tokio::sync::watch;
 
-use super::{Ending, LogEntry, holds::Holds, queries};
+use super::{EVERYTHING, Ending, LogEntry, holds::Holds, queries};
 use crate::{Engine, Result, checks::Cache, clock::Timestamp, locks::lock};
 
 /// A process that has not heard from the log for this long stops trusting its cache.
@@ -41,7 +41,10 @@ impl Follower {
         let mut position = self.position();
         for LogEntry { revoked, .. } in entries.iter().filter(|entry| entry.seq > position && ahead.insert(entry.seq)) {
             // The cache first: see `Engine::hold_token`.
-            self.cache.evict(&revoked.sid);
+            match revoked.sid.as_str() {
+                EVERYTHING => self.cache.clear(),
+                sid => self.cache.evict(sid),
+            }
             self.holds.end(&revoked.sid, if revoked.not_before.is_some() { Ending::Narrowed } else { Ending::Revoked });
         }
         while ahead.remove(&(position + 1)) {

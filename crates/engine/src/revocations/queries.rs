@@ -1,6 +1,6 @@
 use std::ops::RangeInclusive;
 
-use super::{LogEntry, Revoked};
+use super::{LogEntry, Revoked, TIME_TO_COMMIT};
 use crate::{
     Error, Result,
     clock::Timestamp,
@@ -8,7 +8,6 @@ use crate::{
 };
 
 const ROWS_PER_READ: i64 = 1000;
-const TIME_TO_COMMIT: std::time::Duration = std::time::Duration::from_millis(500);
 
 /// Appends as the last step of a transaction.
 ///
@@ -26,8 +25,9 @@ pub(crate) async fn append(tx: &mut Writer, revoked: Vec<Revoked>) -> Result<Vec
         .await?
         .ok_or_else(|| Error::internal("the instance row is missing"))?;
     // Until the commit, tokens are still minted from the old state. And `iat` has whole seconds.
-    let not_before = Timestamp::from_millis(((tx.latest() + TIME_TO_COMMIT).seconds() + 1) * 1000);
-    let stamp = |revoked: Revoked| Revoked { not_before: revoked.not_before.and(Some(not_before)), ..revoked };
+    let committed_by = tx.latest() + TIME_TO_COMMIT;
+    let after = |issued_at: Timestamp| Timestamp::from_millis((issued_at.max(committed_by).seconds() + 1) * 1000);
+    let stamp = |revoked: Revoked| Revoked { not_before: revoked.not_before.map(after), ..revoked };
     let entries: Vec<_> =
         (last - count + 1..).zip(revoked).map(|(seq, revoked)| LogEntry { seq, revoked: stamp(revoked) }).collect();
 

@@ -3,7 +3,13 @@
 use rules::roles::Role;
 
 use super::{OpenTo, Service, addresses, queries};
-use crate::{Engine, Refusal, Result, access::User, db::Reader, orgs, users::Account};
+use crate::{
+    Engine, Refusal, Result,
+    access::User,
+    db::{Reader, Writer},
+    orgs::{self, queries::Tie},
+    users::{self, Account},
+};
 
 const MOST_LINKS: i64 = 100;
 
@@ -25,19 +31,30 @@ impl Service {
     /// The one check behind tokens, proxied hosts, API keys and device approval.
     pub(crate) async fn admit(&self, db: Reader<'_>, account: &Account) -> Result<Standing> {
         self.check_active()?;
-        let memberships = orgs::queries::memberships(db, account, &account.id).await?;
-        let membership = memberships.into_iter().find(|membership| membership.org == self.org);
-        let is_member = membership.is_some();
-        let (role, sites) = match membership {
+        let mut ties = orgs::queries::ties(db, &self.org, std::slice::from_ref(&account.id)).await?;
+        Ok(self.standing(account, ties.remove(&account.id))?)
+    }
+
+    /// Those of the users whom its rule does not let in, whether or not it is suspended.
+    pub(crate) async fn refused_among(&self, tx: &mut Writer, user_ids: &[String]) -> Result<Vec<String>> {
+        let mut ties = orgs::queries::ties(tx.read(), &self.org, user_ids).await?;
+        let accounts = users::queries::by_ids(tx.read(), user_ids).await?.into_iter();
+        let refused = accounts.filter(|account| self.standing(account, ties.remove(&account.id)).is_err());
+        Ok(refused.map(|account| account.id).collect())
+    }
+
+    fn standing(&self, account: &Account, tie: Option<Tie>) -> Result<Standing, Refusal> {
+        let is_member = matches!(tie, Some(Tie::Member(_)));
+        let (role, sites) = match tie {
             _ if account.role == Role::Owner => (Role::Admin, Vec::new()),
-            Some(membership) if !membership.disabled => (membership.role, membership.sites),
+            Some(Tie::Member(membership)) if !membership.disabled => (membership.role, membership.sites),
             None if self.settings.open_to == OpenTo::Anyone && account.is_within_admins_reach() => {
-                return Err(Refusal::AddressUnproven.into());
+                return Err(Refusal::AddressUnproven);
             }
             None if self.settings.open_to == OpenTo::Anyone => {
                 return Ok(Standing { is_member, groups: Vec::new() });
             }
-            _ => return Err(Refusal::NotOpenToUser.into()),
+            _ => return Err(Refusal::NotOpenToUser),
         };
         let (roles, chosen) = (&self.settings.roles, &self.settings.sites);
         // An admin has every site.
@@ -47,7 +64,7 @@ impl Service {
             || has_site
             || account.role == Role::Owner)
         {
-            return Err(Refusal::NotOpenToUser.into());
+            return Err(Refusal::NotOpenToUser);
         }
         // With a prefix, so that a site named "admin" is not taken for the role.
         let roles = [Role::Owner, role].into_iter().filter(|held| *held == role || *held == account.role);

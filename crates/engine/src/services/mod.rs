@@ -20,10 +20,11 @@ use crate::{
     db::Writer,
     error::InField,
     grants::{self, Which},
+    jobs::{BATCH, Job, Progress},
     new_id, oauth, orgs,
     outbound::Reach,
     paging::{ListQuery, Page},
-    revocations::{self, Revoked},
+    revocations,
     secrets::Secret,
     sites::{self, Site},
 };
@@ -108,7 +109,7 @@ impl Engine {
     ) -> Result<ServiceWithSecret> {
         let entry = Action::AddService.by(admin);
         self.check_admin_of(admin, org, &entry).await?;
-        let mut tx = self.write().await?;
+        let mut tx = self.change_policy(&admin.authority_over(org)).await?;
         let added =
             self.store_new_service(&mut tx, (org, slug), settings, admin.account.role == Role::Owner, entry).await?;
         tx.commit().await.map(|()| added)
@@ -123,7 +124,6 @@ impl Engine {
         entry: Entry,
     ) -> Result<ServiceWithSecret> {
         let slug = SiteId::parse(slug).map_err(|_| rules::Invalid::Slug).in_field("slug")?;
-        tx.lock("services").await?;
         let organization = orgs::queries::by_slug(tx.read(), org).await?.ok_or(Refusal::NoSuchOrganization)?;
         if queries::by_slug(tx.read(), org, slug.as_str()).await?.is_some() {
             return Err(Refusal::ServiceTaken.into());
@@ -167,10 +167,10 @@ impl Engine {
         let entry = Action::ChangeService.by(admin);
         let (mut tx, before) = self.lock_service(admin, org, slug, &entry).await?;
         let after = self.update_service(&mut tx, &before, changes, admin.account.role == Role::Owner, entry).await?;
-        tx.commit().await.map(|()| after)
+        self.commit_policy(tx).await.map(|()| after)
     }
 
-    /// Call it with services locked.
+    /// Call it in a change of policy.
     pub(crate) async fn update_service(
         &self,
         tx: &mut Writer,
@@ -192,7 +192,7 @@ impl Engine {
         }
         save(tx, &after).await?;
         if after.settings.terms() == before.settings.terms() {
-            revocations::forget_service(tx, &after.client_id);
+            revocations::forget(tx, &after.client_id);
         } else {
             revocations::narrow_service(tx, &after).await?;
         }
@@ -208,7 +208,7 @@ impl Engine {
         if service.settings.public {
             return Err(Refusal::PublicClient.into());
         }
-        revoke_secret(&mut tx, &service);
+        revoke_secret(&mut tx, &service).await?;
         let renewed = service.with_new_secret();
         queries::save(&mut tx, &renewed.service).await?;
         tx.commit_as(entry.target(&renewed.service.client_id).org(org).detail(slug)).await?;
@@ -219,13 +219,13 @@ impl Engine {
         let entry = Action::DeleteService.by(admin);
         let (mut tx, service) = self.lock_service(admin, org, slug, &entry).await?;
         remove(&mut tx, &service).await?;
-        tx.commit_as(entry.target(&service.client_id).org(org).detail(slug)).await
+        tx.audit(&entry.target(&service.client_id).org(org).detail(slug)).await?;
+        self.commit_policy(tx).await
     }
 
     async fn lock_service(&self, admin: &Admin<'_>, org: &str, slug: &str, entry: &Entry) -> Result<(Writer, Service)> {
         self.check_admin_of(admin, org, entry).await?;
-        let mut tx = self.write().await?;
-        tx.lock("services").await?;
+        let mut tx = self.change_policy(&admin.authority_over(org)).await?;
         let service = queries::by_slug(tx.read(), org, slug).await?.ok_or(Refusal::NoSuchService)?;
         Ok((tx, service))
     }
@@ -247,21 +247,31 @@ async fn save(tx: &mut Writer, service: &Service) -> Result<()> {
     queries::save_addresses(tx, service).await
 }
 
-fn revoke_secret(tx: &mut Writer, service: &Service) {
-    let tokens_expire_at = tx.now + oauth::CLIENT_TOKEN_LIFETIME;
-    tx.revoke(service.secret_id.clone().map(|sid| Revoked { sid, tokens_expire_at, not_before: None }));
+async fn revoke_secret(tx: &mut Writer, service: &Service) -> Result<()> {
+    let (secret, now) = (revocations::secret_of(tx, &service.client_id).await?, tx.now);
+    tx.revoke(secret.map(|secret| secret.revoked(now, oauth::CLIENT_TOKEN_LIFETIME)));
+    Ok(())
 }
 
+/// It is gone at once, and its grants follow in batches.
 pub(crate) async fn remove(tx: &mut Writer, service: &Service) -> Result<()> {
-    grants::end(tx, Which::OfService(&service.client_id)).await?;
-    revoke_secret(tx, service);
-    revocations::forget_service(tx, &service.client_id);
-    queries::delete(tx, &service.client_id).await
+    revoke_secret(tx, service).await?;
+    revocations::forget(tx, &service.client_id);
+    queries::mark_deleted(tx, &service.client_id).await?;
+    Job::DeleteService { client_id: service.client_id.clone() }.start(tx).await
+}
+
+pub(crate) async fn delete_next_rows(tx: &mut Writer, client_id: &str) -> Result<Progress> {
+    let ids = grants::queries::ids_at(tx.read(), client_id, "", BATCH).await?;
+    grants::end(tx, Which::Among(&ids)).await?;
+    if queries::delete_consents(tx, client_id, BATCH).await? == BATCH as u64 || ids.len() == BATCH {
+        return Ok(Progress::MoreLeft);
+    }
+    queries::delete(tx, client_id).await.map(|()| Progress::Done)
 }
 
 /// Takes a deleted site off its organization's services, without opening any to more people.
 pub(crate) async fn forget_site(tx: &mut Writer, site: &Site) -> Result<()> {
-    tx.lock("services").await?;
     for mut service in queries::all_of(tx.read(), &site.org).await? {
         let settings = &mut service.settings;
         let was_chosen = settings.sites.contains(&site.id);
@@ -274,7 +284,7 @@ pub(crate) async fn forget_site(tx: &mut Writer, site: &Site) -> Result<()> {
         if was_chosen {
             revocations::narrow_service(tx, &service).await?;
         } else {
-            revocations::forget_service(tx, &service.client_id);
+            revocations::forget(tx, &service.client_id);
         }
     }
     Ok(())

@@ -12,7 +12,8 @@ use crate::{
 macro_rules! select_services {
     ($rest:literal) => {
         sql(concat!(
-            "SELECT s.*, o.status, o.allow_private_addresses FROM services s JOIN organizations o ON o.slug = s.org ",
+            "SELECT s.*, o.status, o.allow_private_addresses FROM services s
+             JOIN organizations o ON o.slug = s.org AND s.is_deleted = 0 ",
             $rest
         ))
     };
@@ -158,10 +159,28 @@ pub(super) async fn save_addresses(tx: &mut Writer, service: &Service) -> Result
             .column::<String>(tx.read())
             .await?
         {
-            crate::revocations::forget_service(tx, &other);
+            crate::revocations::forget(tx, &other);
         }
     }
     Ok(())
+}
+
+/// Hides it, and frees its slug and its addresses. No slug holds a slash.
+pub(super) async fn mark_deleted(tx: &mut Writer, client_id: &str) -> Result<()> {
+    for text in [
+        "DELETE FROM service_hosts WHERE client_id = $1",
+        "DELETE FROM service_origins WHERE client_id = $1",
+        "UPDATE services SET is_deleted = 1, slug = '/' || client_id WHERE client_id = $1",
+    ] {
+        sql(text).bind(client_id).execute(tx).await?;
+    }
+    Ok(())
+}
+
+pub(super) async fn delete_consents(tx: &mut Writer, client_id: &str, most: usize) -> Result<u64> {
+    let delete = sql("DELETE FROM consents
+        WHERE client_id || '' = $1 AND user_id IN (SELECT user_id FROM consents WHERE client_id = $1 LIMIT $2)");
+    delete.bind(client_id).bind(most as i64).execute(tx).await
 }
 
 pub(super) async fn delete(tx: &mut Writer, client_id: &str) -> Result<()> {

@@ -125,3 +125,18 @@ pub(crate) async fn end_all(tx: &mut Writer, user_id: &str, except: Option<&str>
     tx.revoke(ended);
     Ok(())
 }
+
+pub(crate) async fn end_all_of(tx: &mut Writer, user_ids: &[String]) -> Result<()> {
+    grants::end(tx, Which::OfUsers(user_ids)).await?;
+    let ended = queries::delete_among(tx, "user_id", user_ids).await?;
+    tx.revoke(ended);
+    Ok(())
+}
+
+/// Call it in a change of policy, since it locks no user.
+pub(crate) async fn end_among(tx: &mut Writer, ids: &[String]) -> Result<()> {
+    grants::end(tx, Which::OfSessions(ids)).await?;
+    let ended = queries::delete_among(tx, "id", ids).await?;
+    tx.revoke(ended);
+    Ok(())
+}

@@ -5,7 +5,7 @@ use crate::{
     Result,
     access::Client,
     clock::Timestamp,
-    db::{Reader, Writer, sql},
+    db::{Reader, Writer, sql, sql_among},
     new_id,
     revocations::Revoked,
     secrets::Hash,
@@ -132,6 +132,17 @@ pub(super) async fn delete_all(tx: &mut Writer, user_id: &str, except: Option<&s
         .bind(except.unwrap_or_default())
         .all(tx.read())
         .await
+}
+
+/// Those whose `column` is one of `ids`.
+pub(super) async fn delete_among(tx: &mut Writer, column: &str, ids: &[String]) -> Result<Vec<Revoked>> {
+    let delete = format!("DELETE FROM sessions WHERE {column} IN ($ids) RETURNING id AS sid, tokens_expire_at");
+    sql_among(&delete, ids).all(tx.read()).await
+}
+
+pub(super) async fn note_token_date(tx: &mut Writer, id: &str, issued_at: Timestamp) -> Result<()> {
+    let update = sql("UPDATE sessions SET tokens_issued_at = $2 WHERE id = $1 AND tokens_issued_at < $2");
+    update.bind(id).bind(issued_at).execute(tx).await.map(drop)
 }
 
 pub(super) async fn set_preauth(tx: &mut Writer, id: &str, token: &Hash) -> Result<()> {

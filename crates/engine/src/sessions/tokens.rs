@@ -10,6 +10,7 @@ use crate::{
     Engine, Refusal, Result,
     access::{CONFIRMATION_LIFETIME, Client, Session},
     audit::Action,
+    clock::Timestamp,
     db::Writer,
     limits::{Bucket, Limit},
     orgs,
@@ -66,7 +67,7 @@ impl Engine {
         super::check_live(&mut tx, &admission.session_id).await?;
         if !admission.stage.awaits_second_factor() {
             queries::add_refresh_token(&mut tx, &admission.session_id, &secret.hash()).await?;
-            return self.commit_tokens(tx, &account, &admission.session_id, &secret).await;
+            return self.commit_tokens(tx, &account, &admission.session_id, &secret, None).await;
         }
 
         // Opaque, so that no service that verifies JWTs can mistake it for a finished sign-in.
@@ -90,7 +91,7 @@ impl Engine {
         queries::mark_authenticated(&mut tx, &id, approver.authenticated_at).await?;
         queries::add_refresh_token(&mut tx, &id, &secret.hash()).await?;
         tx.audit(&Action::SignIn.from(client).actor(&account.id).target(&account.id).detail("device approval")).await?;
-        self.commit_tokens(tx, account, &id, &secret).await
+        self.commit_tokens(tx, account, &id, &secret, None).await
     }
 
     /// The session that a pre-auth token stands for.
@@ -107,7 +108,8 @@ impl Engine {
             return Err(self.refuse(&entry, Refusal::UnknownRefreshToken).await);
         };
 
-        self.outlast(self.narrowed_until(&found.session_id).await?).await;
+        let not_before = self.narrowed_until(&found.session_id).await?;
+        self.outlast(not_before).await;
         let mut tx = self.write().await?;
         let account = users::lock(&mut tx, &found.user_id).await?;
         let now = tx.now;
@@ -121,7 +123,7 @@ impl Engine {
             super::end(&mut tx, &account.id, &token.session_id).await?;
             return Err(tx.refuse(&entry.target(&account.id), Refusal::RefreshTokenReused).await);
         }
-        self.commit_tokens(tx, &account, &token.session_id, &successor).await
+        self.commit_tokens(tx, &account, &token.session_id, &successor, not_before).await
     }
 
     async fn commit_tokens(
@@ -130,6 +132,7 @@ impl Engine {
         account: &Account,
         session_id: &str,
         refresh_token: &Secret,
+        not_before: Option<Timestamp>,
     ) -> Result<Tokens> {
         let (now, lifetime) = (tx.now, self.settings.access_token_ttl);
         let session = queries::live(tx.read(), session_id, now).await?.ok_or(Refusal::SessionEnded)?;
@@ -141,9 +144,11 @@ impl Engine {
             return Err(Refusal::SecondFactorMissing.into());
         }
         queries::extend(&mut tx, session_id, now + lifetime).await?;
+        let issued_at = now.max(not_before.unwrap_or(now));
+        queries::note_token_date(&mut tx, session_id, issued_at).await?;
         tx.commit().await?;
         Ok(Tokens {
-            access_token: self.user_token(account, session_id, session.org.as_deref(), now)?,
+            access_token: self.user_token(account, session_id, session.org.as_deref(), issued_at)?,
             refresh_token: refresh_token.expose().to_owned(),
             token_type: "Bearer",
             expires_in: lifetime.as_secs(),

@@ -77,7 +77,8 @@ impl Engine {
     pub async fn add_site(&self, admin: &Admin<'_>, new: NewSite<'_>) -> Result<Site> {
         let entry = Action::AddSite.by(admin);
         self.check_admin_of(admin, new.org(), &entry).await?;
-        let mut tx = self.write().await?;
+        let mut tx = self.write_as(&admin.authority_over(new.org())).await?;
+        crate::orgs::queries::by_slug(tx.read(), new.org()).await?.ok_or(Refusal::NoSuchOrganization)?;
         let site = add(&mut tx, &new, entry).await?;
         tx.commit().await.map(|()| site)
     }
@@ -87,7 +88,7 @@ impl Engine {
         let (mut tx, before) = self.lock_administered_site(admin, id, &entry).await?;
         let after = change.applied_to(&before)?;
         update(&mut tx, &before, &after, entry).await?;
-        tx.commit().await.map(|()| after)
+        self.commit_policy(tx).await.map(|()| after)
     }
 
     /// Revokes its tokens, and counts them.
@@ -95,7 +96,7 @@ impl Engine {
         let entry = Action::DeleteSite.by(admin);
         let (mut tx, site) = self.lock_administered_site(admin, id, &entry).await?;
         let count = delete(&mut tx, &site, entry).await?;
-        tx.commit().await.map(|()| count)
+        self.commit_policy(tx).await.map(|()| count)
     }
 
     pub async fn administered_site(&self, admin: &Admin<'_>, id: &str) -> Result<Site> {
@@ -110,8 +111,7 @@ impl Engine {
 
     async fn lock_administered_site(&self, admin: &Admin<'_>, id: &str, entry: &Entry) -> Result<(Writer, Site)> {
         let org = self.check_admin_of_site(admin, id, entry).await?.org;
-        let mut tx = self.write().await?;
-        agents::lock_site(&mut tx, id).await?;
+        let mut tx = self.change_policy(&admin.authority_over(&org)).await?;
         let site = queries::by_id(tx.read(), id).await?.filter(|site| site.org == org).ok_or(Refusal::NoSuchSite)?;
         Ok((tx, site))
     }
@@ -165,7 +165,7 @@ pub(crate) async fn add(tx: &mut Writer, new: &NewSite<'_>, entry: Entry) -> Res
     Ok(site)
 }
 
-/// Call it with the site locked.
+/// Call it in a change of policy.
 pub(crate) async fn update(tx: &mut Writer, before: &Site, after: &Site, entry: Entry) -> Result<()> {
     queries::update(tx, after).await?;
     if after.require_key_binding != before.require_key_binding {
@@ -201,7 +201,6 @@ pub(crate) async fn check_all_of(tx: &mut Writer, org: &str, site_ids: &[String]
 
 /// Deletes a site, and counts the tokens that this revokes.
 pub(crate) async fn remove(tx: &mut Writer, id: &str) -> Result<usize> {
-    agents::lock_site(tx, id).await?;
     let count = agents::revoke_all(tx, id).await?;
     queries::delete(tx, id).await?;
     Ok(count)

@@ -123,9 +123,11 @@ impl Engine {
 
     pub(crate) fn sign(&self, Draft { kind, aud, sub, sid, issued_at, lifetime, rest }: Draft<'_>) -> Result<String> {
         let (iss, jti) = (self.settings.public_url.as_str(), uuid::Uuid::new_v4().to_string());
-        let claims =
-            Claims { iss, aud, sub, sid, iat: issued_at.seconds(), exp: (issued_at + lifetime).seconds(), jti, rest };
-        self.key_ring.signer(self.now())?.sign(kind, &claims)
+        // One that is dated ahead, to pass a narrowing, lasts no longer for it.
+        let now = self.now();
+        let exp = (issued_at.min(now) + lifetime).seconds();
+        let claims = Claims { iss, aud, sub, sid, iat: issued_at.seconds(), exp, jti, rest };
+        self.key_ring.signer(now)?.sign(kind, &claims)
     }
 
     /// The claims of any token that a published key has signed. None of them is checked.

@@ -11,6 +11,7 @@ use crate::{
     Engine, Refusal, Result,
     access::{Admin, Client},
     audit::{Action, Entry},
+    authority::Authority,
     db::Writer,
     error::InField,
     instance,
@@ -53,7 +54,7 @@ impl Engine {
     /// Adds a verified user, on the operator's word.
     pub async fn add_user(&self, new: NewUser<'_>) -> Result<Account> {
         let entry = Action::AddUser.from(&Client::default());
-        let (mut tx, account) = self.store_user(&new, EmailStanding::Verified, &entry).await?;
+        let (mut tx, account) = self.store_user(&Authority::Operator, &new, EmailStanding::Verified, &entry).await?;
         instance::claim(&mut tx).await?;
         tx.commit().await?;
         Ok(account)
@@ -75,7 +76,7 @@ impl Engine {
 
         let standing =
             if admin.account.role == Role::Owner { EmailStanding::Verified } else { EmailStanding::Unverified };
-        let (mut tx, account) = self.store_user(&new, standing, &entry).await?;
+        let (mut tx, account) = self.store_user(&admin.authority_over(&offer.org), &new, standing, &entry).await?;
         let mut invite_url = None;
         if new.password.is_none() {
             let path = links::issue(&mut tx, Purpose::Invitation, &account.id, "").await?;
@@ -89,14 +90,20 @@ impl Engine {
         Ok(AddedUser::New { profile: Box::new(self.profile(&admin.account, account).await?), invite_url })
     }
 
-    async fn store_user(&self, new: &NewUser<'_>, standing: EmailStanding, entry: &Entry) -> Result<(Writer, Account)> {
+    async fn store_user(
+        &self,
+        authority: &Authority,
+        new: &NewUser<'_>,
+        standing: EmailStanding,
+        entry: &Entry,
+    ) -> Result<(Writer, Account)> {
         let email = Email::parse(new.email).in_field("email")?;
         let username = names::non_blank(new.username).map(Username::parse).transpose().in_field("username")?;
         let password_hash = match new.password {
             Some(password) => Some(self.hash_new_password("password", password, new.role).await?),
             None => None,
         };
-        let (mut tx, id, offer) = (self.write().await?, new_id(), new.offer());
+        let (mut tx, id, offer) = (self.write_as(authority).await?, new_id(), new.offer());
         let record = UserRecord {
             email: Some((&email, standing)),
             username: username.as_ref(),

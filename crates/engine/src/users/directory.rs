@@ -8,12 +8,13 @@ use crate::{
     Engine, Refusal, Result,
     access::{Admin, Client, Owner},
     audit::{Action, Entry},
+    authority::Authority,
     clock::Timestamp,
     db::Writer,
     error::InField,
     orgs::{self, Membership},
     paging::{ListQuery, Page},
-    recovery, revocations,
+    revocations,
 };
 
 #[derive(Debug, Clone, Serialize, utoipa::ToSchema)]
@@ -72,25 +73,32 @@ impl Engine {
     }
 
     pub async fn change_user(&self, owner: &Owner<'_>, id: &str, change: UserChange<'_>) -> Result<Profile> {
-        let account = self.apply_change(id, change, |action| action.by(owner)).await?;
+        let account = self.apply_change(&owner.authority(), id, change, |action| action.by(owner)).await?;
         self.profile(&owner.account, account).await
     }
 
     /// On the operator's word.
     pub async fn set_disabled(&self, name: &str, is_disabled: bool) -> Result<Account> {
         let change = UserChange { disabled: Some(is_disabled), ..UserChange::default() };
-        self.apply_change(&self.account_named(name).await?.id, change, |action| action.from(&Client::default())).await
+        let id = self.account_named(name).await?.id;
+        self.apply_change(&Authority::Operator, &id, change, |action| action.from(&Client::default())).await
     }
 
     pub async fn delete_user(&self, owner: &Owner<'_>, id: &str) -> Result<()> {
-        let (mut tx, account) = self.lock_user(id).await?;
+        let (mut tx, account) = self.lock_user(&owner.authority(), id).await?;
         tx.audit(&Action::DeleteUser.by(owner).target(id)).await?;
         super::remove(&mut tx, &account).await?;
         tx.commit().await
     }
 
-    async fn apply_change(&self, id: &str, change: UserChange<'_>, entry: impl Fn(Action) -> Entry) -> Result<Account> {
-        let (mut tx, account) = self.lock_user(id).await?;
+    async fn apply_change(
+        &self,
+        authority: &Authority,
+        id: &str,
+        change: UserChange<'_>,
+        entry: impl Fn(Action) -> Entry,
+    ) -> Result<Account> {
+        let (mut tx, account) = self.lock_user(authority, id).await?;
         if change.disabled == Some(true) || change.owner == Some(false) {
             super::check_not_last_owner(&mut tx, &account).await?;
         }
@@ -105,14 +113,16 @@ impl Engine {
                 return Err(Refusal::OwnerNeedsVerifiedEmail.into());
             }
             queries::set_owner(&mut tx, id, is_owner).await?;
+            if super::lock(&mut tx, id).await?.check_standing() == Err(Refusal::MembershipDisabled) {
+                orgs::end_access(&mut tx, &[id.to_owned()]).await?;
+            }
             revocations::narrow_user(&mut tx, id).await?;
             tx.audit(&entry(if is_owner { Action::GrantOwner } else { Action::RevokeOwner }).target(id)).await?;
         }
         if let Some(is_disabled) = change.disabled.filter(|is_disabled| *is_disabled != account.is_disabled) {
-            queries::set_disabled(&mut tx, id, is_disabled).await?;
-            if is_disabled {
-                recovery::shut_out_others(&mut tx, id, None).await?;
-                crate::api_keys::stop_all(&mut tx, id).await?;
+            match is_disabled {
+                true => super::shutting_out::disable(&mut tx, &[id.to_owned()]).await?,
+                false => queries::enable(&mut tx, id).await?,
             }
             tx.audit(&entry(if is_disabled { Action::DisableUser } else { Action::EnableUser }).target(id)).await?;
         }
@@ -121,9 +131,9 @@ impl Engine {
         Ok(account)
     }
 
-    pub(crate) async fn lock_user(&self, id: &str) -> Result<(Writer, Account)> {
-        let mut tx = self.write().await?;
-        tx.lock(id).await?;
+    /// Begins a change to what a user may do.
+    pub(crate) async fn lock_user(&self, authority: &Authority, id: &str) -> Result<(Writer, Account)> {
+        let mut tx = self.change_policy(authority).await?;
         let account = queries::by_id(tx.read(), id).await?.ok_or(Refusal::NoSuchUserId)?;
         Ok((tx, account))
     }

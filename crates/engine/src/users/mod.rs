@@ -4,6 +4,7 @@ mod adding;
 mod directory;
 mod own_account;
 pub(crate) mod queries;
+pub(crate) mod shutting_out;
 
 use std::{net::IpAddr, time::Duration};
 
@@ -49,6 +50,7 @@ pub struct Account {
     pub(crate) password_hash: Option<String>,
     /// Moves when the password does, and not when only its hash is renewed.
     pub(crate) password_version: i64,
+    pub(crate) has_membership: bool,
     /// Their one organization, if they have no other and are not an owner. Only then do its own
     /// mail server and providers serve them.
     pub(crate) sole_org: Option<String>,

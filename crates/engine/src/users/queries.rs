@@ -6,8 +6,9 @@ use super::{Account, EmailStanding, UserRecord};
 use crate::{
     Refusal, Result,
     clock::Timestamp,
-    db::{Reader, Writer, sql},
+    db::{Reader, Writer, sql, sql_among},
     paging::ListQuery,
+    revocations,
 };
 
 macro_rules! select_accounts {
@@ -73,6 +74,7 @@ impl From<AccountRow> for Account {
         Self {
             role,
             barred,
+            has_membership: row.memberships > 0,
             sole_org: row.first_org.filter(|_| row.memberships == 1 && role != Role::Owner),
             is_exposed: row.exposed_to.is_some(),
             was_born_exposed: row.born_exposed == 1,
@@ -101,6 +103,11 @@ impl From<AccountRow> for Account {
 pub(crate) async fn by_id(db: Reader<'_>, id: &str) -> Result<Option<Account>> {
     let row: Option<AccountRow> = sql(select_accounts!("u.id = $1")).bind(id).optional(db).await?;
     Ok(row.map(Account::from))
+}
+
+pub(crate) async fn by_ids(db: Reader<'_>, ids: &[String]) -> Result<Vec<Account>> {
+    let rows: Vec<AccountRow> = sql_among(select_accounts!("u.id IN ($ids)"), ids).all(db).await?;
+    Ok(rows.into_iter().map(Account::from).collect())
 }
 
 /// Finds by a folded email or username. Only an email holds an `@`, so there is one match at most.
@@ -215,13 +222,13 @@ pub(super) async fn set_email(tx: &mut Writer, id: &str, email: &str) -> Result<
 }
 
 pub(super) async fn set_display_name(tx: &mut Writer, id: &str, name: Option<&str>) -> Result<()> {
+    revocations::forget(tx, id);
     let update = sql("UPDATE users SET display_name = $2, display_key = $3 WHERE id = $1");
     update.bind(id).bind(name).bind(name.map(str::to_lowercase).as_ref()).execute(tx).await.map(drop)
 }
 
-pub(super) async fn set_disabled(tx: &mut Writer, id: &str, is_disabled: bool) -> Result<()> {
-    let update = sql("UPDATE users SET disabled_at = $2 WHERE id = $1");
-    update.bind(id).bind(is_disabled.then_some(tx.now)).execute(tx).await.map(drop)
+pub(super) async fn enable(tx: &mut Writer, id: &str) -> Result<()> {
+    sql("UPDATE users SET disabled_at = NULL WHERE id = $1").bind(id).execute(tx).await.map(drop)
 }
 
 pub(super) async fn set_owner(tx: &mut Writer, id: &str, is_owner: bool) -> Result<()> {

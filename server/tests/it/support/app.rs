@@ -84,6 +84,12 @@ impl TestApp {
         Self::open(Arc::clone(&self.database), Arc::new(clock), Arc::clone(&self.configure)).await
     }
 
+    /// Another process on the same database, whose clock is fast.
+    pub async fn ahead_by(&self, time: Duration) -> Self {
+        let clock = ManualClock::starting_at(self.clock.now() + time);
+        Self::open(Arc::clone(&self.database), Arc::new(clock), Arc::clone(&self.configure)).await
+    }
+
     pub async fn restart(self) -> Self {
         self.engine.close().await;
         self.replica().await

@@ -31,7 +31,7 @@ pub use reply::{Json, Reply, tally};
 pub use rules::roles::Role;
 pub use serde_json::{Value, json};
 pub use service::{CALLBACK, Service, VERIFIER, query};
-pub use streams::{Feed, Socket};
+pub use streams::{Feed, Revocations, Socket};
 pub use upstream::Upstream;
 pub use visitor::Visitor;
 

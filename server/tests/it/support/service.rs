@@ -103,6 +103,23 @@ impl Service {
 }
 
 impl Visitor {
+    /// Takes this device through the device flow. Gives the tokens, or the first refusal.
+    pub async fn approved_by(&self, user: &Visitor, client_id: &str) -> Reply {
+        let offer = self.form("/auth/device/code", &[("client_id", client_id), ("scope", "openid")]).await;
+        if offer.status != 200 {
+            return offer;
+        }
+        let offer = offer.json();
+        let approval =
+            user.post("/auth/device/approve", json!({ "user_code": offer["user_code"], "approve": true })).await;
+        if approval.status != 200 {
+            return approval;
+        }
+        let grant_type = ("grant_type", rules::wire::DEVICE_CODE_GRANT);
+        self.form("/auth/token", &[grant_type, ("client_id", client_id), ("device_code", offer.text("device_code"))])
+            .await
+    }
+
     /// Gives where a request leads, after agreeing if consent is asked.
     pub async fn consenting(&self, request: &str) -> String {
         let next = self.get(request).await.found().to_owned();

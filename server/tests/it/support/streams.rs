@@ -109,3 +109,26 @@ impl Feed {
         }
     }
 }
+
+/// What the feed has replayed.
+pub struct Revocations(Vec<Value>);
+
+impl Revocations {
+    pub async fn replayed_to(service: &Visitor) -> Self {
+        Self(serde_json::from_value(Feed::open(service).await.replay().await.0).unwrap())
+    }
+
+    /// By the rule of the manual.
+    pub fn refuses(&self, jwt: &str) -> bool {
+        let claims = json!({ "jwt": jwt }).claims("jwt");
+        let mut own = self.0.iter().filter(|entry| entry["sid"] == claims["sid"]);
+        own.any(|entry| entry["not_before"].as_i64().is_none_or(|time| claims["iat"].as_i64().unwrap() < time))
+    }
+}
+
+impl TestApp {
+    /// As a service that starts now learns them, with a key of this user's.
+    pub async fn revocations(&self, user: &Visitor) -> Revocations {
+        Revocations::replayed_to(&self.bearing(&user.add_key(json!({})).await.0)).await
+    }
+}
