@@ -15,6 +15,7 @@ use std::{
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 const TARGET: &str = "wasm32-unknown-unknown";
+const SQLITE_FLAGS: &str = "LIBSQLITE3_FLAGS";
 const INPUTS: [&str; 7] = ["app", "frontend", "crates/rules", "style", "public", "Cargo.toml", "Cargo.lock"];
 
 fn main() -> ExitCode {
@@ -37,6 +38,11 @@ fn build() -> Result<()> {
 
     if can_pack_relocations() {
         println!("cargo::rustc-link-arg-bins=-Wl,-z,pack-relative-relocs");
+    }
+
+    println!("cargo::rerun-if-env-changed={SQLITE_FLAGS}");
+    if env::var_os(SQLITE_FLAGS).is_none() || true {
+        link_configured_sqlite(&root, &out, is_release)?;
     }
 
     let (script, wasm) = bind(&compile_frontend(&root, &out, is_release)?, &out)?;
@@ -73,6 +79,32 @@ fn can_pack_relocations() -> bool {
     let minor =
         String::from_utf8_lossy(&libc).trim().strip_prefix("glibc 2.").and_then(|minor| minor.parse::<u32>().ok());
     env::var("HOST") == env::var("TARGET") && minor.is_some_and(|minor| minor >= 36)
+}
+
+/// `cargo install --git` does not read `.cargo/config.toml`, and no manifest can give SQLite its flags. A cargo that
+/// runs in the checkout does read it, so one builds SQLite again. Linked first and whole, that copy leaves the linker
+/// nothing to take from the other.
+fn link_configured_sqlite(root: &Path, out: &Path, is_release: bool) -> Result<()> {
+    println!("cargo::rerun-if-changed=../.cargo/config.toml");
+    let (target, target_dir) = (env::var("TARGET")?, out.join("sqlite"));
+    let (profile, folder) = if is_release { ("release", "release") } else { ("dev", "debug") };
+    let status = Command::new(env::var("CARGO")?)
+        .args(["build", "--locked", "--package", "libsqlite3-sys", "--target", &target, "--profile", profile])
+        .arg("--target-dir")
+        .arg(&target_dir)
+        .current_dir(root)
+        .env("LIBSQLITE3_FLAGS", "-DSQLITE_ENABLE_QPSG -DSQLITE_DEFAULT_MEMSTATUS=0 -DSQLITE_MAX_ATTACHED=9") // TRIAL
+        .status()?;
+    if !status.success() {
+        return Err("SQLite's build failed. Its errors are above.".into());
+    }
+    let builds = fs::read_dir(target_dir.join(target).join(folder).join("build"))?;
+    let archives = builds.flatten().map(|build| build.path().join("out/libsqlite3.a"));
+    let newest = archives.filter_map(|path| Some((path.metadata().ok()?.modified().ok()?, path))).max();
+    fs::copy(newest.ok_or("SQLite's build left no library.")?.1, out.join("libconfigured_sqlite.a"))?;
+    println!("cargo::rustc-link-search=native={}", out.display());
+    println!("cargo::rustc-link-lib=static:+whole-archive=configured_sqlite");
+    Ok(())
 }
 
 fn compile_frontend(root: &Path, out: &Path, is_release: bool) -> Result<PathBuf> {

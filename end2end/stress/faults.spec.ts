@@ -130,6 +130,23 @@ test("SQLite's disk fills @long", async ({ idle, daemon }) => {
   await onSmallDisk(daemon.folder, (fault) => survives(idle, { ...fault, cause: /disk is full/ }));
 });
 
+test("a full disk is named by /readyz, by check and by a start @long", async ({ idle, daemon }) => {
+  idle.env.DOORWARD_DATA_DIR = path.join(daemon.folder, "data");
+  const ready = () => fetch(`${idle.url}/readyz`).then(async (answer) => `${answer.status} ${await answer.text()}`);
+  await onSmallDisk(daemon.folder, async ({ begin, end }) => {
+    await idle.start();
+    begin();
+    expect(await ready()).toMatch(/^503 .*disk is full/);
+    await expect(idle.command(["check"]).output()).rejects.toThrow("disk is full");
+    end();
+    await expect.poll(ready).toMatch(/^200/);
+
+    await idle.server.stop();
+    begin();
+    await expect(idle.start()).rejects.toThrow("disk is full");
+  });
+});
+
 test("PostgreSQL's disk fills @long", async ({ idle, daemon }) => {
   await onSmallDisk(daemon.folder, async ({ begin, end }) => {
     const postgres = await Postgres.create(daemon.folder);

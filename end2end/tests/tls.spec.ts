@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { get } from "node:https";
+import { createServer } from "node:net";
 import path from "node:path";
 import type { TLSSocket } from "node:tls";
 import { makeCertificate } from "../support/daemons";
@@ -39,6 +40,37 @@ test("certificate files are served, and renewed ones are taken up without a rest
     makeCertificate(daemon.folder, "localhost");
     expect((await fetchSecurely(port, "/healthz", readFileSync(certificate)))[1]).not.toBe(serialNumber);
   } finally {
+    await doorward.remove();
+  }
+});
+
+test("plain http is redirected, on its own port and on the TLS port", async ({ daemon }) => {
+  makeCertificate(daemon.folder, "localhost");
+  const [certificate, key] = ["cert.pem", "key.pem"].map((name) => path.join(daemon.folder, name));
+  const port = await freePort();
+  const settings = { DOORWARD_TLS_CERT: certificate, DOORWARD_TLS_KEY: key, DOORWARD_PUBLIC_URL: "https://id.example.com" };
+  const doorward = new Doorward({ ...settings, DOORWARD_REDIRECT_LISTEN: String(port) });
+  const taken = createServer().on("error", () => {});
+  try {
+    await doorward.start();
+    for (const asked of [port, doorward.port]) {
+      for (const route of ["/login?returnUrl=%2Fadd", "//elsewhere.example", "/proxy/forward-auth"]) {
+        const answer = await fetch(`http://127.0.0.1:${asked}${route}`, { redirect: "manual" });
+        expect([answer.status, answer.headers.get("location")]).toEqual([308, `https://id.example.com${route}`]);
+      }
+    }
+    await doorward.server.stop();
+
+    // A port that was asked for must be had. Port 80 need not, and whatever keeps this test from it keeps the server.
+    doorward.env.DOORWARD_REDIRECT_LISTEN = String(doorward.port);
+    await expect(doorward.start()).rejects.toThrow("set DOORWARD_REDIRECT_LISTEN to another address");
+    await new Promise((settled) => taken.on("error", settled).listen(80, "127.0.0.1", () => settled(undefined)));
+    doorward.env.DOORWARD_REDIRECT_LISTEN = "";
+    await doorward.start();
+    await doorward.logs(/(http is not redirected to https: cannot listen on 127.0.0.1:80)/);
+    expect((await fetchSecurely(doorward.port, "/healthz", readFileSync(certificate)))[0]).toContain("ok");
+  } finally {
+    taken.close();
     await doorward.remove();
   }
 });

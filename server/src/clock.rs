@@ -3,13 +3,9 @@
 use std::{sync::Mutex, time::Duration};
 
 use engine::{
-    clock::{Clock, STEP_DOUBTED_FOR, SystemClock, Timestamp, days, hours},
+    clock::{Clock, LEAST_STEP, STEP_DOUBTED_FOR, STEP_PROVEN_AFTER, SystemClock, Timestamp},
     locks::lock,
 };
-
-/// Less than this is taken for a correction.
-const LEAST_STEP: Duration = hours(1);
-const STEP_REMEMBERED_FOR: Duration = days(1);
 
 pub struct WatchedClock(Mutex<Watch>);
 
@@ -55,7 +51,7 @@ impl Watch {
                 (origin, uptime)
             });
             let age = uptime.saturating_sub(*seen_at);
-            if age < STEP_REMEMBERED_FOR {
+            if age < STEP_PROVEN_AFTER {
                 return Some(age);
             }
         }
@@ -82,7 +78,7 @@ fn uptime() -> Duration {
 
 #[cfg(test)]
 mod tests {
-    use engine::clock::minutes;
+    use engine::clock::{days, hours, minutes};
 
     use super::*;
 

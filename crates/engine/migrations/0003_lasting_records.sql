@@ -1,5 +1,20 @@
 -- The instance
 
+-- How late it is known to be, and how long a later time has stood. See proven_time.rs.
+ALTER TABLE instance ADD COLUMN proven_time BIGINT;
+ALTER TABLE instance ADD COLUMN doubted_from BIGINT;
+ALTER TABLE instance ADD COLUMN doubted_for BIGINT NOT NULL DEFAULT 0;
+ALTER TABLE instance ADD COLUMN doubted_until BIGINT;
+UPDATE instance SET proven_time = (
+    SELECT MAX(latest) FROM (
+        SELECT MAX(at) AS latest FROM audit_log
+        UNION ALL SELECT MAX(last_used_at) FROM sessions
+        UNION ALL SELECT MAX(created_at) FROM signing_keys
+    ) AS recorded
+);
+-- Changed only to learn whether the database takes writes.
+ALTER TABLE instance ADD COLUMN written_at BIGINT;
+
 -- Users and organizations
 
 -- What is left to do after a change of policy that was too large for one transaction, as JSON.

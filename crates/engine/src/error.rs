@@ -23,6 +23,8 @@ pub enum Fault {
     Overloaded(&'static str),
     #[error("the system's clock has jumped")]
     ClockStepped,
+    #[error("{0} ({1})")]
+    NotReady(crate::Trouble, String),
     #[error("{0}")]
     Internal(String),
 }
@@ -44,6 +46,7 @@ impl Error {
         match self {
             Self::Refused(refusal) => refusal.code(),
             Self::Fault(Fault::Database(_) | Fault::Overloaded(_) | Fault::ClockStepped) => ErrorCode::Unavailable,
+            Self::Fault(Fault::NotReady(..)) => ErrorCode::Unavailable,
             Self::Fault(Fault::Internal(_)) => ErrorCode::InternalServerError,
         }
     }
@@ -55,6 +58,7 @@ impl Error {
             Self::Fault(Fault::Database(_) | Fault::Overloaded(_) | Fault::ClockStepped) => {
                 "The server cannot answer right now. Try again in a moment.".to_owned()
             }
+            Self::Fault(Fault::NotReady(trouble, _)) => format!("The server is not ready: {trouble}."),
             Self::Fault(Fault::Internal(_)) => {
                 "Something went wrong on the server. Its log has the details.".to_owned()
             }

@@ -28,11 +28,6 @@ impl Engine {
         }
     }
 
-    /// Succeeds while the database answers.
-    pub async fn check_ready(&self) -> Result<()> {
-        sql("SELECT COUNT(*) FROM instance").count(self.read()).await.map(drop)
-    }
-
     /// Notes where this instance is served, for commands that print links and were not told.
     pub async fn remember_public_url(&self) -> Result<()> {
         let mut tx = self.write().await?;

@@ -38,7 +38,9 @@ pub mod pairing;
 pub mod passkeys;
 pub mod passwords;
 pub mod proofs;
+mod proven_time;
 pub mod providers;
+mod readiness;
 pub mod recovery;
 mod refusal;
 pub mod registration;
@@ -66,6 +68,7 @@ use std::sync::Arc;
 
 pub use db::DatabaseUrl;
 pub use error::{Error, Fault, OpenError, Result};
+pub use readiness::Trouble;
 pub use refusal::Refusal;
 
 use crate::{
@@ -83,7 +86,9 @@ use crate::{
 pub struct Engine {
     settings: Settings,
     clock: Arc<dyn Clock>,
+    doubt: proven_time::Doubt,
     db: Database,
+    storage: readiness::Storage,
     key: InstanceKey,
     key_ring: KeyRing,
     outbound: outbound::Outbound,
@@ -109,6 +114,8 @@ impl Engine {
         let db = Database::open(database).await?;
         instance::check_key(&db, &key, clock.now()).await?;
         let engine = Self {
+            doubt: proven_time::Doubt::default(),
+            storage: readiness::Storage::of(database),
             key_ring: KeyRing::default(),
             outbound: outbound::Outbound::default(),
             hasher: Hasher::start()?,
@@ -123,6 +130,7 @@ impl Engine {
             db,
             key,
         };
+        engine.compare_clock_with_record().await?;
         engine.ensure_signing_key().await?;
         engine.follow_signing_keys().await?;
         engine.skip_to_end_of_log().await?;

@@ -4,6 +4,8 @@ use std::{net::IpAddr, path::Path};
 
 use maxminddb::{PathElement::Key, Reader};
 use rules::risk::{Place, Signals, Verdict};
+use serde::de::IgnoredAny;
+use serde_json::Value;
 
 use crate::{
     Engine, Result,
@@ -25,10 +27,31 @@ impl GeoIp {
             .map_err(|why| format!("{} is not a MaxMind DB file: {why}", path.display()))
     }
 
-    fn place(&self, address: IpAddr) -> Option<Place> {
+    fn locate(&self, address: IpAddr) -> Option<Location> {
         let found = self.0.lookup(address).ok()?;
-        let degrees = |name| found.decode_path::<f64>(&[Key("location"), Key(name)]).ok().flatten();
-        Some(Place { latitude: degrees("latitude")?, longitude: degrees("longitude")? })
+        // As any value, since makers of these files differ in their types of number.
+        let field = |group, name| found.decode_path::<Value>(&[Key(group), Key(name)]).ok().flatten();
+        let number = |name| field("location", name)?.as_f64();
+        let radius_km = number("accuracy_radius").unwrap_or(0.0);
+        let has = |name| matches!(found.decode_path::<IgnoredAny>(&[Key(name)]), Ok(Some(_)));
+        Some(Location {
+            place: Place { latitude: number("latitude")?, longitude: number("longitude")?, radius_km },
+            country: field("country", "iso_code"),
+            is_whole_country: !has("city") && !has("subdivisions"),
+        })
+    }
+}
+
+struct Location {
+    place: Place,
+    country: Option<Value>,
+    is_whole_country: bool,
+}
+
+impl Location {
+    /// A large country reaches far past the radius that its record has.
+    fn contains(&self, other: &Self) -> bool {
+        self.is_whole_country && self.country.is_some() && self.country == other.country
     }
 }
 
@@ -49,7 +72,9 @@ impl Engine {
 
     fn is_impossible_travel(&self, tx: &Writer, account: &Account, client: &Client) -> Option<bool> {
         let (map, (last_address, last_time)) = (self.settings.geo_ip.as_ref()?, account.last_sign_in?);
-        Some(map.place(client.address?)?.is_out_of_reach(map.place(last_address?)?, tx.now.since(last_time)))
+        let (here, there) = (map.locate(client.address?)?, map.locate(last_address?)?);
+        let may_be_one_place = here.contains(&there) || there.contains(&here);
+        Some(!may_be_one_place && here.place.is_out_of_reach(there.place, tx.now.since(last_time)))
     }
 }
 

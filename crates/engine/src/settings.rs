@@ -1,6 +1,6 @@
 //! What an operator can set.
 
-use std::{fmt, str::FromStr, time::Duration};
+use std::{fmt, path::PathBuf, str::FromStr, time::Duration};
 
 use url::{Host, Url};
 
@@ -30,6 +30,8 @@ pub struct Settings {
     pub geo_ip: Option<GeoIp>,
     /// Where an admin's sign-in through a provider ends, in place of the admin area.
     pub admin_url: Option<Url>,
+    /// The data folder, if the instance key is kept there. Without it, the next start would fail.
+    pub key_folder: Option<PathBuf>,
 }
 
 impl Settings {
@@ -48,6 +50,7 @@ impl Settings {
             mail_from: None,
             geo_ip: None,
             admin_url: None,
+            key_folder: None,
         }
     }
 }
@@ -82,6 +85,11 @@ impl PublicUrl {
     /// Unless the host is an IP address.
     pub fn host_name(&self) -> Option<&str> {
         self.url.domain()
+    }
+
+    /// Whether it names a port other than its scheme's own.
+    pub fn has_port(&self) -> bool {
+        self.url.port().is_some()
     }
 
     pub fn is_https(&self) -> bool {

@@ -29,6 +29,7 @@ impl Engine {
         let jobs = self.repeat(|| self.run_jobs(), || sleep(EVERY_SECOND));
         let listen = self.repeat(|| self.db.listen(), || sleep(EVERY_SECOND));
         let presence = self.repeat(|| self.save_presence(), || sleep(EVERY_SECOND));
+        let storage = self.repeat(|| self.watch_storage(), || sleep(EVERY_SECOND));
         let lapse = async {
             loop {
                 sleep(EVERY_SECOND).await;
@@ -41,7 +42,21 @@ impl Engine {
         let logouts =
             self.repeat(|| self.deliver_logouts(), || timeout(EVERY_SECOND, self.db.signals.revoked.notified()));
         let own_mail = self.repeat(|| self.deliver_organizations_mail(), || sleep(EVERY_SECOND));
-        tokio::join!(save, sweep, jobs, mail, own_mail, listen, presence, lapse, revocations, relayed, keys, logouts);
+        tokio::join!(
+            save,
+            sweep,
+            jobs,
+            mail,
+            own_mail,
+            listen,
+            presence,
+            storage,
+            lapse,
+            revocations,
+            relayed,
+            keys,
+            logouts
+        );
     }
 
     /// Repeats `work` at once when another process announces a change, and soon in any case.
@@ -55,6 +70,7 @@ impl Engine {
         self.follower().cache.prune(self.now());
         self.rates.prune(self.now());
         self.save_last_used().await?;
+        let Some(now) = self.prove_time().await? else { return Ok(()) };
         // Each: a table, a column that picks rows, the column of time, and how long after it a row is kept.
         let tables = [
             ("sessions", "id", "expires_at", Duration::ZERO),
@@ -93,7 +109,7 @@ impl Engine {
                      (SELECT {key} FROM {table} WHERE {time} <= $1 LIMIT {ROWS_PER_SWEEP} {})",
                     tx.skip_locked()
                 );
-                let deleted = sql(AssertSqlSafe(text)).bind(tx.now - grace).execute(&mut tx).await?;
+                let deleted = sql(AssertSqlSafe(text)).bind(now - grace).execute(&mut tx).await?;
                 tx.commit().await?;
                 if deleted < ROWS_PER_SWEEP {
                     break;

@@ -44,11 +44,13 @@ impl Engine {
         let trouble =
             self.mail_trouble().await?.map(|why| format!("Mail is waiting, because sending it failed: {why}"));
         let no_owner = self.warn_of_no_owner().await?;
+        let (storage, time) =
+            (self.check_storage().err().map(|why| why.sentence()), self.warn_of_doubted_time().await?);
         Ok(self
             .settings
             .warnings()
             .into_iter()
-            .chain([no_owner, proxy, outbox, trouble].into_iter().flatten())
+            .chain([storage, time, no_owner, proxy, outbox, trouble].into_iter().flatten())
             .collect())
     }
 }

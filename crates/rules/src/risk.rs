@@ -22,11 +22,12 @@ impl Signals {
     }
 }
 
-/// In degrees.
+/// Somewhere in a circle, whose centre is in degrees.
 #[derive(Debug, Clone, Copy)]
 pub struct Place {
     pub latitude: f64,
     pub longitude: f64,
+    pub radius_km: f64,
 }
 
 impl Place {
@@ -38,8 +39,9 @@ impl Place {
         2.0 * EARTH_RADIUS_KM * chord.sqrt().min(1.0).asin()
     }
 
+    /// Even between the nearest edges of the two circles.
     pub fn is_out_of_reach(self, from: Self, within: Duration) -> bool {
-        let distance = from.kilometres_to(self);
+        let distance = from.kilometres_to(self) - from.radius_km - self.radius_km;
         distance > NEAR_KM && distance > AIRLINER_KM_PER_HOUR * within.as_secs_f64() / 3600.0
     }
 }
@@ -95,7 +97,7 @@ mod tests {
 
     #[test]
     fn travel_is_impossible_only_when_both_far_and_fast() {
-        let on_equator = |longitude| Place { latitude: 0.0, longitude };
+        let on_equator = |longitude| Place { latitude: 0.0, longitude, radius_km: 0.0 };
         let is_out_of_reach = |from, to, minutes: u64| {
             on_equator(to).is_out_of_reach(on_equator(from), Duration::from_secs(60 * minutes))
         };
@@ -106,8 +108,19 @@ mod tests {
     }
 
     #[test]
+    fn travel_is_measured_between_the_edges_of_two_places() {
+        // The centres are 1,001 km apart.
+        let is_out_of_reach = |one, other| {
+            let place = |longitude, radius_km| Place { latitude: 0.0, longitude, radius_km };
+            place(0.0, one).is_out_of_reach(place(9.0, other), Duration::ZERO)
+        };
+        assert!(is_out_of_reach(200.0, 300.0));
+        assert!(!is_out_of_reach(201.0, 300.0) && !is_out_of_reach(200.0, 301.0) && !is_out_of_reach(1000.0, 1000.0));
+    }
+
+    #[test]
     fn distance_follows_the_globe() {
-        let place = |latitude, longitude| Place { latitude, longitude };
+        let place = |latitude, longitude| Place { latitude, longitude, radius_km: 0.0 };
         // Over the pole, along a meridian, and a quarter of the way round.
         for (from, to, degrees) in [
             (place(60.0, 10.0), place(70.0, -170.0), 50.0_f64),

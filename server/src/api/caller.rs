@@ -5,10 +5,9 @@ use std::sync::Arc;
 use app::web::{Failure, SESSION_COOKIE, Visit, Web};
 use axum::{
     extract::FromRequestParts,
-    http::{HeaderMap, header, request::Parts},
+    http::{HeaderMap, request::Parts},
 };
 use engine::{Engine, Error, Refusal, Result, access::Client, checks::Checked};
-use tower_cookies::Cookie;
 
 pub struct Caller {
     pub engine: Arc<Engine>,
@@ -35,11 +34,7 @@ impl Caller {
         self.engine.check_cookie(&self.client, &self.cookie(SESSION_COOKIE).ok_or(Refusal::NoCredential)?).await
     }
 
-    /// The last of that name, which is also the one that a `Visit` gets.
     pub fn cookie(&self, name: &str) -> Option<String> {
-        let lists = self.headers.get_all(header::COOKIE).iter().filter_map(|list| str::from_utf8(list.as_bytes()).ok());
-        let cookie =
-            lists.flat_map(Cookie::split_parse_encoded).flatten().filter(|cookie| cookie.name() == name).last();
-        cookie.map(|cookie| cookie.value().to_owned()).filter(|value| !value.is_empty())
+        crate::http::cookies::find(&self.headers, name)
     }
 }

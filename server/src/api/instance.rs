@@ -27,7 +27,7 @@ async fn health() -> Json<Health> {
     Json(Health { status: "ok" })
 }
 
-/// Answers 200 while the database does, and 503 otherwise.
+/// Answers 200 while the server can serve from its database, and otherwise 503 with the cause.
 #[utoipa::path(get, path = "/readyz", security(()), responses((status = 200, body = Health)))]
 async fn readiness(State(web): State<Web>) -> Answer<Health> {
     web.engine.check_ready().await?;

@@ -1,18 +1,17 @@
 use app::web::{Failure, Visit};
 use axum::{Json, body::Bytes, extract::Path, http::StatusCode};
 use engine::{
-    Refusal,
     grants::Connected,
     paging::{ListQuery, Page},
     services::{Service, ServiceSettings, ServiceWithSecret},
 };
-use serde::{Deserialize, de::DeserializeOwned};
+use serde::Deserialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::{
     Answer, Routes,
-    extract::{self, Query},
+    extract::{Query, parse, parse_noting_ignored},
 };
 
 pub fn routes() -> Routes {
@@ -25,10 +24,6 @@ pub fn routes() -> Routes {
 }
 
 /// One body is read as two types, since a flattened field would lose its name in an error.
-fn read<T: DeserializeOwned>(body: &Bytes) -> Result<T, Refusal> {
-    extract::parse(body).map_err(Refusal::malformed)
-}
-
 #[derive(Deserialize, ToSchema)]
 struct Slug {
     slug: String,
@@ -53,10 +48,9 @@ async fn add_service(
 ) -> Result<(StatusCode, Json<ServiceWithSecret>), Failure> {
     let user = visit.user().await?;
     let admin = visit.engine.as_admin(&user).await?;
-    Ok((
-        StatusCode::CREATED,
-        Json(visit.engine.add_service(&admin, &org, &read::<Slug>(&body)?.slug, read(&body)?).await?),
-    ))
+    let settings = parse_noting_ignored(&body, &["slug"]);
+    let Slug { slug } = parse(&body)?;
+    Ok((StatusCode::CREATED, Json(visit.engine.add_service(&admin, &org, &slug, settings?).await?)))
 }
 
 /// An organization's services.
@@ -81,8 +75,8 @@ async fn read_service(visit: Visit, Path((org, slug)): Path<(String, String)>) -
 async fn change_service(visit: Visit, Path((org, slug)): Path<(String, String)>, body: Bytes) -> Answer<Service> {
     let user = visit.user().await?;
     let admin = visit.engine.as_admin(&user).await?;
-    read::<ServiceSettings>(&body)?;
-    Ok(Json(visit.engine.change_service(&admin, &org, &slug, read(&body)?).await?))
+    parse_noting_ignored::<ServiceSettings>(&body, &[])?;
+    Ok(Json(visit.engine.change_service(&admin, &org, &slug, parse(&body)?).await?))
 }
 
 /// Deletes a service, and ends all its tokens and cookies.

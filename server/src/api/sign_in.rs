@@ -63,31 +63,21 @@ struct VerifySecondFactor {
     preauth_token: String,
     /// A TOTP, backup or mailed code.
     code: Option<String>,
-    #[serde(flatten)]
-    passkey: PasskeyAnswer,
-}
-
-/// In place of a code or a password.
-#[derive(Deserialize, ToSchema)]
-struct PasskeyAnswer {
+    /// With `credential`, a passkey's answer instead.
     challenge_id: Option<String>,
     #[schema(value_type = Option<Object>)]
     credential: Option<Value>,
 }
 
-impl PasskeyAnswer {
-    fn assertion(&self) -> Option<Assertion<'_>> {
-        Some(Assertion { challenge_id: self.challenge_id.as_ref()?, credential: self.credential.as_ref()? })
-    }
+fn assertion<'a>(challenge_id: &'a Option<String>, credential: &'a Option<Value>) -> Option<Assertion<'a>> {
+    Some(Assertion { challenge_id: challenge_id.as_ref()?, credential: credential.as_ref()? })
 }
 
 /// Finishes a sign-in that is waiting for its second factor.
 #[utoipa::path(post, path = "/api/auth/mfa/verify", security(()), request_body = VerifySecondFactor, responses((status = 200, body = Tokens)))]
 async fn verify_second_factor(visit: Visit, Body(body): Body<VerifySecondFactor>) -> Answer<Tokens> {
     let session = visit.engine.pending_session(&visit.client, &body.preauth_token).await?;
-    let factor = body
-        .passkey
-        .assertion()
+    let factor = assertion(&body.challenge_id, &body.credential)
         .map_or(SecondFactor::Code(body.code.as_deref().unwrap_or_default()), SecondFactor::Passkey);
     let admission = visit.engine.verify_second_factor(&session, factor).await?;
     Ok(Json(tokens(&visit, &admission).await?))
@@ -97,16 +87,19 @@ async fn verify_second_factor(visit: Visit, Body(body): Body<VerifySecondFactor>
 struct Reauthenticate {
     password: Option<String>,
     totp: Option<String>,
-    #[serde(flatten)]
-    passkey: PasskeyAnswer,
+    /// With `credential`, a passkey's answer instead.
+    challenge_id: Option<String>,
+    #[schema(value_type = Option<Object>)]
+    credential: Option<Value>,
 }
 
 /// Confirms identity, by password or passkey, for 15 minutes of sensitive changes.
 #[utoipa::path(post, path = "/api/auth/reauthenticate", request_body = Reauthenticate, responses((status = 200, body = Success)))]
 async fn reauthenticate(visit: Visit, Body(body): Body<Reauthenticate>) -> Answer<Success> {
     let session = visit.session().await?;
-    let confirmation =
-        body.passkey.assertion().map(Confirmation::Passkey).or(body.password.as_deref().map(Confirmation::Password));
+    let confirmation = assertion(&body.challenge_id, &body.credential)
+        .map(Confirmation::Passkey)
+        .or(body.password.as_deref().map(Confirmation::Password));
     let confirmation =
         confirmation.ok_or(Refusal::malformed("Send `password`, or `challenge_id` and `credential`."))?;
     visit.reauthenticate(&session, confirmation, body.totp.as_deref()).await?;

@@ -6,8 +6,9 @@ use std::{
 };
 
 use engine::{
-    backup::{self, BackupError, Contents},
+    backup::{self, BackupError, Contents, Summary},
     clock::{Clock, SystemClock},
+    secrets::InstanceKey,
 };
 
 use super::Failed;
@@ -24,28 +25,56 @@ pub struct Arguments {
 pub async fn write(Arguments { file, json }: Arguments, options: &Options) -> Result<(), Failed> {
     let database = options.existing_database()?.ok_or(BackupError::NoDatabase)?;
     let unwritable = |why: std::io::Error| Failed(format!("cannot write {}: {why}", file.display()));
-    // A slip of the hand must not replace the database or its key.
-    if file.exists() && !File::open(&file).is_ok_and(backup::may_be_replaced) {
-        return Err(Failed(format!("{} is there and is not a backup; choose another name", file.display())));
-    }
+    let earlier = earlier_backup(&file)?;
+    let (key, key_name) = key_here(options)?;
     // Private, and renamed into place, so that a failure leaves an earlier backup whole.
     let folder = file.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     let partial = tempfile::NamedTempFile::new_in(folder).map_err(unwritable)?;
     let contents = backup::write(&database, partial.as_file(), SystemClock.now()).await.map_err(explain)?;
+    let summary = Summary::of(partial.reopen().map_err(unwritable)?)?;
+    if key.is_some_and(|key| !summary.opens_with(&key)) {
+        return Err(Failed(format!(
+            "the instance key in {key_name} is not the one that this database was created with, so it could not open \
+             the backup; nothing was written"
+        )));
+    }
+    if let Some(why) = earlier.and_then(|earlier| summary.objection_to_replacing(&earlier)) {
+        return Err(Failed(format!(
+            "{} was left as it is: {why}; check DOORWARD_DATA_DIR and DOORWARD_DATABASE_URL, or choose another name",
+            file.display()
+        )));
+    }
     partial.as_file().sync_all().map_err(unwritable)?;
     partial.persist(&file).map_err(|failed| unwritable(failed.error))?;
     #[cfg(unix)]
     File::open(folder).and_then(|folder| folder.sync_all()).map_err(unwritable)?;
 
-    let key = match options.given_key()? {
-        Some(_) => "DOORWARD_SECRET_KEY".to_owned(),
-        None => options.data_dir()?.join(KEY_FILE).display().to_string(),
-    };
     let advice = format!(
         "Keep it private: it has emails and password hashes. No server starts on it without the instance key, which \
-         is not in it. Keep a copy of {key} somewhere else."
+         is not in it. Keep a copy of {key_name} somewhere else."
     );
     report(json, &format!("Wrote {}", file.display()), &contents, &advice)
+}
+
+/// The instance key, and what to call it. Whoever backs up need not be allowed to read it.
+fn key_here(options: &Options) -> Result<(Option<InstanceKey>, String), Failed> {
+    let readable = options.data_dir().ok().map(|folder| folder.join(KEY_FILE)).filter(|path| File::open(path).is_ok());
+    Ok(match (options.given_key()?, readable) {
+        (None, Some(path)) => (options.existing_key()?, path.display().to_string()),
+        (None, None) => (None, format!("the server's {KEY_FILE} or DOORWARD_SECRET_KEY, which is not here,")),
+        (given, _) => (given, "DOORWARD_SECRET_KEY".to_owned()),
+    })
+}
+
+/// Refuses any other file that has content: a slip of the hand must not replace the database or its key.
+fn earlier_backup(file: &Path) -> Result<Option<Summary>, Failed> {
+    if !file.exists() || file.metadata().is_ok_and(|file| file.is_file() && file.len() == 0) {
+        return Ok(None);
+    }
+    let summary = File::open(file).ok().and_then(|file| Summary::of(file).ok());
+    summary
+        .map(Some)
+        .ok_or_else(|| Failed(format!("{} is there and is not a backup; choose another name", file.display())))
 }
 
 pub async fn restore(Arguments { file, json }: Arguments, options: &Options) -> Result<(), Failed> {

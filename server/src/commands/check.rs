@@ -5,7 +5,7 @@ use std::time::Duration;
 use engine::{
     backup::{self, Standing},
     mail::Transport,
-    settings::Settings,
+    settings::{PublicUrl, Settings},
 };
 use serde::Serialize;
 
@@ -38,12 +38,19 @@ pub async fn run(is_json: bool, options: &Options) -> Result<(), Failed> {
     };
     let findings = match read_settings(options) {
         Err(failed) => vec![finding("settings", Err(failed))],
-        Ok(settings) => vec![
-            finding("settings", Ok(describe_settings(options, &settings))),
-            finding("database", check_database(options).await),
-            finding("mail", check_mail(&settings).await),
-            finding("public URL", check_public_url(options, &settings).await),
-        ],
+        Ok(settings) => {
+            let (mut database, public_url) =
+                (check_database(options).await, check_public_url(options, &settings).await);
+            if database.is_ok() && matches!(public_url, Ok((Status::Ok, _))) {
+                database = check_readiness(&settings.public_url).await.and(database);
+            }
+            vec![
+                finding("settings", Ok(describe_settings(options, &settings))),
+                finding("database", database),
+                finding("mail", check_mail(&settings).await),
+                finding("public URL", public_url),
+            ]
+        }
     };
     if is_json {
         say!("{}", serde_json::to_string(&findings)?);
@@ -60,6 +67,7 @@ pub async fn run(is_json: bool, options: &Options) -> Result<(), Failed> {
 fn read_settings(options: &Options) -> Result<Settings, Failed> {
     options.http()?;
     options.metrics_listen()?;
+    options.redirect_listen()?;
     if let Some(tls::Source::Files(files)) = options.tls()? {
         files.load()?;
     }
@@ -84,15 +92,42 @@ fn describe_settings(options: &Options, settings: &Settings) -> (Status, String)
 
 async fn check_database(options: &Options) -> Checked {
     let (key, database) = (options.existing_key()?, options.existing_database()?);
+    let warnings = database.as_ref().map(|database| database.warnings().join(" ")).filter(|text| !text.is_empty());
     let standing = match database {
-        Some(database) => backup::inspect(&database, key.as_ref()).await.map_err(Failed::to_open)?,
-        None => Standing::Empty,
+        Some(database) => backup::inspect(&database, key.as_ref()).await.map_err(Failed::to_open),
+        None => Ok(Standing::Empty),
     };
-    Ok(match standing {
+    match (standing.map(describe_standing), warnings) {
+        (checked, None) => checked,
+        (Ok((_, message)), Some(warnings)) => Ok((Status::Warning, format!("{message}. {warnings}"))),
+        (Err(Failed(why)), Some(warnings)) => Err(Failed(format!("{why}. {warnings}"))),
+    }
+}
+
+fn describe_standing(standing: Standing) -> (Status, String) {
+    match standing {
         Standing::Empty => (Status::Ok, "empty; the first start sets it up".to_owned()),
         Standing::Current => (Status::Ok, "it opens with the instance key".to_owned()),
         Standing::Older => (Status::Warning, "the next start migrates it; run `doorward backup FILE` first".to_owned()),
-    })
+    }
+}
+
+/// Only the running server knows that the files which it has open are no longer those on the disk.
+async fn check_readiness(public_url: &PublicUrl) -> Result<(), Failed> {
+    match client_for(public_url)?.get(public_url.join("/readyz")).send().await {
+        // Any other answer may be a proxy's, which keeps this route private.
+        Ok(answer) if answer.status() == reqwest::StatusCode::SERVICE_UNAVAILABLE => {
+            let body = answer.json::<serde_json::Value>().await.unwrap_or_default();
+            Err(Failed(format!("{public_url}/readyz says {:?}", body["error"].as_str().unwrap_or("503"))))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn client_for(public_url: &PublicUrl) -> reqwest::Result<reqwest::Client> {
+    let client = reqwest::Client::builder().timeout(TIME_TO_ANSWER).redirect(reqwest::redirect::Policy::none());
+    let client = if public_url.is_loopback() { client.no_proxy() } else { client };
+    client.build()
 }
 
 async fn check_mail(settings: &Settings) -> Checked {
@@ -110,8 +145,7 @@ async fn check_mail(settings: &Settings) -> Checked {
 }
 
 async fn check_public_url(options: &Options, Settings { public_url, .. }: &Settings) -> Checked {
-    let client = reqwest::Client::builder().timeout(TIME_TO_ANSWER).redirect(reqwest::redirect::Policy::none());
-    let client = if public_url.is_loopback() { client.no_proxy() } else { client }.build()?;
+    let client = client_for(public_url)?;
     let is_running =
         std::net::TcpListener::bind(options.listen()?).is_err_and(|why| why.kind() == std::io::ErrorKind::AddrInUse);
     let problem = match client.get(public_url.join("/.well-known/openid-configuration")).send().await {

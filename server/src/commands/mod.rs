@@ -120,6 +120,9 @@ async fn with_engine<T>(options: &Options, work: impl AsyncFnOnce(&Engine) -> Re
     if is_new {
         eprintln!("note: {} had no instance, so a new one was made there.", options.data_dir()?.display());
     }
+    if let Some(warning) = engine.warn_of_doubted_time().await? {
+        eprintln!("note: {warning}");
+    }
     let outcome = work(&engine).await;
     engine.close().await;
     outcome

@@ -4,7 +4,10 @@ use rules::return_url::query_value;
 use tokio::net::TcpListener;
 
 use super::Failed;
-use crate::{http, settings::Options};
+use crate::{
+    http,
+    settings::{Options, RedirectListen},
+};
 
 pub async fn run(options: &Options) -> Result<(), Failed> {
     let (address, http_settings) = (options.listen()?, options.http()?);
@@ -16,9 +19,19 @@ pub async fn run(options: &Options) -> Result<(), Failed> {
         Some(address) => Some(bind(address, "DOORWARD_METRICS_LISTEN").await?),
         None => None,
     };
-    let tls = options.tls()?.map(http::tls::Tls::start).transpose()?;
+    let redirect_listener = match options.redirect_listen()? {
+        RedirectListen::Off => None,
+        RedirectListen::Given(address) => Some(bind(address, "DOORWARD_REDIRECT_LISTEN").await?),
+        RedirectListen::Usual(address) => bind(address, "DOORWARD_REDIRECT_LISTEN")
+            .await
+            .inspect_err(|Failed(why)| tracing::warn!("http is not redirected to https: {why}, or to off"))
+            .ok(),
+    };
     let address = listener.local_addr()?;
-    let engine = options.open(options.engine(address.port())?).await?;
+    let settings = options.engine(address.port())?;
+    let redirect = http::redirect_to(&settings.public_url);
+    let tls = options.tls()?.map(|source| http::tls::Tls::start(source, redirect.clone())).transpose()?;
+    let engine = options.open(settings).await?;
     engine.remember_public_url().await?;
 
     let patience = http_settings.patience;
@@ -28,6 +41,10 @@ pub async fn run(options: &Options) -> Result<(), Failed> {
         (router, metrics) = http::metrics::measure(router, Arc::clone(&engine));
         tracing::info!("metrics are at http://{}/metrics", listener.local_addr()?);
         tokio::spawn(http::listener::serve(listener, None, metrics, patience, std::future::pending()));
+    }
+    if let Some(listener) = redirect_listener {
+        tracing::info!("redirecting from http://{}", listener.local_addr()?);
+        tokio::spawn(http::listener::serve(listener, None, redirect, patience, std::future::pending()));
     }
     let upkeep = tokio::spawn(Arc::clone(&engine).keep_up());
     for warning in engine.warnings().await? {

@@ -4,29 +4,33 @@ use std::time::Duration;
 
 use app::web::{BodyBounds, Failure};
 use axum::{
-    body::{Body, HttpBody},
+    body::{Body, Bytes, HttpBody},
     extract::Request,
     response::{IntoResponse, Response},
 };
 use engine::Refusal;
 
-use super::Next;
+use super::{Next, ignored_fields, is_about_another_host, is_api};
 
 const BOUNDS: BodyBounds = BodyBounds { kept: 64 * 1024, discarded: 16 * 1024 * 1024, time: Duration::from_secs(20) };
 
 pub(super) async fn read(mut request: Request, next: Next<'_>) -> Response {
-    if !request.body().is_end_stream() && !app::web::is_upload(&request) {
-        match whole(std::mem::take(request.body_mut())).await {
-            Ok(body) => *request.body_mut() = body,
-            Err(refusal) => return Failure::from(refusal).into_response(),
-        }
+    if request.body().is_end_stream() || app::web::is_upload(&request) {
+        return next.run(request).await;
     }
-    next.run(request).await
+    let body = match whole(std::mem::take(request.body_mut())).await {
+        Ok(body) => body,
+        Err(refusal) => return Failure::from(refusal).into_response(),
+    };
+    *request.body_mut() = body.clone().into();
+    let is_for_api = is_api(request.uri().path()) && !is_about_another_host(request.uri().path());
+    let answer = next.run(request);
+    if is_for_api { ignored_fields::name(&body, answer).await } else { answer.await }
 }
 
-async fn whole(body: Body) -> Result<Body, Refusal> {
+async fn whole(body: Body) -> Result<Bytes, Refusal> {
     match BOUNDS.read(body).await {
-        Some((bytes, false)) => Ok(bytes.into()),
+        Some((bytes, false)) => Ok(Bytes::from(bytes)),
         Some((_, true)) => Err(Refusal::BodyTooLarge),
         None => Err(Refusal::malformed("The request's body did not arrive whole. Send it again.")),
     }

@@ -51,7 +51,7 @@ pub(super) fn layer(engine: &Arc<Engine>, settings: &HttpSettings) -> CorsLayer 
             HeaderName::from_static("dpop"),
             HeaderName::from_static("last-event-id"),
         ])
-        .expose_headers([header::RETRY_AFTER, header::WWW_AUTHENTICATE])
+        .expose_headers([header::RETRY_AFTER, header::WWW_AUTHENTICATE, super::ignored_fields::HEADER])
         .vary([header::ORIGIN])
         .max_age(Duration::from_secs(600))
 }

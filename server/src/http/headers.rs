@@ -1,8 +1,9 @@
 //! The headers that every answer gets, and the move from HTTP to HTTPS.
 
 use axum::{
+    Router,
     extract::Request,
-    http::{HeaderMap, HeaderName, HeaderValue, header},
+    http::{HeaderMap, HeaderName, HeaderValue, Uri, header},
     response::{IntoResponse, Redirect, Response},
 };
 use engine::settings::PublicUrl;
@@ -32,12 +33,23 @@ pub(super) async fn secure(gate: &Gate, request: Request, next: Next<'_>) -> Res
     let is_in_the_clear = request.extensions().get::<ArrivedInTheClear>().is_some()
         && !super::is_about_another_host(request.uri().path());
     let mut response = if public_url.is_https() && is_in_the_clear {
-        let path = request.uri().path_and_query().map(|path| path.as_str()).filter(|path| path.starts_with('/'));
-        Redirect::permanent(&public_url.join(path.unwrap_or("/"))).into_response()
+        to_https(public_url, request.uri()).into_response()
     } else {
         next.run(request).await
     };
     let own = std::mem::replace(response.headers_mut(), gate.default_headers.clone());
     response.headers_mut().extend(own);
     response
+}
+
+/// All that is served over plain HTTP when Doorward ends TLS itself.
+pub fn redirect_to(public_url: &PublicUrl) -> Router {
+    let public_url = public_url.clone();
+    Router::new().fallback(move |uri: Uri| std::future::ready(to_https(&public_url, &uri)))
+}
+
+/// Never to the request's own host, which anyone can make up.
+fn to_https(public_url: &PublicUrl, uri: &Uri) -> Redirect {
+    let path = uri.path_and_query().map(|path| path.as_str()).filter(|path| path.starts_with('/'));
+    Redirect::permanent(&public_url.join(path.unwrap_or("/")))
 }

@@ -19,7 +19,11 @@ use tokio::{
 use tokio_io_timeout::TimeoutStream;
 use tower::ServiceExt;
 
-use super::{Patience, Peer, Place, lobby::Lobby, tls::Tls};
+use super::{
+    Patience, Peer, Place,
+    lobby::Lobby,
+    tls::{Tls, is_plain_http},
+};
 
 /// Also ends idle connections, so it is longer than the minute for which proxies keep theirs.
 const TIME_TO_SEND_HEADERS: Duration = Duration::from_secs(75);
@@ -92,7 +96,10 @@ impl Connection {
         let place = self.place.clone();
         let Some(tls) = tls else { return place.while_kept(Box::pin(self.serve(stream))).await };
         let serve = async {
-            if let Some(stream) = tls.accept(stream).await {
+            let Some(is_plain) = is_plain_http(&stream).await else { return };
+            if is_plain {
+                Self { router: tls.in_the_clear, ..self }.serve(stream).await;
+            } else if let Some(stream) = tls.accept(stream).await {
                 self.serve(stream).await;
             }
         };

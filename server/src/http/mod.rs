@@ -4,9 +4,11 @@ mod assets;
 mod body;
 mod capacity;
 mod client;
+pub(crate) mod cookies;
 mod cors;
 mod errors;
 mod headers;
+pub(crate) mod ignored_fields;
 pub mod listener;
 mod lobby;
 pub mod metrics;
@@ -33,6 +35,7 @@ use tower_sessions::{Expiry, SessionManager, SessionManagerLayer, cookie::SameSi
 
 pub(crate) use capacity::InFlight;
 pub use client::Peer;
+pub(crate) use headers::redirect_to;
 pub(crate) use lobby::Place;
 
 use crate::api;
@@ -140,6 +143,7 @@ pub fn router(engine: Arc<Engine>, settings: HttpSettings) -> Router {
 
 impl Gate {
     async fn answer(self: Arc<Self>, mut request: Request) -> Result<Response, Infallible> {
+        cookies::drop_foreign(request.headers_mut());
         client::identify(&self, &mut request);
         Ok(Next { gate: &self, steps: &STEPS }.run(request).await)
     }

@@ -8,7 +8,7 @@ use axum::{
 };
 use engine::{Refusal, settings::PublicUrl};
 
-use super::{Gate, Next, is_api};
+use super::{Gate, Next, cookies, is_api};
 
 /// Routes under the API's prefixes that set the session cookie. From another site, they
 /// could sign a visitor in to an account that is not theirs.
@@ -49,10 +49,7 @@ fn is_from_elsewhere(headers: &HeaderMap, public_url: &PublicUrl) -> bool {
 fn needs_no_cookie(request: &Request) -> bool {
     let (path, headers) = (request.uri().path(), request.headers());
     let signs_in = request.method() == "POST" && SIGNING_IN.iter().any(|route| path.starts_with(route));
-    let has_cookie = headers
-        .get_all(header::COOKIE)
-        .iter()
-        .any(|cookies| String::from_utf8_lossy(cookies.as_bytes()).contains(SESSION_COOKIE));
+    let has_cookie = cookies::find(headers, SESSION_COOKIE).is_some();
     let is_json =
         headers.get(header::CONTENT_TYPE).is_some_and(|kind| kind.as_bytes().starts_with(b"application/json"));
     OPEN_TO_FORMS.contains(&path)

@@ -7,6 +7,7 @@ use std::{
     time::{Duration, SystemTime},
 };
 
+use axum::Router;
 use engine::locks::lock;
 use futures_util::StreamExt;
 use rustls_acme::{AcmeConfig, EventOk, caches::DirCache, is_tls_alpn_challenge};
@@ -50,27 +51,40 @@ pub struct Tls {
     usual: Arc<ServerConfig>,
     /// For the authority's TLS-ALPN-01 challenge.
     challenge: Option<Arc<ServerConfig>>,
+    /// Answers a client that speaks plain HTTP to the TLS port.
+    pub(super) in_the_clear: Router,
+}
+
+/// Whether a client begins with a method's name. A handshake begins with a control character.
+pub(super) async fn is_plain_http(stream: &TcpStream) -> Option<bool> {
+    let mut first = [0];
+    tokio::time::timeout(TIME_TO_SHAKE_HANDS, stream.peek(&mut first)).await.ok()?.ok()?;
+    Some(first[0].is_ascii_uppercase())
 }
 
 impl Tls {
     /// With ACME, it also starts the task that gets and renews the certificate. An error names the setting.
-    pub fn start(source: Source) -> Result<Self, String> {
+    pub fn start(source: Source, in_the_clear: Router) -> Result<Self, String> {
         match source {
             Source::Files(files) => {
                 let current =
                     Mutex::new(Loaded { loaded_at: files.changed_at(), pair: files.load()?, failed_at: None });
-                Self::new(Arc::new(Reloading { files, current }), None).map_err(|why| why.to_string())
+                Self::new(Arc::new(Reloading { files, current }), None, in_the_clear).map_err(|why| why.to_string())
             }
-            Source::Acme(acme) => acme.start().map_err(|why| why.to_string()),
+            Source::Acme(acme) => acme.start(in_the_clear).map_err(|why| why.to_string()),
         }
     }
 
-    fn new(certificates: Arc<dyn ResolvesServerCert>, challenge: Option<Arc<ServerConfig>>) -> Result<Self, Error> {
+    fn new(
+        certificates: Arc<dyn ResolvesServerCert>,
+        challenge: Option<Arc<ServerConfig>>,
+        in_the_clear: Router,
+    ) -> Result<Self, Error> {
         let builder =
             ServerConfig::builder_with_provider(default_provider().into()).with_safe_default_protocol_versions()?;
         let mut usual = builder.with_no_client_auth().with_cert_resolver(certificates);
         usual.alpn_protocols = vec![b"http/1.1".to_vec()];
-        Ok(Self { usual: Arc::new(usual), challenge })
+        Ok(Self { usual: Arc::new(usual), challenge, in_the_clear })
     }
 
     /// Gives `None` if the handshake fails, or was all that the client came for.
@@ -142,7 +156,7 @@ impl ResolvesServerCert for Reloading {
 }
 
 impl Acme {
-    fn start(self) -> Result<Tls, Error> {
+    fn start(self, in_the_clear: Router) -> Result<Tls, Error> {
         let mut roots = RootCertStore::empty();
         roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
         let builder =
@@ -153,7 +167,7 @@ impl Acme {
             .directory(self.directory)
             .cache(DirCache::new(self.folder))
             .state();
-        let tls = Tls::new(state.resolver(), Some(state.challenge_rustls_config()))?;
+        let tls = Tls::new(state.resolver(), Some(state.challenge_rustls_config()), in_the_clear)?;
         tokio::spawn(async move {
             while let Some(event) = state.next().await {
                 match event {

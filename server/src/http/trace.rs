@@ -13,7 +13,7 @@ use axum::{
 };
 use engine::{Refusal, access::Client};
 
-use super::Next;
+use super::{Next, ignored_fields};
 
 static ID_HEADER: HeaderName = HeaderName::from_static("x-request-id");
 
@@ -25,16 +25,18 @@ pub(super) async fn log(request: Request, next: Next<'_>) -> Response {
 
     let (status, ms) = (response.status().as_u16(), u64::try_from(started.elapsed().as_millis()).unwrap_or(u64::MAX));
     let cause = response.extensions().get::<Refusal>().map(Refusal::cause);
+    let ignored_fields = response.headers().get(ignored_fields::HEADER).and_then(|names| names.to_str().ok());
     // Without the query, which may hold a link's token.
     let path = uri.path();
     // Made only for a line that is written, since formatting it costs a tenth of a check.
     let span = || tracing::info_span!("request", id = %id.to_str().unwrap_or_default(), %method, path);
     let is_read = method.is_safe() || path == "/oauth/introspect";
     // Reads and pending polls are most of the traffic, and say little.
-    if (is_read && status < 400) || status == 202 || cause == Some("authorization_pending") {
+    let is_routine = (is_read && status < 400) || status == 202 || cause == Some("authorization_pending");
+    if is_routine && ignored_fields.is_none() {
         tracing::debug!(parent: &span(), status, ms, address);
     } else {
-        tracing::info!(parent: &span(), status, ms, address, cause);
+        tracing::info!(parent: &span(), status, ms, address, cause, ignored_fields);
     }
     response.headers_mut().insert(&ID_HEADER, id);
     response

@@ -7,28 +7,38 @@ use std::{
     sync::Arc,
 };
 
-use engine::{DatabaseUrl, Engine, OpenError, secrets::InstanceKey, settings::Settings};
+use engine::{DatabaseUrl, Engine, Error, Fault, OpenError, Trouble, secrets::InstanceKey, settings::Settings};
 
 use super::{Options, file::read_value};
 use crate::commands::Failed;
 
 pub const KEY_FILE: &str = "secret.key";
 const DATABASE_FILE: &str = "doorward.db";
+const RESTORE: &str = "restore a backup into a new data folder or database";
 
 impl Options {
     /// Touches the data folder only for what the settings do not supply.
-    pub async fn open(&self, settings: Settings) -> Result<Arc<Engine>, Failed> {
+    pub async fn open(&self, mut settings: Settings) -> Result<Arc<Engine>, Failed> {
         let (given_key, database) = (self.given_key()?, self.database()?);
         let (key, is_new) = match given_key {
             Some(key) => (key, false),
-            None => self.in_data_dir(KEY_FILE, stored_key)?,
+            None => {
+                settings.key_folder = Some(self.data_dir()?);
+                self.in_data_dir(KEY_FILE, stored_key)?
+            }
         };
+        for warning in database.warnings() {
+            tracing::warn!("{warning}");
+        }
         let opened = Engine::open(&database, key, settings, Arc::new(crate::clock::WatchedClock::start())).await;
         // Left there, it would pass for the key that is being looked for.
         if is_new && matches!(opened, Err(OpenError::WrongKey)) {
             self.in_data_dir(KEY_FILE, |path| std::fs::remove_file(path))?;
         }
-        opened.map_err(Failed::to_open)
+        opened.map_err(|error| match (error, database.check_room()) {
+            (OpenError::Connect(_) | OpenError::Migrate(_) | OpenError::Other(_), Err(full)) => full.into(),
+            (error, _) => Failed::to_open(error),
+        })
     }
 
     /// Makes the SQLite file if that is missing.
@@ -78,11 +88,16 @@ impl Options {
 
 impl Failed {
     pub fn to_open(error: OpenError) -> Self {
-        Self(match error {
+        Self(match &error {
             OpenError::WrongKey => {
                 format!("{error}; set DOORWARD_SECRET_KEY to the {KEY_FILE} of its first data folder")
             }
-            OpenError::Connect(_) => format!("{error}; check DOORWARD_DATABASE_URL"),
+            OpenError::Connect(cause) => match Trouble::of(cause) {
+                Some(Trouble::Damaged) => format!("{} ({cause}); {RESTORE}", Trouble::Damaged),
+                Some(trouble) => format!("{trouble} ({cause})"),
+                None => format!("{error}; check DOORWARD_DATABASE_URL"),
+            },
+            OpenError::Other(Error::Fault(Fault::NotReady(Trouble::Damaged, _))) => format!("{error}; {RESTORE}"),
             _ => error.to_string(),
         })
     }

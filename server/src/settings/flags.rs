@@ -72,6 +72,9 @@ pub struct Flags {
     /// The ACME authority's directory [default: Let's Encrypt's]
     #[arg(long, global = true, env = "DOORWARD_ACME_DIRECTORY", value_name = "URL")]
     pub(super) acme_directory: Option<String>,
+    /// With TLS, redirect plain http from this address or port, or off [default: port 80, if the public URL has no port]
+    #[arg(long, global = true, env = "DOORWARD_REDIRECT_LISTEN", value_name = "ADDRESS")]
+    pub(super) redirect_listen: Option<String>,
     /// Serve Prometheus metrics at /metrics on this address [default: off]
     #[arg(long, global = true, env = "DOORWARD_METRICS_LISTEN", value_name = "ADDRESS")]
     pub(super) metrics_listen: Option<String>,

@@ -33,6 +33,14 @@ use crate::{
 const SYSTEM_FOLDER: &str = "/etc/doorward";
 const DEFAULT_LISTEN: &str = "127.0.0.1:3000";
 
+/// Where plain HTTP is taken, to be sent to the public URL.
+pub enum RedirectListen {
+    Off,
+    Given(SocketAddr),
+    /// Nobody asked for it, so the server starts without it if it must.
+    Usual(SocketAddr),
+}
+
 pub struct Options {
     flags: Flags,
     file: File,
@@ -106,6 +114,20 @@ impl Options {
     pub fn metrics_listen(&self) -> Result<Option<SocketAddr>, Failed> {
         let parse = |text: &str| (!text.eq_ignore_ascii_case("off")).then(|| values::address(text)).transpose();
         Ok(self.read("METRICS_LISTEN", &self.flags.metrics_listen, parse)?.flatten())
+    }
+
+    pub fn redirect_listen(&self) -> Result<RedirectListen, Failed> {
+        let (host, has_tls) = (self.listen()?.ip(), self.tls()?.is_some());
+        let parse = |text: &str| match text.parse() {
+            _ if text.eq_ignore_ascii_case("off") => Ok(RedirectListen::Off),
+            _ if !has_tls => Err("it needs DOORWARD_TLS_CERT or DOORWARD_ACME_EMAIL; a proxy that ends TLS redirects"),
+            Ok(port) => Ok(RedirectListen::Given(SocketAddr::new(host, port))),
+            Err(_) => values::address(text).map(RedirectListen::Given),
+        };
+        // A browser keeps any other port when it tries http, and so arrives at the TLS port.
+        let is_usual = has_tls && self.public_url()?.map_or(self.listen()?.port() == 443, |url| !url.has_port());
+        let default = if is_usual { RedirectListen::Usual(SocketAddr::new(host, 80)) } else { RedirectListen::Off };
+        Ok(self.read("REDIRECT_LISTEN", &self.flags.redirect_listen, parse)?.unwrap_or(default))
     }
 
     pub fn public_url(&self) -> Result<Option<PublicUrl>, Failed> {

@@ -154,3 +154,52 @@ async fn a_running_server_takes_up_a_restored_backup_or_stops_if_its_key_is_anot
     other.run_with("SECRET_KEY", &key, &restore).succeeds();
     assert!(server.ends_with(1).contains("start again with that key"));
 }
+
+#[tokio::test]
+async fn a_backup_that_has_lost_lines_and_was_compressed_again_is_refused() {
+    use std::io::Write;
+    let app = TestApp::start().await;
+    app.owner_with_sites().await;
+    let text = std::io::read_to_string(flate2::read::GzDecoder::new(&backup_of(&app).await[..])).unwrap();
+    let (lines, empty) = (text.lines().collect::<Vec<_>>(), TestDatabase::create().await);
+    let last = lines.len() - 1;
+    for (kept, cause) in [
+        (lines[..1].to_vec(), "without its last line"),
+        (lines[..last / 2].to_vec(), "without its last line"),
+        (lines[..last].to_vec(), "without its last line"),
+        ([&lines[..last - 1], &lines[last..]].concat(), "and should have"),
+        ([&lines[..], &lines[last - 1..last]].concat(), "after its end"),
+    ] {
+        let mut file = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+        file.write_all(kept.join("\n").as_bytes()).unwrap();
+        let outcome = restore(&file.finish().unwrap(), &empty).await;
+        assert!(matches!(&outcome, Err(BackupError::Damaged(why)) if why.contains(cause)), "{outcome:?}");
+        assert_eq!(empty.tables().await, [""; 0]);
+    }
+}
+
+#[tokio::test]
+async fn a_good_backup_is_replaced_only_by_one_of_the_same_instance_with_its_key() {
+    let (good, mut same_key, other) = (Install::new().await, Install::new().await, Install::new().await);
+    let file = good.file("backup", "");
+    let command = format!("backup {file}");
+    // A backup of nothing is worth nothing.
+    other.run("user list", "").succeeds();
+    other.run(&command, "").succeeds();
+    good.add_user("ana", "owner");
+    good.run(&command, "").succeeds();
+    let (before, key) = (std::fs::read(&file).unwrap(), good.data_dir().join("secret.key"));
+
+    good.run_with("SECRET_KEY", &"0".repeat(64), &command).fails_with("is not the one that this database was created");
+    same_key.set("SECRET_KEY", &std::fs::read_to_string(&key).unwrap());
+    for (install, cause) in [(&same_key, "set up at another time"), (&other, "another instance key")] {
+        install.run("user list", "").succeeds();
+        install.run(&command, "").fails_with("this instance is empty");
+        install.add_user("bo", "owner");
+        install.run(&command, "").fails_with(cause);
+    }
+    assert_eq!(std::fs::read(&file).unwrap(), before);
+
+    std::fs::remove_file(key).unwrap();
+    assert!(good.run(&command, "").succeeds().contains("which is not here"));
+}

@@ -142,3 +142,62 @@ async fn no_page_answers_an_odd_query_with_a_fault() {
         }
     }
 }
+
+const IGNORED: &str = "doorward-ignored-fields";
+
+#[tokio::test]
+async fn ignored_fields_are_named_at_any_depth_and_known_ones_are_not() {
+    let app = TestApp::start().await;
+    let (owner, service, _) = app.with_service(json!({})).await;
+    let provider = json!({ "providers": { "github": { "client_id": "a", "client_secret": "b", "scoops": [] } } });
+    for (method, path, body, names) in [
+        ("PATCH", &*service.path, json!({ "role": ["admin"], "name": "Wiki" }), Some("role")),
+        ("PATCH", &service.path, json!({ "roles": ["admin"] }), None),
+        ("POST", "/api/v1/orgs/default/services", json!({ "slug": "b", "name": "B", "site": [] }), Some("site")),
+        ("PATCH", "/api/v1/orgs/default", json!({ "nmae": "x", "risk": { "mod": "enforce" } }), Some("nmae, risk.mod")),
+        ("PATCH", "/api/v1/orgs/default", provider, Some("providers.github.scoops")),
+        (
+            "POST",
+            "/api/auth/reauthenticate",
+            json!({ "password": PASSWORD, "credential": { "a": 1 }, "otp": "" }),
+            Some("otp"),
+        ),
+        ("POST", "/api/auth/mfa/verify", json!({ "preauth_token": "x", "totp": "1" }), Some("totp")),
+        ("POST", "/auth/token", json!({ "grant_type": "client_credentials", "colour": 1 }), Some("colour")),
+        ("POST", &format!("{}/secret", service.path), json!({ "keep_old": true }), Some("keep_old")),
+        ("POST", "/proxy/forward-auth", json!({ "of_the_application": 1 }), None),
+    ] {
+        let reply = owner.json(method, path, body).await;
+        assert_eq!(reply.header(IGNORED), names, "{path}: {reply:?}");
+    }
+}
+
+#[tokio::test]
+async fn the_names_of_ignored_fields_are_escaped_and_bounded() {
+    let app = TestApp::start().await;
+    let named = async |mut body: Value| {
+        body["password"] = json!("x");
+        app.stranger().post(LOGIN, body).await.header(IGNORED).unwrap().to_owned()
+    };
+    assert_eq!(named(json!({ "a, b\r\né": 1 })).await, "a%2C%20b%0D%0A%C3%A9");
+    assert_eq!(named(json!({ "x".repeat(5000): 1 })).await, "x".repeat(64));
+    let many = named((0..2000).map(|number| (format!("field{number}"), 1)).collect()).await;
+    assert!(many.len() <= 1000 && many.ends_with(", (more)"), "{many}");
+}
+
+/// A flattened field in a body's type would hide them.
+#[tokio::test]
+async fn every_described_body_names_an_unknown_field() {
+    let app = TestApp::with(|settings, _| settings.limits = engine::limits::Limits::off()).await;
+    let (owner, api) = (app.owner_with_sites().await, app.stranger().get("/api/v1/openapi.json").await.ok());
+    // The wizard is closed, and refuses before it reads.
+    for (path, item) in api["paths"].as_object().unwrap().iter().filter(|(path, _)| !path.starts_with("/auth/setup")) {
+        let filled: Vec<_> = path.split('/').map(|part| if part.starts_with('{') { "lab" } else { part }).collect();
+        for (method, operation) in item.as_object().unwrap() {
+            if operation["requestBody"]["content"][JSON].is_object() {
+                let reply = owner.json(&method.to_uppercase(), &filled.join("/"), json!({ "colour": 1 })).await;
+                assert_eq!(reply.header(IGNORED), Some("colour"), "{method} {path}: {reply:?}");
+            }
+        }
+    }
+}

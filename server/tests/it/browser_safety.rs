@@ -107,3 +107,51 @@ async fn cors_follows_the_allowlist_and_never_allows_cookies() {
     assert!(allows(&TestApp::start().await, ELSEWHERE, "/api/v1/me").await);
     assert!(!allows(&on_https().await, ELSEWHERE, "/api/v1/me").await);
 }
+
+#[tokio::test]
+async fn other_applications_cookies_never_matter() {
+    let app = TestApp::start().await;
+    let (_, _, browser) = app.with_service(json!({ "proxy_hosts": ["wiki.example.com"] })).await;
+    let (address, client) = (app.listen(), Server::client());
+    let get = async |path: &str, lists: &[&[u8]]| {
+        let request =
+            client.get(format!("http://{address}{path}")).header("x-original-url", "https://wiki.example.com/");
+        let request = lists.iter().fold(request, |request, list| request.header("cookie", *list));
+        let answer = request.send().await.unwrap();
+        (answer.status().as_u16(), answer.url().path().to_owned())
+    };
+    let on_host = app.stranger().header("x-forwarded-host", "wiki.example.com").header("x-forwarded-proto", "https");
+    let local =
+        |url: &str| url.strip_prefix(PUBLIC_URL).or(url.strip_prefix("https://wiki.example.com")).unwrap().to_owned();
+    let asked = on_host.header("x-original-url", "https://wiki.example.com/").get("/proxy/auth-request").await;
+    let for_mark = browser.consenting(&local(asked.header("location").unwrap())).await;
+    let with_code = browser.get(&local(on_host.get(&local(&for_mark)).await.found())).await;
+    on_host.get(&local(with_code.found())).await.found();
+
+    for (name, visitor, path) in [
+        ("doorward_session", &browser, "/"),
+        ("doorward_session", &browser, "/api/v1/me"),
+        ("__Host-doorward_proxy", &on_host, "/proxy/auth-request"),
+    ] {
+        let own = format!("{name}={}", visitor.cookie(name).unwrap());
+        let lookalikes = [format!("{}=x", name.replace('_', "%5F")), format!("\u{2003}{name}=x")];
+        let others: [&[u8]; 7] = [
+            b"city=M\xFCnchen",
+            b"\xFF=1",
+            b"a=\"open",
+            b"bare;; =",
+            b"a=%FF%",
+            lookalikes[0].as_bytes(),
+            lookalikes[1].as_bytes(),
+        ];
+        for other in others {
+            let joined = [other, own.as_bytes(), other].join(&b"; "[..]);
+            for lists in [&[&joined[..]][..], &[other, own.as_bytes(), other][..]] {
+                assert_eq!(get(path, lists).await, (200, path.to_owned()), "{}", other.escape_ascii());
+            }
+        }
+    }
+
+    let script = app.stranger().header("origin", ELSEWHERE).header("cookie", "last_seen=doorward_session");
+    script.sign_in("ana", PASSWORD).await.ok();
+}

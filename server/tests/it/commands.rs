@@ -80,6 +80,8 @@ async fn a_wrong_setting_stops_the_start_and_is_named() {
         ("PUBLIC_URL", "https://example.com/auth", "cannot have a path"),
         ("DATABASE_URL", "mysql://root:hunter2@localhost/db", "postgres://"),
         ("DATABASE_URL", "postgres://root:hunter2@127.0.0.1:1/db", "cannot open the database"),
+        ("DATABASE_URL", "postgres://root:hunter2/x@localhost/db", "write / as %2F"),
+        ("REDIRECT_LISTEN", "8080", "needs DOORWARD_TLS_CERT"),
         ("SECRET_KEY", "hunter2", "64 hexadecimal"),
         ("SECRET_KEY_FILE", "/nowhere", "cannot read"),
         ("TRUSTED_PROXIES", "10.0.0.0/8, proxy", "\"proxy\""),
@@ -131,4 +133,27 @@ async fn sigterm_lets_a_request_in_flight_finish() {
 
     assert!(answer.starts_with("HTTP/1.1 200") && answer.contains("pairPhrase"), "{answer}");
     server.wait();
+}
+
+#[tokio::test]
+async fn each_of_libpqs_spellings_reaches_the_database() {
+    let install = Install::new().await;
+    let url = url::Url::parse(&install.database.url).unwrap();
+    let Some((_, folder)) = url.query_pairs().find(|(name, _)| name == "host") else { return };
+    let (user, name, encoded) = (url.username(), &url.path()[1..], folder.replace('/', "%2F"));
+    install.add_user("ana", "owner");
+    let standby = "options=-c%20default_transaction_read_only%3Don";
+    for spelling in [
+        format!("postgresql://{user}@/{name}?host={folder}"),
+        format!("postgresql://{user}:a#b?c@:5432/{name}?host={encoded}&connect_timeout=5"),
+        format!("postgresql://{user}@{encoded}/{name}"),
+        format!("postgresql://{user}@{encoded}%2Fnone,{encoded}:5432/{name}?target_session_attrs=read-write"),
+        format!("host={folder} user={user} password='a b' dbname = {name}"),
+    ] {
+        assert!(install.run_with("DATABASE_URL", &spelling, "user list").succeeds().contains("ana@example.com"));
+    }
+    let only_standbys = format!("postgresql://{user}@{encoded},{encoded}/{name}?{standby}");
+    install.run_with("DATABASE_URL", &only_standbys, "user list").fails_with("none of its hosts takes writes");
+    let checked = install.run_with("DATABASE_URL", &format!("{url}&channel_binding=require"), "user list");
+    assert!(checked.stderr.contains("channel_binding in DOORWARD_DATABASE_URL has no effect"), "{}", checked.stderr);
 }

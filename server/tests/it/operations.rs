@@ -136,3 +136,63 @@ async fn a_reader_that_has_gone_fails_no_command() {
     drop(reader);
     assert!(install.command("check").stdout(writer).status().unwrap().success());
 }
+
+#[tokio::test]
+async fn a_command_under_a_fast_clock_vouches_for_nothing_and_correcting_it_ends_the_warning() {
+    const WARNING: &str = "If the clock is wrong";
+    let mut install = Install::new().await;
+    install.add_user("ana", "owner");
+    install.set_clock("+400d");
+    assert!(install.run("user recover ana@example.com", "").stderr.contains(WARNING));
+    for _ in 0..2 {
+        assert!(install.serve().start_of_log.contains(WARNING));
+    }
+    install.set_clock("+0");
+    assert!(!install.serve().start_of_log.contains(WARNING));
+}
+
+#[tokio::test]
+async fn check_fails_when_the_data_folder_is_deleted_under_the_server() {
+    let mut install = Install::new().await;
+    install.add_user("ana", "owner");
+    let (server, key) = (install.serve(), std::fs::read_to_string(install.data_dir().join("secret.key")).unwrap());
+    install.set("LISTEN", &server.address);
+    install.set("SECRET_KEY", &key);
+    std::fs::remove_dir_all(install.data_dir()).unwrap();
+
+    let (status, body) = server.call("GET", "/readyz", "", Value::Null).await;
+    assert!(status == 503 && body.text("error").contains("has been deleted"), "{body}");
+    let outcome = install.run("check", "");
+    assert!(outcome.code == Some(1) && outcome.stderr.contains("has been deleted"), "{}", outcome.stderr);
+}
+
+#[tokio::test]
+async fn a_database_that_is_cut_or_overwritten_is_called_damaged() {
+    let mut install = Install::new().await;
+    install.set("DATABASE_URL", "");
+    install.add_user("ana", "owner");
+    let path = install.data_dir().join("doorward.db");
+    let whole = std::fs::read(&path).unwrap();
+    let mut overwritten = whole.clone();
+    overwritten[3 * 4096..6 * 4096].fill(0xFF);
+    let cut = &whole[..whole.len() / 2];
+    for (bytes, command) in [(cut, "check"), (cut, "serve"), (cut, "user list"), (&overwritten[..], "check")] {
+        std::fs::write(&path, bytes).unwrap();
+        let outcome = install.run(command, "");
+        let is_explained = outcome.stderr.contains("is damaged") && outcome.stderr.contains("restore a backup");
+        assert!(outcome.code == Some(1) && is_explained, "{command}: {}", outcome.stderr);
+    }
+}
+
+#[tokio::test]
+async fn the_log_names_ignored_fields() {
+    let install = Install::new().await;
+    install.add_user("ana", "owner");
+    let server = install.serve();
+    server
+        .post("/api/auth/login", json!({ "email": "ana@example.com", "password": PASSWORD, "otp\n": "hunter2" }))
+        .await;
+    server.terminate();
+    let log = server.wait();
+    assert!(log.contains(r#"ignored_fields="otp%0A""#) && !log.contains("hunter2"), "{log}");
+}

@@ -7,13 +7,44 @@ const LISBON: &str = "192.0.2.1";
 const PORTO: &str = "192.0.2.2";
 /// 2,313 km from Lisbon, which takes 2 hours and 34 minutes at 900 km/h.
 const BERLIN: &str = "192.0.2.3";
+/// Its centre is 877 km from Berlin, and 1,453 km from Lisbon.
+const FRANCE: &str = "192.0.2.4";
+/// Its centre is 2,070 km from New York.
+const USA: &str = "192.0.2.5";
+const NEW_YORK: &str = "192.0.2.6";
 
-/// An instance that knows the three cities, with the user `ana`.
+/// With the types of MaxMind's own files.
+#[derive(serde::Serialize)]
+struct Record {
+    location: Location,
+    country: Value,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    city: Option<Value>,
+}
+
+#[derive(serde::Serialize)]
+struct Location {
+    latitude: f64,
+    longitude: f64,
+    accuracy_radius: u16,
+}
+
+/// An instance that knows these places, with the user `ana`.
 async fn with_map(mode: &str) -> TestApp {
     let mut map = Database::default();
     map.metadata.binary_format_major_version = 2;
     for (address, latitude, longitude) in [(LISBON, 38.72, -9.14), (PORTO, 41.15, -8.61), (BERLIN, 52.52, 13.40)] {
         let place = map.insert_value(json!({ "location": { "latitude": latitude, "longitude": longitude } })).unwrap();
+        map.insert_node(format!("{address}/32").parse::<IpAddrWithMask>().unwrap(), place);
+    }
+    let in_country = |country: &str, latitude: f64, longitude: f64, radius: u16| {
+        let location = Location { latitude, longitude, accuracy_radius: radius };
+        Record { location, country: json!({ "iso_code": country }), city: None }
+    };
+    let new_york = Record { city: Some(json!({ "geoname_id": 5_128_581 })), ..in_country("US", 40.71, -74.01, 20) };
+    let records = [(FRANCE, in_country("FR", 48.86, 2.34, 500)), (USA, in_country("US", 37.75, -97.82, 1000))];
+    for (address, record) in records.into_iter().chain([(NEW_YORK, new_york)]) {
+        let place = map.insert_value(record).unwrap();
         map.insert_node(format!("{address}/32").parse::<IpAddrWithMask>().unwrap(), place);
     }
     let file = map.write_to(tempfile::NamedTempFile::new().unwrap()).unwrap();
@@ -57,6 +88,25 @@ async fn impossible_travel_from_an_unknown_device_is_blocked_until_a_plane_could
     app.stranger().from(BERLIN).sign_in("ana", PASSWORD).await.refused(403, "blocked_by_risk");
     app.pass(minutes(2));
     assert!(app.stranger().from(BERLIN).sign_in("ana", PASSWORD).await.ok()["mfa_required"].is_null());
+}
+
+#[tokio::test]
+async fn the_centre_of_a_country_is_not_where_someone_is() {
+    let app = with_map("log_only").await;
+    let (near, far) = ("20", "70");
+    let journey = [
+        (BERLIN, near),
+        (FRANCE, near),
+        (BERLIN, near),
+        (USA, far),
+        (NEW_YORK, near),
+        (USA, near),
+        (FRANCE, far),
+        (LISBON, far),
+    ];
+    for (address, expected) in journey {
+        assert_eq!(score(&app, &app.stranger().from(address)).await, expected, "{address}");
+    }
 }
 
 #[tokio::test]

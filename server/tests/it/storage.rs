@@ -94,6 +94,7 @@ async fn a_database_that_is_down_never_looks_like_being_signed_out() {
     for page in ["/", "/login"] {
         browser.get(page).await.status(503).says("Temporarily unavailable");
     }
+    program.get("/readyz").await.says("the database does not answer");
     program.get("/healthz").await.ok();
     app.replica().await.adopt(&browser).me().await.ok();
 }
@@ -141,4 +142,111 @@ async fn the_sweep_removes_what_has_expired_and_nothing_else() {
     app.engine.sweep().await.unwrap();
     assert_eq!(has_rows().await, [false; 6]);
     machine.refresh().await.ok();
+}
+
+/// An instance that was stopped, and is started again `later` by its clock.
+async fn started_again(later: Duration) -> TestApp {
+    let app = TestApp::with(|settings, _| settings.audit_retention = hours(36)).await;
+    app.owner_with_sites().await;
+    app.engine.sweep().await.unwrap();
+    app.pass(later);
+    app.restart().await
+}
+
+async fn keeps_audit_log_after(app: &TestApp, serving: Duration) -> bool {
+    app.pass(serving);
+    app.engine.sweep().await.unwrap();
+    app.database.count("audit_log").await > 0
+}
+
+async fn doubts_clock(app: &TestApp) -> bool {
+    app.engine.warnings().await.unwrap().concat().contains("If the clock is wrong")
+}
+
+#[tokio::test]
+async fn a_start_far_past_the_last_recorded_time_sweeps_only_after_a_day_of_serving() {
+    assert!(!doubts_clock(&started_again(hours(1) - INSTANT).await).await);
+    for later in [days(2), days(400)] {
+        let app = started_again(later).await;
+        assert!(keeps_audit_log_after(&app, hours(12)).await && doubts_clock(&app).await);
+
+        // A restart neither proves the time nor forgets the hours so far, and a replica does not double them.
+        let (app, replica) = (app.replica().await, app.replica().await);
+        assert!(keeps_audit_log_after(&app, hours(12) - INSTANT).await);
+        assert!(keeps_audit_log_after(&replica, Duration::ZERO).await && doubts_clock(&replica).await);
+        assert_eq!(app.database.count("sessions").await, 1);
+
+        assert!(!keeps_audit_log_after(&app, INSTANT).await);
+        assert!(!doubts_clock(&app).await && !doubts_clock(&replica).await);
+    }
+}
+
+#[tokio::test]
+async fn hours_served_by_one_time_prove_no_later_jump() {
+    let app = started_again(hours(2)).await;
+    assert!(keeps_audit_log_after(&app, hours(23)).await);
+    app.pass(days(400));
+    let app = app.restart().await;
+    assert!(keeps_audit_log_after(&app, hours(1)).await && doubts_clock(&app).await);
+    assert!(keeps_audit_log_after(&app, hours(23)).await);
+    assert!(!keeps_audit_log_after(&app, hours(1)).await);
+}
+
+#[tokio::test]
+async fn a_released_database_takes_its_last_time_from_its_rows() {
+    let (database, app) = (TestDatabase::sqlite().await, TestApp::start().await);
+    let mut released = flate2::read::GzDecoder::new(&include_bytes!("releases/schema-2/doorward.db.gz")[..]);
+    std::io::copy(&mut released, &mut std::fs::File::create(database.folder.path().join("test.db")).unwrap()).unwrap();
+    app.pass(days(400));
+    let app = app.moved_to(database).await;
+    assert!(keeps_audit_log_after(&app, minutes(1)).await && doubts_clock(&app).await);
+}
+
+#[tokio::test]
+async fn a_database_that_is_deleted_or_cut_under_a_server_is_not_ready_but_a_vacuumed_one_is() {
+    type Harm = fn(&std::path::Path);
+    let cut: Harm = |path| {
+        let file = std::fs::File::options().write(true).open(path).unwrap();
+        file.set_len(file.metadata().unwrap().len() / 2 / 4096 * 4096).unwrap();
+    };
+    let delete: Harm = |path| std::fs::remove_file(path).unwrap();
+    let replace: Harm = |path| {
+        std::fs::copy(path, path.with_extension("copy")).unwrap();
+        std::fs::rename(path.with_extension("copy"), path).unwrap();
+    };
+    for (harm, cause) in
+        [(cut, "damaged or cut short"), (delete, "deleted or replaced"), (replace, "deleted or replaced")]
+    {
+        let app = TestApp::start().await.moved_to(TestDatabase::sqlite().await).await;
+        let folder = app.database.folder.path();
+        let changes = ["CREATE TABLE filler AS SELECT zeroblob(100000)", "DROP TABLE filler; VACUUM"];
+        for change in changes {
+            app.database.execute(&format!("{change}; PRAGMA wal_checkpoint(TRUNCATE)")).await;
+            app.engine.watch_storage().await.unwrap();
+            app.stranger().get("/readyz").await.ok();
+        }
+
+        harm(&folder.join("test.db"));
+        for _ in 0..2 {
+            let reply = app.stranger().get("/readyz").await;
+            reply.status(503).code("UNAVAILABLE").says(cause).omits(folder.to_str().unwrap());
+            app.engine.watch_storage().await.unwrap_err();
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_postgresql_that_has_no_room_for_writes_is_not_ready_until_it_has() {
+    let app = TestApp::start().await;
+    if !app.database.is_postgres() {
+        return;
+    }
+    let refuse_writes = "CREATE FUNCTION no_room() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE disk_full; END';
+        CREATE TRIGGER no_room BEFORE UPDATE ON instance EXECUTE FUNCTION no_room()";
+    app.database.execute(refuse_writes).await;
+    app.engine.watch_storage().await.unwrap_err();
+    app.stranger().get("/readyz").await.status(503).says("disk is full");
+    app.database.execute("DROP TRIGGER no_room ON instance").await;
+    app.engine.watch_storage().await.unwrap();
+    app.stranger().get("/readyz").await.ok();
 }

@@ -1,23 +1,28 @@
 //! A copy of the database that either kind of database can take.
 //!
-//! The file is gzip around lines of JSON: a [`Head`], then for each table a [`Line::Table`] and its rows.
+//! The file is gzip around lines of JSON: a [`Head`], for each table a [`Line::Table`] and its rows,
+//! and a [`Line::End`].
 //! Secrets stay sealed and hashed, so no server starts on it without the instance key.
 
 mod restoring;
+mod summary;
 mod writing;
 
 pub use restoring::restore;
 use serde::{Deserialize, Serialize};
 use sqlx::AnyConnection;
+pub use summary::Summary;
 pub use writing::write;
 
 use crate::{
     DatabaseUrl, Error, OpenError,
     db::{Database, Deadline, Reader, migrations, sql},
+    readiness,
     secrets::InstanceKey,
 };
 
-const FORMAT: u32 = 1;
+/// Format 1 has no [`Line::End`].
+const FORMAT: u32 = 2;
 
 /// Every table that there has been, each after those that it refers to.
 pub const TABLES: &str = "instance signing_keys organizations sites users memberships membership_sites barred_users jobs \
@@ -26,6 +31,8 @@ pub const TABLES: &str = "instance signing_keys organizations sites users member
     grants grant_refresh_tokens logout_queue device_codes providers linked_accounts nodes presence relayed_messages";
 /// These are about running processes.
 const NOT_COPIED: [&str; 3] = ["nodes", "presence", "relayed_messages"];
+/// An instance that has no more rows than these has never been used.
+const SEEDED_ROWS: [(&str, u64); 4] = [("users", 0), ("sites", 0), ("services", 0), ("organizations", 1)];
 
 #[derive(Serialize, Deserialize)]
 struct Head {
@@ -36,11 +43,18 @@ struct Head {
     made_at: String,
 }
 
+impl Head {
+    fn is_newer(&self) -> bool {
+        self.doorward_backup > FORMAT || self.schema > migrations::LATEST
+    }
+}
+
 #[derive(Serialize, Deserialize)]
 #[serde(untagged)]
 enum Line {
     Row(Vec<Option<Cell>>),
     Table { table: String, columns: Vec<String> },
+    End { rows_in_all: u64 },
 }
 
 #[derive(Serialize, Deserialize)]
@@ -88,11 +102,6 @@ pub enum BackupError {
     Other(#[from] Error),
 }
 
-/// Whether a file is empty, or an earlier backup.
-pub fn may_be_replaced(file: std::fs::File) -> bool {
-    file.metadata().is_ok_and(|file| file.is_file() && file.len() == 0) || restoring::open(file).is_ok()
-}
-
 /// How a database stands.
 pub enum Standing {
     Empty,
@@ -101,9 +110,13 @@ pub enum Standing {
     Older,
 }
 
-/// Changes nothing. It refuses what a start would refuse.
+/// Changes nothing. It refuses what a start would refuse, and what a server would not be ready on.
 pub async fn inspect(url: &DatabaseUrl, key: Option<&InstanceKey>) -> Result<Standing, OpenError> {
+    url.check_room()?;
     let database = Database::connect(url).await?;
+    if url.file().is_some() {
+        readiness::examine(&database).await?;
+    }
     let mut snapshot = database.snapshot().await?;
     let found = describe(&database, &mut snapshot).await?;
     sqlx::Connection::close(snapshot).await.map_err(Error::from)?;

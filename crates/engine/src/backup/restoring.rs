@@ -3,7 +3,7 @@ use std::io::{BufRead, BufReader, Read};
 use flate2::read::GzDecoder;
 use sqlx::AssertSqlSafe;
 
-use super::{BackupError, Cell, Contents, FORMAT, Head, Line, TABLES};
+use super::{BackupError, Cell, Contents, Head, Line, SEEDED_ROWS, TABLES};
 use crate::{
     DatabaseUrl, Result,
     db::{Database, Value, Writer, insert_rows, migrations, sql},
@@ -17,7 +17,7 @@ const ROWS_PER_BATCH: usize = 500;
 /// `key` is checked if there is one. The restored database opens with no other.
 pub async fn restore(url: &DatabaseUrl, key: Option<&InstanceKey>, file: impl Read) -> Result<Contents, BackupError> {
     let (head, lines) = open(file)?;
-    if head.doorward_backup > FORMAT || head.schema > migrations::LATEST {
+    if head.is_newer() {
         return Err(BackupError::Newer);
     }
     if key.zip(head.key_check).is_some_and(|(key, check)| key.check_value().to_hex() != check) {
@@ -33,9 +33,15 @@ pub async fn restore(url: &DatabaseUrl, key: Option<&InstanceKey>, file: impl Re
     }
     let damaged = |why: &dyn std::fmt::Display| BackupError::Damaged(why.to_string());
     let (mut contents, mut batch) = (Contents { made_at: head.made_at, ..Contents::default() }, Batch::default());
+    let mut has_ended = false;
     // gzip's checksum is compared at the end of the file, and so before the commit.
     for line in lines {
         match serde_json::from_str(&line.map_err(|why| damaged(&why))?).map_err(|_| damaged(&"a line is not a row"))? {
+            _ if has_ended => return Err(damaged(&"it goes on after its end")),
+            Line::End { rows_in_all } if rows_in_all == contents.rows => has_ended = true,
+            Line::End { rows_in_all } => {
+                return Err(damaged(&format!("it has {} rows, and should have {rows_in_all}", contents.rows)));
+            }
             Line::Table { table, columns } if are_names(&table, &columns) => {
                 batch.write(&mut tx).await?;
                 batch = Batch { table, columns, rows: Vec::new() };
@@ -49,6 +55,9 @@ pub async fn restore(url: &DatabaseUrl, key: Option<&InstanceKey>, file: impl Re
         if batch.rows.len() == ROWS_PER_BATCH {
             batch.write(&mut tx).await?;
         }
+    }
+    if !has_ended && head.doorward_backup > 1 {
+        return Err(damaged(&format!("it stops after {} rows, without its last line", contents.rows)));
     }
     batch.write(&mut tx).await?;
     migrations::migrate_to(&mut tx, migrations::LATEST).await?;
@@ -80,9 +89,7 @@ async fn clear_unused(database: &Database, tx: &mut Writer) -> Result<(), Backup
     if !has(&"instance") {
         return Ok(());
     }
-    for (table, seeded_rows) in
-        [("users", 0), ("sites", 0), ("services", 0), ("organizations", 1)].into_iter().filter(|(table, _)| has(table))
-    {
+    for (table, seeded_rows) in SEEDED_ROWS.into_iter().filter(|(table, _)| has(table)) {
         if sql(AssertSqlSafe(format!("SELECT COUNT(*) FROM {table}"))).count(tx.read()).await? > seeded_rows {
             return Err(BackupError::NotEmpty);
         }

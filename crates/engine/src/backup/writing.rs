@@ -35,6 +35,7 @@ pub async fn write(url: &DatabaseUrl, out: impl Write, now: Timestamp) -> Result
             contents.count(table);
         }
     }
+    write_line(&mut out, &Line::End { rows_in_all: contents.rows })?;
     out.into_inner().map_err(std::io::Error::from)?.finish()?.flush()?;
     snapshot.close().await.map_err(Error::from)?;
     database.close().await;

@@ -1,13 +1,19 @@
 //! Opening the pools.
 
-use std::{path::Path, str::FromStr, time::Duration};
+use std::{
+    io,
+    path::{Path, PathBuf},
+    str::FromStr,
+    time::Duration,
+};
 
 use sqlx::{
     AnyConnection, ConnectOptions, Connection, Executor,
     any::{AnyConnectOptions, AnyPoolOptions},
+    sqlite::SqliteConnectOptions,
 };
 
-use super::{Database, Deadline, Dialect, Readers};
+use super::{Database, Deadline, Dialect, Readers, libpq};
 
 /// Longer than this, a request gets 503.
 pub(super) const WAIT_FOR_CONNECTION: Duration = Duration::from_secs(5);
@@ -23,6 +29,10 @@ const POSTGRES_READER: &str = "SET statement_timeout = '5s';";
 pub struct DatabaseUrl {
     dialect: Dialect,
     url: url::Url,
+    /// Further PostgreSQL hosts, for when the first is down or a standby.
+    others: Vec<url::Url>,
+    connect_timeout: Option<Duration>,
+    warnings: Vec<String>,
 }
 
 impl DatabaseUrl {
@@ -36,6 +46,25 @@ impl DatabaseUrl {
         self.url.as_str()
     }
 
+    /// What it asks for that will not happen.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// SQLite's file.
+    pub(crate) fn file(&self) -> Option<PathBuf> {
+        let options = (self.dialect == Dialect::Sqlite).then(|| SqliteConnectOptions::from_url(&self.url))?;
+        Some(options.ok()?.get_filename().to_owned())
+    }
+
+    /// Fails if SQLite's disk is full, which its own errors call by many names.
+    pub fn check_room(&self) -> crate::Result<()> {
+        match self.file().filter(|file| crate::readiness::is_disk_full(file)) {
+            Some(file) => Err(crate::Trouble::Full.with(file.display())),
+            None => Ok(()),
+        }
+    }
+
     pub(super) fn options(&self) -> sqlx::Result<AnyConnectOptions> {
         Ok(AnyConnectOptions::from_url(&self.url)?.disable_statement_logging())
     }
@@ -45,28 +74,60 @@ impl FromStr for DatabaseUrl {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        const EXPECTED: &str = "it must look like postgres://user:password@host/database or sqlite:/path/to/file";
-        let mut url = url::Url::parse(text.trim()).map_err(|_| EXPECTED)?;
-        let dialect = match url.scheme() {
-            "postgres" | "postgresql" => Dialect::Postgres,
-            "sqlite" if url.as_str().contains(":memory:") => {
-                return Err("an in-memory database would lose every account at each restart");
-            }
-            "sqlite" => Dialect::Sqlite,
-            _ => return Err(EXPECTED),
+        let text = text.trim();
+        let Some(mut url) = url::Url::parse(text).ok().filter(|url| url.scheme() == "sqlite") else {
+            let libpq::Servers { mut urls, connect_timeout, warnings } = libpq::parse(text)?;
+            let (others, url) = (urls.split_off(1), urls.pop().ok_or(libpq::EXPECTED)?);
+            return Ok(Self { dialect: Dialect::Postgres, url, others, connect_timeout, warnings });
         };
-        if dialect == Dialect::Sqlite && !url.query_pairs().any(|(name, _)| name == "mode") {
+        if url.as_str().contains(":memory:") {
+            return Err("an in-memory database would lose every account at each restart");
+        }
+        if !url.query_pairs().any(|(name, _)| name == "mode") {
             url.query_pairs_mut().append_pair("mode", "rwc");
         }
-        Ok(Self { dialect, url })
+        Ok(Self { dialect: Dialect::Sqlite, url, others: Vec::new(), connect_timeout: None, warnings: Vec::new() })
     }
+}
+
+/// Gives the first host that will do. A pool would retry a failure until it timed out, and then hide the cause.
+async fn reach(database: &DatabaseUrl) -> sqlx::Result<DatabaseUrl> {
+    let mut outcome = reach_host(database, &database.url).await;
+    for url in &database.others {
+        if outcome.is_err() {
+            outcome = reach_host(database, url).await;
+        }
+    }
+    outcome
+}
+
+async fn reach_host(database: &DatabaseUrl, url: &url::Url) -> sqlx::Result<DatabaseUrl> {
+    let has_choice = !database.others.is_empty();
+    let patience = database.connect_timeout.or(has_choice.then_some(WAIT_FOR_CONNECTION)).unwrap_or(Duration::MAX);
+    let host = DatabaseUrl { url: url.clone(), others: Vec::new(), ..database.clone() };
+    let tried = tokio::time::timeout(patience, try_out(&host, has_choice)).await;
+    tried.map_err(|_| io::Error::new(io::ErrorKind::TimedOut, "it did not answer in time"))??;
+    Ok(host)
+}
+
+async fn try_out(database: &DatabaseUrl, must_take_writes: bool) -> sqlx::Result<()> {
+    let mut connection = AnyConnection::connect_with(&database.options()?).await?;
+    if database.dialect == Dialect::Sqlite {
+        // SQLite looks at its file only when it is first asked something.
+        connection.execute("SELECT COUNT(*) FROM sqlite_master").await?;
+    } else if must_take_writes {
+        let standby = connection.fetch_optional("SELECT 1 WHERE current_setting('transaction_read_only') = 'on'");
+        if standby.await?.is_some() {
+            return Err(io::Error::other("none of its hosts takes writes").into());
+        }
+    }
+    connection.close().await
 }
 
 pub(super) async fn connect(database: &DatabaseUrl) -> sqlx::Result<Database> {
     sqlx::any::install_default_drivers();
+    let database = &reach(database).await?;
     let (options, dialect) = (database.options()?, database.dialect);
-    // A pool retries a refused connection until it times out, and then hides the cause.
-    AnyConnection::connect_with(&options).await?.close().await?;
 
     let ((most_readers, reader_set_up), (most_writers, writer_set_up)) = match dialect {
         Dialect::Sqlite => ((4, SQLITE_READER), (1, SQLITE_WRITER)),

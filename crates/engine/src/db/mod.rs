@@ -2,6 +2,7 @@
 
 mod connect;
 mod deadline;
+mod libpq;
 pub(crate) mod migrations;
 mod readers;
 mod statement;

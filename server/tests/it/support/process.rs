@@ -71,6 +71,15 @@ impl Install {
         self.variables.push((format!("DOORWARD_{name}"), value.to_owned()));
     }
 
+    /// Sets the clock of later commands and servers wrong, by an offset as `faketime` takes it.
+    pub fn set_clock(&mut self, offset: &str) {
+        // Its library alone, since the program would stand between a test and the server that it stops.
+        let library = Outcome::of(Command::new("faketime").args(["-m", "-f", "+0", "printenv", "LD_PRELOAD"]), "");
+        let variables =
+            [("LD_PRELOAD", library.stdout.trim()), ("FAKETIME", offset), ("FAKETIME_DONT_FAKE_MONOTONIC", "1")];
+        self.variables.extend(variables.map(|(name, value)| (name.to_owned(), value.to_owned())));
+    }
+
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_doorward"));
         command
