@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { chmodSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { chmodSync, existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { connect } from "node:net";
 import { tmpdir } from "node:os";
 import path from "node:path";
@@ -13,17 +13,25 @@ export function makeCertificate(folder: string, host: string): void {
   execFileSync("openssl", [...request.split(" "), ...extensions], { cwd: folder, stdio: "ignore" });
 }
 
+/** Debian has no package of it, so it may be missing. */
+export const traefik = (process.env.PATH ?? "").split(path.delimiter).map((folder) => path.resolve(folder, "traefik")).find(existsSync);
+
 /** A block of the manual, with its example values replaced. */
 export function fromManual(page: string, language: string, values: Variables): string {
   const manual = readFileSync(path.join(import.meta.dirname, "../../docs", page), "utf8");
   const block = manual.split(`\`\`\`${language}\n`)[1].split("```")[0];
+  return fillIn(block, values);
+}
+
+/** Replaces example values, each of which must be there. */
+export function fillIn(block: string, values: Variables): string {
   return Object.entries(values).reduce((text, [example, value]) => {
     expect(text).toContain(example);
     return text.replaceAll(example, value);
   }, block);
 }
 
-/** One of Debian's servers, run from a folder of its own. */
+/** Another server, run from a folder of its own. */
 export class Daemon {
   readonly folder = mkdtempSync(path.join(tmpdir(), "doorward-daemon-"));
   private run?: Run;
@@ -31,6 +39,10 @@ export class Daemon {
   constructor() {
     // Started as root, it does its work as nobody.
     chmodSync(this.folder, 0o755);
+  }
+
+  get log(): string {
+    return this.run ? this.run.stdout + this.run.stderr : "";
   }
 
   write(name: string, text: string): string {
@@ -43,7 +55,7 @@ export class Daemon {
     const state = () =>
       new Promise((resolve) => {
         const socket = connect(port, "127.0.0.1", () => resolve(socket.destroy() && "listening"));
-        socket.on("error", () => resolve(run.stderr));
+        socket.on("error", () => resolve(run.stdout + run.stderr));
       });
     await expect.poll(state).toBe("listening");
   }

@@ -5,7 +5,7 @@ import type { AddressInfo } from "node:net";
 export class Loopback {
   handler: RequestListener = (_, response) => response.end();
   port = 0;
-  private readonly server: Server = createServer((request, response) => this.handler(request, response));
+  readonly server: Server = createServer((request, response) => this.handler(request, response));
 
   static async start(handler?: RequestListener): Promise<Loopback> {
     const loopback = new Loopback();

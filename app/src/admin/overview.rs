@@ -37,7 +37,11 @@ pub async fn page(visit: Visit) -> Shown {
             .audit_log(&admin, &AuditFilter::default(), &ListQuery::new(None, LATEST_ENTRIES, None))
             .await?
             .items,
-        warnings: if is_owner { engine.warnings().await? } else { Vec::new() },
+        warnings: if is_owner {
+            engine.warnings().await?
+        } else {
+            Vec::from_iter(engine.warn_of_many_sites(Some(&admin)).await?)
+        },
         now: engine.now(),
         is_owner,
     };

@@ -2,20 +2,27 @@ use leptos::prelude::*;
 #[cfg(feature = "ssr")]
 use {
     crate::web::act,
-    engine::{Refusal, oauth::Step},
+    engine::{Refusal, access::User, oauth::Step},
     rules::return_url::ReturnUrl,
 };
 
 use crate::action::{Next, Problem};
 
+/// A yes counts only for the account that its page named. Another tab may have changed the browser's since.
+#[cfg(feature = "ssr")]
+fn check_named(user: &User, named_id: Option<&str>) -> Result<(), Refusal> {
+    if named_id.is_none_or(|id| id == user.account().id) { Ok(()) } else { Err(Refusal::AccountChanged) }
+}
+
 #[server(prefix = "/fn", endpoint = "decide-consent")]
-pub async fn decide_consent(return_url: String, allow: bool) -> Result<Next, Problem> {
+pub async fn decide_consent(return_url: String, user_id: Option<String>, allow: bool) -> Result<Next, Problem> {
     act(|visit| async move {
         let (user, then) = (visit.user().await?, ReturnUrl::or_home(Some(&return_url)));
         let asking = visit.engine.asking(&then).await?.ok_or(Refusal::UnknownClient)?;
         if !allow {
             return Ok(Next::to(Step::denied(&then)));
         }
+        check_named(&user, user_id.as_deref())?;
         visit.engine.give_consent(&user, &asking).await?;
         Ok(Next::to(then.as_str()))
     })
@@ -23,9 +30,13 @@ pub async fn decide_consent(return_url: String, allow: bool) -> Result<Next, Pro
 }
 
 #[server(prefix = "/fn", endpoint = "decide-device")]
-pub async fn decide_device(user_code: String, allow: bool) -> Result<Next, Problem> {
+pub async fn decide_device(user_code: String, user_id: Option<String>, allow: bool) -> Result<Next, Problem> {
     act(|visit| async move {
-        visit.engine.decide_device(&visit.user().await?, &user_code, allow).await?;
+        let user = visit.user().await?;
+        if allow {
+            check_named(&user, user_id.as_deref())?;
+        }
+        visit.engine.decide_device(&user, &user_code, allow).await?;
         Ok(Next::to(if allow { "/device?done=approved" } else { "/device?done=denied" }))
     })
     .await

@@ -1,4 +1,4 @@
-use engine::{Error, oauth::AskingDevice};
+use engine::{Error, oauth::AskingDevice, users::Account};
 use leptos::{prelude::*, server_fn::ServerFn};
 
 use super::{
@@ -29,7 +29,7 @@ pub async fn page(visit: Visit) -> Shown {
                 let asked = Moment::ago(device.asked_at, visit.engine.now());
                 Page::new(
                     "Approve this device?",
-                    (device, rules::codes::user_code_as_shown(&typed), asked),
+                    (device, rules::codes::user_code_as_shown(&typed), asked, user.account().clone()),
                     review_view,
                 )
             }
@@ -73,7 +73,8 @@ fn entry_view((typed, error): (String, Option<String>)) -> impl IntoView {
     }
 }
 
-fn review_view((device, code, asked): (AskingDevice, String, Moment)) -> impl IntoView {
+fn review_view((device, code, asked, account): (AskingDevice, String, Moment, Account)) -> impl IntoView {
+    let user = account.sign_in_name().to_owned();
     let AskingDevice { service, scope, address, .. } = device;
     let (name, reach) = match service {
         Some(service) => (service.settings.name, view! { <Disclosures scope /> }.into_any()),
@@ -86,12 +87,13 @@ fn review_view((device, code, asked): (AskingDevice, String, Moment)) -> impl In
         <Card title="Approve this device?" lead="Approve it only if you started this yourself, and it shows this code." glyph=Glyph::Phone>
             <dl class="facts">
                 <dt>"Service"</dt><dd><strong>{name}</strong></dd>
+                <dt>"Account"</dt><dd>{user}</dd>
                 <dt>"Code"</dt><dd>{code.clone()}</dd>
                 <dt>"Address"</dt><dd>{address.unwrap_or_else(|| "Unknown".to_owned())}</dd>
                 <dt>"Asked"</dt><dd><When moment=asked /></dd>
             </dl>
             {reach}
-            <Decision action=DecideDevice::PATH name="user_code" value=code yes="Approve" />
+            <Decision action=DecideDevice::PATH name="user_code" value=code user_id=account.id yes="Approve" />
         </Card>
     }
 }

@@ -1,4 +1,10 @@
-use engine::{Refusal, access::User, grants::Asking, oauth::Step};
+use engine::{
+    Error, Refusal,
+    access::User,
+    grants::Asking,
+    oauth::{Logout, Step},
+    users::Account,
+};
 use leptos::{prelude::*, server_fn::ServerFn};
 use rules::{
     return_url::{ReturnUrl, query_value},
@@ -19,7 +25,7 @@ pub async fn authorize(visit: Visit) -> Shown {
     let request = visit.parameters();
     let user = match signed_in(&visit).await {
         // Such a request must never be shown a page.
-        Err(engine::Error::Refused(_)) if request.get("prompt") == Some("none") => None,
+        Err(Error::Refused(_)) if request.has_prompt("none") => None,
         user => user?,
     };
     Err(follow(visit.engine.authorize(&visit.client, &request, user.as_ref()).await?))
@@ -53,13 +59,13 @@ pub async fn consent(visit: Visit) -> Shown {
     let (user, then) = (visit.user().await?, visit.return_url());
     let asking = visit.engine.asking(&then).await?.ok_or(Refusal::UnknownClient)?;
     let org = asking.org.clone();
-    Ok(Page::new("Allow access?", (asking, user.account().sign_in_name().to_owned(), then), consent_view)
-        .branded(Some(org)))
+    Ok(Page::new("Allow access?", (asking, user.account().clone(), then), consent_view).branded(Some(org)))
 }
 
 fn consent_view(
-    (Asking { service, org, scope, destination, .. }, user, then): (Asking, String, ReturnUrl),
+    (Asking { service, org, scope, destination, .. }, account, then): (Asking, Account, ReturnUrl),
 ) -> impl IntoView {
+    let user = account.sign_in_name().to_owned();
     let lead = match org.slug == engine::sites::DEFAULT_ORG {
         true => format!("It will know you as {user}."),
         false => format!("It is run by {}, and will know you as {user}.", org.name),
@@ -67,7 +73,7 @@ fn consent_view(
     view! {
         <Card title=format!("Sign in to {}?", service.settings.name) lead=lead glyph=Glyph::Lock>
             <Disclosures scope />
-            <Decision action=DecideConsent::PATH name="return_url" value=then.as_str().to_owned() yes="Allow" />
+            <Decision action=DecideConsent::PATH name="return_url" value=then.as_str().to_owned() user_id=account.id yes="Allow" />
             <p class="hint centred">{format!("You will be sent to {destination}.")}</p>
         </Card>
     }
@@ -91,12 +97,19 @@ pub fn Disclosures(scope: String) -> impl IntoView {
     .into_any()
 }
 
-/// Two buttons, which send `allow` with one hidden field.
+/// Two buttons, which send `allow` with one hidden field and the account that the page has named.
 #[component]
-pub fn Decision(action: &'static str, name: &'static str, value: String, yes: &'static str) -> impl IntoView {
+pub fn Decision(
+    action: &'static str,
+    name: &'static str,
+    value: String,
+    user_id: String,
+    yes: &'static str,
+) -> impl IntoView {
     view! {
         <Form action>
             <Hidden name value />
+            <Hidden name="user_id" value=user_id />
             <button class="button primary wide" name="allow" value="true">{yes}</button>
             <button class="button wide" name="allow" value="false">"Deny"</button>
         </Form>
@@ -107,23 +120,27 @@ pub fn Decision(action: &'static str, name: &'static str, value: String, yes: &'
 /// Any site can send a browser here, so it signs out unasked only for a service of this very session.
 pub async fn logout(visit: Visit) -> Shown {
     let logout = visit.engine.read_logout(&visit.parameters()).await?;
+    let ask = || Stop::Found(format!("/oauth/sign-out?{}", logout.query));
     match visit.session_if_any().await? {
-        Some(session) if logout.session_id.as_deref() != Some(session.id()) => {
-            return Err(Stop::Found(visit.here().as_str().replacen("/oauth/logout", "/oauth/sign-out", 1)));
-        }
+        Some(session) if logout.session_id.as_deref() != Some(session.id()) => return Err(ask()),
         Some(_) => sign_out_if_signed_in(&visit).await?,
+        None if is_paused(&visit).await => return Err(ask()),
         None => {}
     }
     Err(Stop::Found(logout.then.unwrap_or_else(|| "/login?signedOut=1".to_owned())))
 }
 
-pub async fn sign_out(visit: Visit) -> Shown {
-    let service = visit.engine.read_logout(&visit.parameters()).await?.service_name;
-    let query = visit.here().as_str().split_once('?').unwrap_or_default().1.to_owned();
-    Ok(Page::new("Sign out?", (service, query), sign_out_view))
+/// Whether there is a session that opens nothing now, and would work again if its user were let back in.
+async fn is_paused(visit: &Visit) -> bool {
+    use Refusal::{MembershipDisabled, NotInOrganization, OrganizationSuspended};
+    matches!(visit.session().await, Err(Error::Refused(OrganizationSuspended | MembershipDisabled | NotInOrganization)))
 }
 
-fn sign_out_view((service, query): (Option<String>, String)) -> impl IntoView {
+pub async fn sign_out(visit: Visit) -> Shown {
+    Ok(Page::new("Sign out?", visit.engine.read_logout(&visit.parameters()).await?, sign_out_view))
+}
+
+fn sign_out_view(Logout { service_name: service, query, .. }: Logout) -> impl IntoView {
     let lead = format!(
         "{} asks to sign you out here, and so of every service in this browser.",
         service.as_deref().unwrap_or("A service")

@@ -42,6 +42,7 @@ pub async fn add_service(
     name: String,
     slug: Option<String>,
     redirect_uris: Option<String>,
+    post_logout_redirect_uris: Option<String>,
     proxy_hosts: Option<String>,
     #[server(default)] public: bool,
 ) -> Result<Next, Problem> {
@@ -49,6 +50,7 @@ pub async fn add_service(
         let (user, slug) = (visit.user().await?, SiteId::typed_or_from_name(slug.as_deref(), &name));
         let (redirect_uris, proxy_hosts) = (lines(redirect_uris.as_deref()), lines(proxy_hosts.as_deref()));
         let mut settings = ServiceSettings { name, redirect_uris, proxy_hosts, public, ..ServiceSettings::default() };
+        settings.post_logout_redirect_uris = lines(post_logout_redirect_uris.as_deref());
         if settings.redirect_uris.is_empty() && !settings.proxy_hosts.is_empty() {
             settings.grant_types.clear();
         }
@@ -120,15 +122,18 @@ pub async fn change_service_proxy(
     proxy_hosts: Option<String>,
     #[server(default)] agent_sites: Vec<String>,
     #[server(default)] allow_preflight: bool,
+    #[server(default)] introspect_any_agent: bool,
+    remote_user: Option<String>,
 ) -> Result<Next, Problem> {
     act(|visit| async move {
         let hosts = lines(proxy_hosts.as_deref());
-        change(
-            &visit,
-            &service,
-            json!({ "proxy_hosts": hosts, "agent_sites": agent_sites, "allow_preflight": allow_preflight }),
-        )
-        .await
+        let mut changes =
+            json!({ "proxy_hosts": hosts, "agent_sites": agent_sites, "allow_preflight": allow_preflight });
+        changes["introspect_any_agent"] = json!(introspect_any_agent);
+        if let Some(remote_user) = remote_user {
+            changes["remote_user"] = json!(remote_user);
+        }
+        change(&visit, &service, changes).await
     })
     .await
 }

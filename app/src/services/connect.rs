@@ -19,8 +19,7 @@ pub async fn page(visit: Visit) -> Shown {
 }
 
 fn connect_view((service, issuer, secret): (Service, String, Option<String>)) -> impl IntoView {
-    let proxy =
-        service.settings.proxy_hosts.first().map(|host| view! { <Proxy host=host.clone() org=service.org.clone() /> });
+    let proxy = (!service.settings.proxy_hosts.is_empty()).then(|| view! { <Proxy service=service.clone() /> });
     let client = (proxy.is_none() || !service.settings.grant_types.is_empty())
         .then(|| view! { <Client service=service.clone() issuer secret /> });
     view! { <ServiceFrame service tab="/admin/service">{client}{proxy}</ServiceFrame> }
@@ -49,9 +48,9 @@ fn Client(service: Service, issuer: String, secret: Option<String>) -> impl Into
 }
 
 #[component]
-fn Proxy(host: String, org: String) -> impl IntoView {
+fn Proxy(service: Service) -> impl IntoView {
     let snippet = |(name, language): (&'static str, &str)| {
-        let text = snippets::configuration(language, &host, &org);
+        let text = snippets::configuration(language, &service.org, &service.slug, &service.settings.proxy_hosts);
         view! {
             <details class="panel-details" name="proxy" open={language == "nginx"}>
                 <summary>{name}</summary>

@@ -5,7 +5,7 @@ use super::{actions::AddService, id_of, page_of};
 use crate::{
     admin::{Scope, SearchBar},
     ui::{
-        BackLink, Card, Empty, Glyph, Icon, NextPage, PageHead, Row, Rows,
+        BackLink, Card, Caution, Empty, Glyph, Icon, NextPage, PageHead, Row, Rows,
         choices::Checkbox,
         form::{Field, Form, Kind, MoreFields, Submit},
     },
@@ -17,10 +17,11 @@ pub async fn page(visit: Visit) -> Shown {
     let admin = visit.engine.as_admin(&user).await?;
     let scope = Scope::load(&visit, &admin).await?;
     let services = visit.engine.services(&admin, &scope.org, &scope.query).await?;
-    Ok(Page::new("Services", (scope, services), list_view).under(Section::Services, &user))
+    let warning = visit.engine.warn_of_many_sites(Some(&admin)).await?;
+    Ok(Page::new("Services", (scope, services, warning), list_view).under(Section::Services, &user))
 }
 
-fn list_view((scope, services): (Scope, paging::Page<Service>)) -> impl IntoView {
+fn list_view((scope, services, warning): (Scope, paging::Page<Service>, Option<String>)) -> impl IntoView {
     let (add, this_list, org_field) =
         (format!("/admin/services/new?org={}", scope.org), scope.list("/admin/services"), scope.org_field());
     let list = match (services.items.is_empty(), &scope.query.q) {
@@ -36,6 +37,7 @@ fn list_view((scope, services): (Scope, paging::Page<Service>)) -> impl IntoView
         <PageHead title="Services" lead="Applications that people sign in to from here.">
             <a class="button primary" href=add><Icon glyph=Glyph::Plus />"Add a service"</a>
         </PageHead>
+        {warning.map(|text| view! { <Caution text /> })}
         <div>
             <div class="panel"><SearchBar placeholder="Name or slug" search=scope.query.q>{org_field}</SearchBar>{list}</div>
             <NextPage path=this_list cursor=services.next_cursor />
@@ -78,6 +80,8 @@ fn new_view(scope: Scope) -> impl IntoView {
                 <Field name="name" label="Name" placeholder="Team wiki" autofocus=true />
                 <Field name="redirect_uris" label="Redirect URIs" kind=Kind::Lines optional=true placeholder="https://app.example.com/callback"
                     hint="For an application that speaks OpenID Connect. One a line." />
+                <Field name="post_logout_redirect_uris" label="Addresses to return to after signing out" kind=Kind::Lines optional=true
+                    placeholder="https://app.example.com/" hint="If that application has a sign-out button. One a line." />
                 <Field name="proxy_hosts" label="Proxied hosts" kind=Kind::Lines optional=true placeholder="app.example.com"
                     hint="For one behind nginx, Caddy or Traefik. One a line." />
                 <MoreFields label="More options">

@@ -1,4 +1,4 @@
-use engine::services::{OpenTo, Service, ServiceSettings};
+use engine::services::{OpenTo, RemoteUser, Service, ServiceSettings};
 use leptos::{prelude::*, server_fn::ServerFn};
 
 use super::{ServiceFrame, actions::*, id_of, page_of};
@@ -109,10 +109,15 @@ fn Client(id: String, settings: ServiceSettings) -> impl IntoView {
 
 #[component]
 fn Proxy(id: String, settings: ServiceSettings, sites: Vec<Choice>) -> impl IntoView {
+    let known_by = fixed(&[("name", "Username or email, which can change"), ("id", "ID, which never changes")]);
+    let remote_user = if settings.remote_user == RemoteUser::Id { "id" } else { "name" };
     view! {
         <Part title="Reverse proxy" lead="For an application that has no sign-in of its own." action=ChangeServiceProxy::PATH save="Save proxy" id>
             <Field name="proxy_hosts" label="Proxied hosts" kind=Kind::Lines value=settings.proxy_hosts.join("\n") optional=true hint="One a line." />
+            <Select name="remote_user" label="The application knows people by" choices=known_by chosen=remote_user />
             <Checkboxes name="agent_sites" label="Let in the machines of these sites" choices=sites chosen=settings.agent_sites hint="They send their token as a bearer credential." />
+            <Checkbox name="introspect_any_agent" label="Vouch for any of the organization's machines" checked=settings.introspect_any_agent
+                hint="When the application itself asks about a token, and only while no role or site is chosen on this page." />
             <Checkbox name="allow_preflight" label="Let CORS preflights through" checked=settings.allow_preflight hint="Browsers send them without a cookie." />
         </Part>
     }

@@ -47,6 +47,9 @@ ALTER TABLE services ADD COLUMN last_used_at BIGINT;
 
 -- Services
 
+-- How often the poll at `polled_at` has been repeated at once.
+ALTER TABLE device_codes ADD COLUMN poll_repeats BIGINT NOT NULL DEFAULT 0;
+
 -- Mail and providers
 
 -- The audit log

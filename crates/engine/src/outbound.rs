@@ -112,7 +112,7 @@ pub(crate) async fn send(request: RequestBuilder) -> Result<(StatusCode, serde_j
     Ok((response.status(), serde_json::from_slice(&bytes).unwrap_or_default()))
 }
 
-fn describe(error: reqwest::Error) -> String {
+pub(crate) fn describe(error: reqwest::Error) -> String {
     let error: &dyn std::error::Error = &error.without_url();
     std::iter::successors(Some(error), |error| error.source()).last().unwrap_or(error).to_string()
 }

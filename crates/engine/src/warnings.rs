@@ -46,11 +46,12 @@ impl Engine {
         let no_owner = self.warn_of_no_owner().await?;
         let (storage, time) =
             (self.check_storage().err().map(|why| why.sentence()), self.warn_of_doubted_time().await?);
+        let many_sites = self.warn_of_many_sites(None).await?;
         Ok(self
             .settings
             .warnings()
             .into_iter()
-            .chain([storage, time, no_owner, proxy, outbox, trouble].into_iter().flatten())
+            .chain([storage, time, no_owner, proxy, outbox, trouble, many_sites].into_iter().flatten())
             .collect())
     }
 }

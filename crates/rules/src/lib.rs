@@ -19,6 +19,7 @@ pub mod roles;
 pub mod scopes;
 pub mod sign_in;
 pub mod socket;
+pub mod spelling;
 pub mod wire;
 
 pub use invalid::Invalid;

@@ -1,10 +1,13 @@
 //! What a service may learn about a user.
 
+use crate::spelling;
+
 pub const KNOWN: [&str; 5] = ["openid", "profile", "email", "groups", "offline_access"];
 
-/// The known scopes among `asked`, in their one spelling. OpenID Connect has others ignored.
+/// The known scopes that `asked` means, in their one spelling. OpenID Connect has others ignored.
 pub fn normalise(asked: &str) -> String {
-    KNOWN.into_iter().filter(|scope| has(asked, scope)).collect::<Vec<_>>().join(" ")
+    let is_meant = |scope: &&str| spelling::words(asked).any(|word| spelling::is_near(word, scope));
+    KNOWN.into_iter().filter(is_meant).collect::<Vec<_>>().join(" ")
 }
 
 pub fn has(scopes: &str, scope: &str) -> bool {
@@ -21,7 +24,12 @@ mod tests {
 
     #[test]
     fn known_scopes_are_kept_once_and_in_order() {
-        assert_eq!(normalise(" email  openid unknown email Profile"), "openid email");
+        assert_eq!(normalise(" email  openid unknown email"), "openid email");
+    }
+
+    #[test]
+    fn a_misspelt_or_misjoined_scope_is_the_one_that_was_meant() {
+        assert_eq!(normalise("OpenID,profil+emial%20group offline-access"), KNOWN.join(" "));
     }
 
     #[test]

@@ -24,10 +24,12 @@ use super::{
 
 const SESSION_COOKIE: &str = "doorward_proxy";
 const MARK_COOKIE: &str = "doorward_mark";
+const REMOTE_ID: HeaderName = HeaderName::from_static("remote-id");
 const REMOTE_USER: HeaderName = HeaderName::from_static("remote-user");
 const REMOTE_EMAIL: HeaderName = HeaderName::from_static("remote-email");
 const REMOTE_NAME: HeaderName = HeaderName::from_static("remote-name");
 const REMOTE_GROUPS: HeaderName = HeaderName::from_static("remote-groups");
+const REMOTE_GROUPS_OMITTED: HeaderName = HeaderName::from_static("remote-groups-omitted");
 
 pub fn routes() -> Routes {
     // Some proxies keep the method of the request that they ask about.
@@ -115,10 +117,17 @@ async fn check(caller: &Caller, uri: &Uri, target: &Target, method: &str) -> Res
         org: query.has("doorward_org").then(|| query.get("doorward_org").unwrap_or_default()),
     };
     match caller.engine.check_passage(&caller.client, &passage).await {
-        Ok(Remote { user, email, name, groups, .. }) => {
+        Ok(Remote { id, user, email, name, groups, groups_omitted, .. }) => {
             // As UTF-8. Even an empty one is sent, so that the proxy overwrites what the client may have made up.
             let value = |text: String| HeaderValue::from_bytes(text.as_bytes()).unwrap_or(HeaderValue::from_static(""));
-            let remote = [(REMOTE_USER, user), (REMOTE_EMAIL, email), (REMOTE_NAME, name), (REMOTE_GROUPS, groups)];
+            let remote = [
+                (REMOTE_ID, id),
+                (REMOTE_USER, user),
+                (REMOTE_EMAIL, email),
+                (REMOTE_NAME, name),
+                (REMOTE_GROUPS, groups),
+                (REMOTE_GROUPS_OMITTED, groups_omitted.to_string()),
+            ];
             remote.map(|(name, text)| (name, value(text))).into_response()
         }
         Err(error) if error.code().status() == 401 => {

@@ -4,13 +4,13 @@ use std::{convert::Infallible, sync::Arc, time::Duration};
 
 use axum::{
     extract::Request,
-    http::{HeaderName, HeaderValue, Method, header},
+    http::{HeaderValue, Method, header},
     response::{IntoResponse, Response},
 };
 use engine::Engine;
 use futures_util::{FutureExt, future::BoxFuture};
 use tower::{Layer, ServiceExt, service_fn};
-use tower_http::cors::{AllowOrigin, CorsLayer};
+use tower_http::cors::{AllowHeaders, AllowOrigin, CorsLayer};
 
 use super::{Gate, HttpSettings, Next, is_api};
 
@@ -45,12 +45,8 @@ pub(super) fn layer(engine: &Arc<Engine>, settings: &HttpSettings) -> CorsLayer 
             }
         }))
         .allow_methods([Method::GET, Method::POST, Method::PUT, Method::PATCH, Method::DELETE])
-        .allow_headers([
-            header::AUTHORIZATION,
-            header::CONTENT_TYPE,
-            HeaderName::from_static("dpop"),
-            HeaderName::from_static("last-event-id"),
-        ])
+        // Libraries add headers of their own. With no cookie, a script can send nothing that a program could not.
+        .allow_headers(AllowHeaders::mirror_request())
         .expose_headers([header::RETRY_AFTER, header::WWW_AUTHENTICATE, super::ignored_fields::HEADER])
         .vary([header::ORIGIN])
         .max_age(Duration::from_secs(600))

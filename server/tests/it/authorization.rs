@@ -224,3 +224,83 @@ async fn a_plain_http_redirect_of_a_trial_stops_working_under_https() {
     let moved = app.reconfigured(|settings, _| settings.public_url = "https://id.example.com".parse().unwrap()).await;
     moved.adopt(&ana).get(&service.request(&change)).await.refused(400, "unregistered_redirect");
 }
+
+#[tokio::test]
+async fn signing_in_as_another_than_the_hint_names_gives_no_code() {
+    let app = TestApp::start().await;
+    let (_, service, ana) = app.with_service(json!({})).await;
+    let (own, owners) = (service.tokens(&ana).await, service.tokens(&app.browser("owner").await).await);
+    let after_sign_in = async |hint: &str| {
+        let browser = app.stranger();
+        let login = browser.get(&service.request(&[("id_token_hint", hint)])).await;
+        query(browser.get(&sign_in(&browser, login.found()).await).await.found())
+    };
+    assert!(after_sign_in(own.text("id_token")).await["code"].is_string());
+    assert_eq!(after_sign_in(owners.text("id_token")).await["error"], "login_required");
+
+    app.engine.rotate_signing_key(true).await.unwrap();
+    assert!(after_sign_in(own.text("id_token")).await["code"].is_string());
+    assert_eq!(after_sign_in(owners.text("id_token")).await["error"], "login_required");
+    assert_eq!(after_sign_in("junk").await["error_description"], "id_token_hint is not an ID token.");
+}
+
+#[tokio::test]
+async fn consent_is_asked_again_once_another_tab_has_changed_the_account() {
+    let app = TestApp::start().await;
+    let (_, service, browser) = app.with_service(json!({ "require_consent": true })).await;
+    let page = browser.get(&service.request(&[])).await.found().to_owned();
+    let (shown, address) = (browser.get(&page).await, query(&page));
+    shown.says("know you as ana");
+    browser.submit("/login", "sign-in", &[("username", "owner"), ("password", PASSWORD)]).await.status(303);
+
+    let field = ("return_url", address.text("returnUrl"));
+    let again = browser.allow(&page, &shown, "decide-consent", field).await;
+    again.refused(409, "account_changed").says("know you as owner");
+    assert_eq!(app.database.count("consents").await, 0);
+    browser.allow(&page, &again, "decide-consent", field).await.goes_to(field.1);
+}
+
+#[tokio::test]
+async fn a_misspelt_or_misjoined_request_gets_what_it_meant() {
+    let app = TestApp::start().await;
+    let (_, service, ana) = app.with_service(json!({})).await;
+    let granted = async |more: &str| {
+        let back = ana.get(&format!("{}&{more}", service.request(&[("scope", "")]))).await;
+        service.trade(query(back.found()).text("code")).await.ok()["scope"].take()
+    };
+    for more in [
+        "scope=openid,email",
+        "scope=openid%2Bemail",
+        "scope=openid%2520email",
+        "scope=OpenID+emial",
+        "scopes=openid+email",
+        "Scope=openid+email",
+        "amp;scope=openid+email",
+        "scope[]=openid&scope[]=email",
+        "scope=openid&scopes=email",
+        "scope=openid+email+phone",
+    ] {
+        assert_eq!(granted(more).await, "openid email", "{more}");
+    }
+    assert_eq!(granted("scope=phone").await, "");
+
+    for demand in [("prompt", "consent,login"), ("promt", "Login"), ("maxAge", "0")] {
+        assert!(ana.get(&service.request(&[demand])).await.found().starts_with("/login"), "{demand:?}");
+    }
+    let camel = service.request(&[]).replace("code_challenge", "codeChallenge").replace("client_id", "clientId");
+    service.trade(query(ana.get(&camel).await.found()).text("code")).await.ok();
+}
+
+#[tokio::test]
+async fn a_request_that_can_be_read_in_two_ways_is_told_which_parameter_is_at_fault() {
+    let app = TestApp::start().await;
+    let (_, service, ana) = app.with_service(json!({})).await;
+    for (request, cause) in [
+        (service.request(&[]) + "&scope=email", "scope is given more than once."),
+        (service.request(&[("scope", "openid;max_age=0")]), "scope has max_age inside it. Join parameters with &."),
+    ] {
+        let answer = query(ana.get(&request).await.found());
+        assert_eq!([&answer["error"], &answer["error_description"]], ["invalid_request", cause]);
+    }
+    ana.get(&(service.request(&[]) + "&client_id=b")).await.refused(400, "malformed").says("more than once");
+}

@@ -131,3 +131,101 @@ async fn the_command_line_client_is_told_that_its_tokens_cannot_be_bound() {
     let device = Device { visitor: proven, ..Device::of(&app.stranger(), "doorward-cli").await };
     device.poll().await.oauth(400, "invalid_request", "malformed").says("cannot be bound");
 }
+
+#[tokio::test]
+async fn a_poll_may_be_repeated_once_at_once() {
+    let app = TestApp::start().await;
+    let device = Device::of(&app.stranger(), "doorward-cli").await;
+    for _ in 0..3 {
+        for pause in [seconds(5), 200 * INSTANT] {
+            app.pass(pause);
+            device.poll().await.oauth(400, "authorization_pending", "authorization_pending");
+        }
+    }
+    device.poll().await.oauth(400, "slow_down", "slow_down");
+}
+
+#[tokio::test]
+async fn disconnecting_a_service_takes_back_what_its_devices_have_yet_to_collect() {
+    let app = TestApp::start().await;
+    let (owner, service, ana) = app.with_service(json!({})).await;
+    let other = Service::add(&app, &owner, "default", json!({ "slug": "other" })).await;
+    let approved = async |service: &Service, user: &Visitor| {
+        let device = Device::of(&service.backend, &service.id).await;
+        device.decide(user, true).await.ok();
+        device
+    };
+    let bystanders = [approved(&other, &ana).await, approved(&service, &owner).await];
+    for is_signed_in_there in [false, true] {
+        if is_signed_in_there {
+            service.tokens(&ana).await;
+        }
+        let device = approved(&service, &app.program("ana").await).await;
+        ana.delete(&format!("/api/v1/account/services/{}", service.id)).await.status(204);
+        device.poll().await.oauth(400, "access_denied", "device_denied");
+    }
+    for device in bystanders {
+        device.poll().await.ok();
+    }
+}
+
+#[tokio::test]
+async fn the_page_asks_again_once_another_tab_has_changed_the_account() {
+    let app = TestApp::start().await;
+    let (owner, service, browser) = app.with_service(json!({})).await;
+    let device = Device::of(&service.backend, &service.id).await;
+    let field = ("user_code", device.offer.text("user_code"));
+    let page = format!("/device?user_code={}", field.1);
+    let shown = browser.get(&page).await;
+    shown.says("<dd>ana</dd>");
+    browser.submit("/login", "sign-in", &[("username", "owner"), ("password", PASSWORD)]).await.status(303);
+
+    let again = browser.allow(&page, &shown, "decide-device", field).await;
+    again.refused(409, "account_changed").says("<dd>owner</dd>");
+    device.poll().await.oauth(400, "authorization_pending", "authorization_pending");
+    browser.allow(&page, &again, "decide-device", field).await.goes_to("/device?done=approved");
+    assert_eq!(device.poll().await.ok().claims("id_token")["sub"], owner.id().await);
+}
+
+#[tokio::test]
+async fn a_fault_while_a_device_collects_spends_nothing() {
+    let app = TestApp::start().await;
+    let (_, service, ana) = app.with_service(json!({})).await;
+    for device in [Device::of(&service.backend, &service.id).await, Device::of(&app.stranger(), "doorward-cli").await] {
+        device.decide(&ana, true).await.ok();
+        app.database.failing_to_set("sessions", "tokens_expire_at", device.poll()).await.status(503);
+        device.poll().await.ok();
+    }
+}
+
+#[tokio::test]
+async fn a_bearer_token_that_approves_a_device_keeps_its_own_lifetime() {
+    let app = TestApp::with(|settings, _| settings.bearer_token_ttl = seconds(3)).await;
+    let (_, service, _) = app.with_service(json!({})).await;
+    let login = app.stranger().post("/api/users/login", json!({ "username": "ana", "password": PASSWORD })).await;
+    let (bearer, device) = (app.bearing(login.ok().text("token")), Device::of(&service.backend, &service.id).await);
+    device.decide(&bearer, true).await.ok();
+    let first = device.poll().await.ok();
+    app.pass(seconds(2));
+    let second = service.refresh(&first).await.ok();
+    assert_eq!([&first["expires_in"], &second["expires_in"]], [3, 1]);
+    bearer.me().await.ok();
+
+    app.pass(seconds(1));
+    bearer.me().await.refused(401, "session_ended");
+    service.refresh(&second).await.oauth(400, "invalid_grant", "grant_ended");
+}
+
+#[tokio::test]
+async fn a_device_that_collects_during_a_change_of_policy_is_judged_by_the_new_one() {
+    let app = TestApp::start().await;
+    if !app.database.is_postgres() {
+        return;
+    }
+    let (_, service, ana) = app.with_service(json!({})).await;
+    for device in [Device::of(&service.backend, &service.id).await, Device::of(&app.stranger(), "doorward-cli").await] {
+        device.decide(&ana, true).await.ok();
+        let poll = app.database.changing_policy(TestDatabase::REQUIRING_MFA, device.poll()).await;
+        poll.oauth(400, "access_denied", "device_denied");
+    }
+}

@@ -219,3 +219,93 @@ async fn a_cookie_does_not_follow_its_host_to_another_service() {
     }
     nginx(&signed_in(&app, &ana).await, PAGE).await.status(200);
 }
+
+#[tokio::test]
+async fn the_id_stays_with_its_user_and_a_service_can_have_it_as_their_name() {
+    let (app, owner, service, ana) = wiki().await;
+    let (on_host, id) = (signed_in(&app, &ana).await, ana.id().await);
+    let told = async |client: &Visitor| {
+        let reply = nginx(client, PAGE).await;
+        ["remote-id", "remote-user"].map(|name| reply.status(200).header(name).unwrap().to_owned())
+    };
+    assert_eq!(told(&on_host).await, [id.as_str(), "ana"]);
+    owner.patch(&service.path, json!({ "remote_user": "id", "agent_sites": ["lab"] })).await.ok();
+    assert_eq!(told(&on_host).await, [id.as_str(); 2]);
+    owner.patch(&service.path, json!({ "remote_user": "email" })).await.refused(400, "malformed").says("remote_user");
+
+    let (key, machine) = (app.bearing(&ana.add_key(json!({})).await.0), app.pair(&owner, "lab", "kiosk").await.agent);
+    for (client, kind) in [(key, "key:"), (machine, "agent:")] {
+        let [id, user] = told(&client).await;
+        assert!(id.starts_with(kind) && id == user, "{id}");
+    }
+}
+
+#[tokio::test]
+async fn a_fault_while_a_code_is_handed_over_spends_nothing() {
+    let (app, _, _, ana) = wiki().await;
+    let on_host = app.stranger();
+    let callback = fetch_code(&ana, &on_host, PAGE).await;
+    app.database.failing_to_set("grants", "cookie_hash", caddy(&on_host, &callback)).await.status(503);
+    assert_eq!(caddy(&on_host, &callback).await.found(), PAGE);
+    nginx(&on_host, PAGE).await.status(200);
+}
+
+#[tokio::test]
+async fn a_user_who_is_shut_out_before_the_hand_over_gets_no_cookie() {
+    let (app, owner, service, ana) = wiki().await;
+    let on_host = app.stranger();
+    let callback = fetch_code(&ana, &on_host, PAGE).await;
+    owner.patch(&service.path, json!({ "roles": ["admin"] })).await.ok();
+    caddy(&on_host, &callback).await.refused(403, "not_open_to_user");
+}
+
+#[tokio::test]
+async fn admins_are_warned_before_groups_reach_their_limit_and_past_it_whole_sites_are_left_out() {
+    let (app, owner, service, ana) = wiki().await;
+    app.acme_admin(&owner).await;
+    app.add_user("admin", Role::Admin, &[]).await;
+    let sites: Vec<String> = (0..150).map(|number| format!("{number:064}")).collect();
+    for id in &sites {
+        owner.post("/api/v1/sites", json!({ "id": id, "name": id })).await.status(201);
+    }
+    let member = format!("/api/v1/orgs/default/members/{}", ana.id().await);
+    let viewers = [app.browser("owner").await, app.browser("admin").await, app.browser("boss").await];
+    for (count, is_warned, omitted) in [(85, false, 0), (86, true, 0), (114, true, 0), (115, true, 1), (150, true, 36)]
+    {
+        owner.json("PUT", &member, json!({ "sites": sites[..count] })).await.ok();
+        for (viewer, expected) in viewers.iter().zip([is_warned, is_warned, false]) {
+            for page in ["/admin", "/admin/services"] {
+                let shown = viewer.get(page).await;
+                assert_eq!(shown.status(200).body.contains("ana has so many sites"), expected, "{count} {page}");
+            }
+        }
+        let reply = nginx(&signed_in(&app, &ana).await, PAGE).await;
+        assert_eq!(remote(&reply)[3], format!("member,site:{}", sites[..count - omitted].join(",site:")));
+        assert_eq!(reply.header("remote-groups-omitted"), Some(omitted.to_string().as_str()));
+    }
+
+    owner.patch(&service.path, json!({ "sites": [sites[149]] })).await.ok();
+    let tokens = service.tokens(&ana).await;
+    let claims = tokens.claims("id_token");
+    assert_eq!(claims.texts("groups")[..2], ["member".to_owned(), format!("site:{}", sites[149])]);
+    assert_eq!((claims.texts("groups").len(), &claims["groups_omitted"]), (115, &json!(36)));
+    assert_eq!(app.bearing(tokens.text("access_token")).get("/oauth/userinfo").await.ok().texts("groups").len(), 151);
+    let hinted = app.stranger().get(&service.request(&[("id_token_hint", tokens.text("id_token"))])).await;
+    assert!(hinted.found().starts_with("/login?"));
+}
+
+#[tokio::test]
+async fn a_host_cannot_carry_a_proxys_syntax() {
+    let (_app, owner, service, _) = wiki().await;
+    for host in ["a.example;b", "a.example`)", "{a}.example", "a$b.example", "a\".example"] {
+        owner
+            .patch(&service.path, json!({ "proxy_hosts": [host] }))
+            .await
+            .refused(400, "malformed")
+            .says("is not a host");
+    }
+    owner
+        .patch(&service.path, json!({ "proxy_hosts": ["[2001:db8::1]:8443", "gärten.example", "a_b.example"] }))
+        .await
+        .ok();
+}

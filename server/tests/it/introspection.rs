@@ -65,3 +65,54 @@ async fn either_token_revokes_its_grant_and_only_its_own_client_can() {
     revoke(&service, &service.own_token().await).await.oauth(400, "unsupported_token_type", "unrevocable_token");
     assert_eq!([ana.me().await.status, owner.me().await.status], [200; 2]);
 }
+
+#[tokio::test]
+async fn a_key_is_active_only_where_its_maker_would_get_in() {
+    let app = TestApp::start().await;
+    let (owner, service, ana) = app.with_service(json!({})).await;
+    let boss = app.acme_admin(&owner).await;
+    let keys = [ana.add_key(json!({})).await.0, boss.add_key(json!({})).await.0];
+    for (change, expected) in [
+        (json!({}), [true, false]),
+        (json!({ "roles": ["admin"] }), [false, false]),
+        (json!({ "sites": ["lab"] }), [true, false]),
+        (json!({ "roles": [], "sites": ["office"] }), [false, false]),
+        (json!({ "sites": [], "open_to": "anyone" }), [true, true]),
+    ] {
+        owner.patch(&service.path, change.clone()).await.ok();
+        assert_eq!([service.is_active(&keys[0]).await, service.is_active(&keys[1]).await], expected, "{change}");
+    }
+}
+
+#[tokio::test]
+async fn a_machine_is_active_only_where_the_service_takes_its_site_however_lately_it_was() {
+    let app = TestApp::start().await;
+    let (owner, service, _) = app.with_service(json!({})).await;
+    let machine = app.pair(&owner, "lab", "kiosk").await.agent;
+    for (change, expected) in [
+        (json!({}), true),
+        (json!({ "roles": ["admin"] }), false),
+        (json!({ "agent_sites": ["lab"] }), true),
+        (json!({ "roles": [], "agent_sites": [] }), false),
+        (json!({ "introspect_any_agent": true }), true),
+        (json!({ "agent_sites": ["office"] }), false),
+    ] {
+        owner.patch(&service.path, change.clone()).await.ok();
+        assert_eq!(service.is_active(machine.token()).await, expected, "{change}");
+    }
+    // As the first release stored it.
+    app.database
+        .execute(r#"UPDATE services SET settings = REPLACE(settings, '"introspect_any_agent":false,', '')"#)
+        .await;
+    owner.delete("/api/v1/sites/office").await.status(204);
+    assert!(!service.is_active(machine.token()).await);
+}
+
+#[tokio::test]
+async fn a_refresh_token_is_inactive_once_its_service_may_not_refresh() {
+    let app = TestApp::start().await;
+    let (owner, service, ana) = app.with_service(json!({})).await;
+    let tokens = service.tokens(&ana).await;
+    owner.patch(&service.path, json!({ "grant_types": ["authorization_code"] })).await.ok();
+    assert!(!service.is_active(tokens.text("refresh_token")).await);
+}

@@ -243,3 +243,92 @@ async fn binding_a_stolen_refresh_token_to_a_key_does_not_hide_its_reuse() {
     service.backend = thief();
     service.refresh(&thiefs).await.oauth(400, "invalid_grant", "unknown_refresh_token");
 }
+
+#[tokio::test]
+async fn a_fault_while_a_code_is_traded_spends_nothing_and_a_wrong_verifier_spends_it() {
+    let app = TestApp::start().await;
+    let (_, service, ana) = app.with_service(json!({})).await;
+    let code = service.code(&ana).await;
+    app.database.failing_to_set("sessions", "tokens_expire_at", service.trade(&code)).await.status(503);
+    assert!(service.is_active(service.trade(&code).await.ok().text("access_token")).await);
+
+    let code = service.code(&ana).await;
+    let unverified = [("grant_type", "authorization_code"), ("code", &code), ("redirect_uri", CALLBACK)];
+    service.token(&unverified).await.oauth(400, "invalid_grant", "wrong_verifier");
+    service.trade(&code).await.oauth(400, "invalid_grant", "code_reused");
+}
+
+#[tokio::test]
+async fn a_token_that_waits_for_a_change_of_policy_is_judged_by_the_new_one() {
+    let app = TestApp::start().await;
+    if !app.database.is_postgres() {
+        return;
+    }
+    let (_, service, ana) = app.with_service(json!({ "token_redirect": true })).await;
+    let replacing = |old: &str, new: &str| {
+        [(old, new), (new, old)]
+            .map(|(from, to)| format!("UPDATE services SET settings = REPLACE(settings, '{from}', '{to}')"))
+    };
+    let ([narrow, open], database) = (replacing(r#""roles":[]"#, r#""roles":["admin"]"#), &app.database);
+    for (change, cause) in
+        [([narrow.as_str(), &open], "not_open_to_user"), (TestDatabase::REQUIRING_MFA, "second_factor_missing")]
+    {
+        let (tokens, code) = (service.tokens(&ana).await, service.code(&ana).await);
+        database.changing_policy(change, service.refresh(&tokens)).await.oauth(400, "invalid_grant", cause);
+        database.changing_policy(change, service.trade(&code)).await.oauth(400, "invalid_grant", cause);
+        for wanted in ["code", "token_redirect"] {
+            let reply = database.changing_policy(change, ana.get(&service.request(&[("response_type", wanted)]))).await;
+            assert_eq!(query(reply.found())["error"], "access_denied");
+        }
+    }
+    let [forbid, allow] = replacing("client_credentials", "device_code");
+    let own = database.changing_policy([&forbid, &allow], service.token(&[("grant_type", "client_credentials")])).await;
+    own.oauth(400, "unauthorized_client", "grant_type_not_allowed");
+}
+
+#[tokio::test]
+async fn a_services_own_token_is_never_dated_after_a_change_that_it_has_not_seen() {
+    let app = TestApp::start().await;
+    let (_, service, _) = app.with_service(json!({ "plan": "pro" })).await;
+    let claims = async |later: Duration| {
+        app.pass(later);
+        app.keep_up().await;
+        service.token(&[("grant_type", "client_credentials")]).await.ok().claims("access_token")
+    };
+    let first = claims(500 * INSTANT).await;
+    // With no entry in the revocation log, as while a change is slow to commit.
+    app.database.execute(r#"UPDATE services SET settings = REPLACE(settings, '"pro"', '"free"')"#).await;
+    let unseen = claims(seconds(1) - INSTANT).await;
+    assert_eq!([&unseen["plan"], &unseen["iat"]], [&first["plan"], &first["iat"]]);
+    assert_eq!(claims(INSTANT).await["plan"], "free");
+}
+
+#[tokio::test]
+async fn a_token_with_less_than_was_asked_says_so() {
+    let app = TestApp::start().await;
+    let (_, service, ana) = app.with_service(json!({})).await;
+    assert_eq!(service.token(&[("grantType", "client_credentials"), ("scope", "api")]).await.ok()["scope"], "");
+    let tokens = service.tokens(&ana).await;
+    let refresh = async |scope: Value| {
+        let body = json!({ "grant_type": "refresh_token", "refresh_token": tokens["refresh_token"], "scopes": scope });
+        service.backend.post("/auth/token", body).await
+    };
+    refresh(json!("api")).await.oauth(400, "invalid_scope", "scope_too_wide");
+    assert_eq!(refresh(json!(["openid", "email"])).await.ok()["scope"], "openid email");
+}
+
+#[tokio::test]
+async fn a_browser_client_may_send_headers_of_its_own() {
+    let app = TestApp::with(|_, http| http.cors_allowlist = vec!["https://listed.example".to_owned()]).await;
+    app.with_service(json!({})).await;
+    let names = "authorization,traceparent,x-requested-with";
+    let asking =
+        app.stranger().header("access-control-request-method", "POST").header("access-control-request-headers", names);
+    for path in ["/auth/token", "/oauth/userinfo", "/.well-known/openid-configuration"] {
+        for (origin, is_allowed) in [("https://app.example.com", true), ("https://other.example", false)] {
+            let reply = asking.header("origin", origin).send("OPTIONS", path, "", "").await;
+            assert_eq!(reply.status(200).header("access-control-allow-headers"), Some(names));
+            assert_eq!(reply.header("access-control-allow-origin"), is_allowed.then_some(origin));
+        }
+    }
+}

@@ -81,15 +81,19 @@ impl Engine {
             return Ok(Handover::Mark { mark, then });
         };
 
-        let grant = self.spend_grant_code(client, code, |grant| grant.host.as_deref() == Some(callback.host())).await?;
+        let (mut tx, grant) =
+            self.spend_grant_code(client, code, |grant| grant.host.as_deref() == Some(callback.host())).await?;
         let terms: Terms = serde_json::from_str(&grant.code_terms)?;
         if mark.map(|mark| Hash::of(mark).to_hex()) != Some(terms.mark_hash) {
+            tx.commit().await?;
             return Err(self
                 .refuse(&Action::IssueTokens.from(client).target(&grant.user_id), Refusal::CodeOfAnotherBrowser)
                 .await);
         }
-        let (mut tx, cookie) = (self.write().await?, Secret::random());
-        let expires_at = tx.now + sessions::LIFETIME;
+        // Again, since it may have been handed on to another session before its user was locked.
+        let grant = grants::queries::by_id(tx.read(), &grant.id).await?.ok_or(Refusal::GrantEnded)?;
+        grants::admit(&mut tx, &grant.session_id, &grant.client_id).await?;
+        let (cookie, expires_at) = (Secret::random(), tx.now + sessions::LIFETIME);
         if !grants::queries::attach_cookie(&mut tx, &grant.id, &cookie.hash(), expires_at).await? {
             return Err(Refusal::GrantEnded.into());
         }

@@ -15,8 +15,9 @@ use crate::{
     checks::{Checked, Key},
     db::Reader,
     grants,
+    oauth::groups,
     secrets::Hash,
-    services::{self, Service, Standing, addresses},
+    services::{self, RemoteUser, Service, Standing, addresses},
     settings::PublicUrl,
     users::{self, Account},
 };
@@ -77,22 +78,31 @@ impl Target {
 /// What the application is told. Each may be empty.
 #[derive(Clone, Default)]
 pub struct Remote {
+    pub id: String,
     pub user: String,
     pub email: String,
     pub name: String,
     pub groups: String,
+    /// How many more groups there are than fit.
+    pub groups_omitted: usize,
     org: String,
 }
 
 impl Remote {
     fn of(account: &Account, service: &Service, standing: &Standing) -> Self {
-        // Or a username could pass for `key:<id>` or `agent:<id>`.
-        let user = Some(account.sign_in_name()).filter(|name| !name.contains(':')).unwrap_or(&account.id);
+        let user = match service.settings.remote_user {
+            // With a colon, it could pass for `key:<id>` or `agent:<id>`.
+            RemoteUser::Name if !account.sign_in_name().contains(':') => account.sign_in_name(),
+            _ => account.id.as_str(),
+        };
+        let (groups, groups_omitted) = groups::within_limit(service, standing);
         Self {
+            id: account.id.clone(),
             user: user.to_owned(),
             email: account.email.clone().unwrap_or_default(),
             name: account.name().to_owned(),
-            groups: standing.groups.join(","),
+            groups: groups.join(","),
+            groups_omitted,
             org: service.org.clone(),
         }
     }
@@ -188,6 +198,7 @@ impl Engine {
                 let maker = users::queries::by_id(self.read(), user_id).await?.ok_or(Refusal::KeyRevoked)?;
                 let standing = service.admit(self.read(), &maker).await?;
                 Remote {
+                    id: format!("key:{id}"),
                     user: format!("key:{id}"),
                     email: String::new(),
                     name: String::new(),
@@ -198,6 +209,7 @@ impl Engine {
                 if *org == service.org && service.settings.agent_sites.contains(site_id) =>
             {
                 Remote {
+                    id: format!("agent:{id}"),
                     user: format!("agent:{id}"),
                     groups: format!("agent,site:{site_id}"),
                     org: org.clone(),

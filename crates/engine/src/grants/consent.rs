@@ -106,6 +106,7 @@ impl Engine {
         let Connected { org, .. } = connected.ok_or(Refusal::NoSuchService)?;
         let (mut tx, account) = self.change_account(user).await?;
         queries::end(&mut tx, Which::OfUserAt { user_id: &account.id, client_id }).await?;
+        oauth::withdraw_approvals(&mut tx, &account.id, client_id).await?;
         queries::delete_consent(&mut tx, &account.id, client_id).await?;
         tx.commit_as(Action::EndGrant.by(user).target(client_id).org(&org)).await
     }

@@ -1,8 +1,9 @@
-//! Back-channel logout: telling a service that a grant has ended, for up to a day until it has heard.
+//! Back-channel logout: telling a service that a grant has ended, for up to a day until it has heard or refused.
 
 use std::time::Duration;
 
 use futures_util::future::try_join_all;
+use reqwest::StatusCode;
 use serde_json::json;
 use sqlx::AssertSqlSafe;
 
@@ -23,6 +24,24 @@ struct Logout {
     may_be_private: bool,
     /// This one included.
     attempts: i64,
+}
+
+/// Why a service has not heard.
+enum Failure {
+    Passing(String),
+    /// The same post would fail in the same way.
+    Lasting(String),
+}
+
+impl Failure {
+    fn of(status: StatusCode) -> Self {
+        let why = format!("it answered {status}");
+        match status.as_u16() {
+            501 | 505 => Self::Lasting(why),
+            408 | 425 | 429 | 500..=599 => Self::Passing(why),
+            _ => Self::Lasting(why),
+        }
+    }
 }
 
 impl Engine {
@@ -53,10 +72,15 @@ impl Engine {
 
     async fn deliver_logout(&self, logout: &Logout) -> Result<()> {
         let failure = self.post_logout(logout).await?.err();
+        if let Some(Failure::Lasting(why)) = &failure {
+            tracing::warn!(client_id = logout.client_id, ?why, "a back-channel logout was refused and is given up");
+        }
         let mut tx = self.write().await?;
         let settle = match failure {
-            None => sql("DELETE FROM logout_queue WHERE grant_id = $1").bind(&logout.grant_id),
-            Some(why) => {
+            None | Some(Failure::Lasting(_)) => {
+                sql("DELETE FROM logout_queue WHERE grant_id = $1").bind(&logout.grant_id)
+            }
+            Some(Failure::Passing(why)) => {
                 tracing::warn!(
                     client_id = logout.client_id,
                     ?why,
@@ -75,7 +99,7 @@ impl Engine {
     async fn post_logout(
         &self,
         Logout { grant_id, client_id, user_id, uri, may_be_private, .. }: &Logout,
-    ) -> Result<Result<(), String>> {
+    ) -> Result<Result<(), Failure>> {
         let rest = json!({ "events": { "http://schemas.openid.net/event/backchannel-logout": {} } });
         let token = self.sign(Draft {
             kind: "logout+jwt",
@@ -87,9 +111,11 @@ impl Engine {
             rest,
         })?;
         let post = async {
-            let request = self.outbound.request(reqwest::Method::POST, uri, outbound::Reach::new(*may_be_private))?;
-            let (status, _) = outbound::send(outbound::with_form(request, &[("logout_token", &token)])).await?;
-            if status.is_success() { Ok(()) } else { Err(format!("it answered {status}")) }
+            let request = self.outbound.request(reqwest::Method::POST, uri, outbound::Reach::new(*may_be_private));
+            let request = outbound::with_form(request.map_err(Failure::Lasting)?, &[("logout_token", &token)]);
+            // The status says it all, so the body is left unread.
+            let answer = request.send().await.map_err(|error| Failure::Passing(outbound::describe(error)))?;
+            if answer.status().is_success() { Ok(()) } else { Err(Failure::of(answer.status())) }
         };
         Ok(post.await)
     }

@@ -1,11 +1,13 @@
 //! What a service got from a session. A grant has its own `sid`, can be ended alone, and dies with its session.
 
+mod admission;
 mod consent;
 mod logouts;
 pub(crate) mod queries;
 
 use std::time::Duration;
 
+pub(crate) use admission::{Admitted, admit};
 pub use consent::{Asking, Connected};
 pub(crate) use queries::{Grant, Which, end};
 use rules::wire::Identity;
@@ -60,6 +62,7 @@ impl Engine {
         if new.terms.len() > MOST_TERMS_BYTES {
             return Err(Refusal::malformed("The request is too long.").into());
         }
+        admit(tx, &user.id, &new.service.client_id).await?;
         let kept = self.settings.caps.grants - 1;
         for id in queries::least_used(tx.read(), &user.account.id, &new.service.client_id, kept).await? {
             end(tx, Which::One(&id)).await?;
@@ -78,12 +81,14 @@ impl Engine {
     }
 
     /// Spends a code that `is_for_caller`. One that has been spent before ends its grant.
+    ///
+    /// The caller commits, together with what the code is traded for, so that a fault spends nothing.
     pub(crate) async fn spend_grant_code(
         &self,
         client: &Client,
         code: &str,
         is_for_caller: impl Fn(&Grant) -> bool,
-    ) -> Result<Grant> {
+    ) -> Result<(Writer, Grant)> {
         let entry = Action::IssueTokens.from(client);
         let Some(grant) = queries::by_code(self.read(), &Hash::of(code)).await?.filter(is_for_caller) else {
             return Err(self.refuse(&entry, Refusal::UnknownCode).await);
@@ -91,7 +96,7 @@ impl Engine {
         let mut tx = self.write().await?;
         tx.lock(&grant.user_id).await?;
         if queries::spend_code(&mut tx, &grant.id).await? {
-            return tx.commit().await.map(|()| grant);
+            return Ok((tx, grant));
         }
         let was_spent = queries::by_id(tx.read(), &grant.id).await?.is_some_and(|grant| grant.redeemed_at.is_some());
         end(&mut tx, Which::One(&grant.id)).await?;

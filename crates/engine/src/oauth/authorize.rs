@@ -3,7 +3,7 @@
 //! A request keeps no state here: it travels through sign-in and consent as a return URL, and is checked
 //! anew each time that it arrives. So any number of tabs can each have one under way.
 
-use rules::return_url::ReturnUrl;
+use rules::{return_url::ReturnUrl, spelling};
 use serde::{Deserialize, Serialize};
 
 use super::{AUTHORIZE_PATH, Parameters, issuing::Issue};
@@ -19,6 +19,8 @@ use crate::{
 /// When the request first arrived, which a sign-in or a consent that it demands must come after.
 /// The user could change it, as they could drop the demand: the ID token's `auth_time` is what a service relies on.
 const ASKED_AT: &str = "doorward_asked_at";
+/// The user whom `id_token_hint` names. It travels in place of the token, which may be too long to.
+const HINTED: &str = "doorward_hinted";
 /// Added by the consent page.
 const DENIED: &str = "doorward_denied";
 
@@ -75,8 +77,8 @@ impl Engine {
         }
         match self.answer_request(client, request, &service, user).await {
             // Or any admin could use this server to send strangers to their site (RFC 9700, section 4.11.2).
-            Err(Error::Refused(refusal)) if user.is_none() && request.get("prompt") != Some("none") => {
-                let query = request.query_with(ASKED_AT, &self.now().millis().to_string());
+            Err(Error::Refused(refusal)) if user.is_none() && !request.has_prompt("none") => {
+                let query = request.query_with(&[(ASKED_AT, Some(&self.now().millis().to_string()))]);
                 let then = ReturnUrl::parse(&format!("{AUTHORIZE_PATH}?{query}")).ok_or(refusal)?;
                 Ok(Step::SignIn { then, again: false })
             }
@@ -122,23 +124,25 @@ impl Engine {
     ) -> Result<Step> {
         let (wanted, terms) = read_request(request, service)?;
         let prompts = request.get("prompt").unwrap_or_default();
-        let has_prompt = |prompt| rules::scopes::has(prompts, prompt);
-        if has_prompt("none") && prompts.trim() != "none" {
+        let has_prompt = |prompt| request.has_prompt(prompt);
+        if has_prompt("none") && spelling::words(prompts).count() > 1 {
             return Err(Refusal::malformed("`prompt` cannot be none and something else.").into());
         }
         let max_age = request.get("max_age").map(str::parse::<u64>).transpose();
         let max_age = max_age.map_err(|_| Refusal::malformed("`max_age` must be a number of seconds."))?;
         let first_asked_at = request.get(ASKED_AT).and_then(|millis| millis.parse().ok()).map(Timestamp::from_millis);
         let asked_at = first_asked_at.unwrap_or(self.now()).min(self.now());
-        let then = format!("{AUTHORIZE_PATH}?{}", request.query_with(ASKED_AT, &asked_at.millis().to_string()));
+        let (hinted, millis) = (hinted_user(request)?, asked_at.millis().to_string());
+        let changes = [("id_token_hint", None), (HINTED, hinted.as_deref()), (ASKED_AT, Some(millis.as_str()))];
+        let then = format!("{AUTHORIZE_PATH}?{}", request.query_with(&changes));
         let then = || ReturnUrl::parse(&then).ok_or(Refusal::malformed("The request is too long."));
 
-        let hinted = request.get("id_token_hint").and_then(|token| self.signed_claims::<serde_json::Value>(token));
+        let is_another = |user: &User| hinted.as_ref().is_some_and(|id| *id != user.account.id);
         let is_fresh = |user: &&User| {
             let is_too_old = max_age.is_some_and(|most| most == 0 || user.signed_in_for.as_secs() > most);
             let has_signed_in_since = first_asked_at.is_some() && user.authenticated_at >= asked_at;
-            let is_another = hinted.as_ref().is_some_and(|claims| claims["sub"] != user.account.id);
-            has_signed_in_since || !(is_too_old || is_another || has_prompt("login") || has_prompt("select_account"))
+            has_signed_in_since
+                || !(is_too_old || is_another(user) || has_prompt("login") || has_prompt("select_account"))
         };
         let Some(user) = user.filter(is_fresh) else {
             return if has_prompt("none") {
@@ -148,6 +152,9 @@ impl Engine {
             };
         };
 
+        if is_another(user) {
+            return Err(Refusal::LoginRequired.into());
+        }
         if request.get(DENIED).is_some() {
             return Err(Refusal::ConsentDenied.into());
         }
@@ -167,11 +174,13 @@ impl Engine {
             return Ok(Step::Leave(terms.redirect_uri));
         }
         let new = NewGrant { service, scope: &scope, host: None, terms: serde_json::to_string(&terms)? };
-        let (id, code) = self.commit_grant(user, new).await?;
         if wanted == Wanted::Code {
+            let (_, code) = self.commit_grant(user, new).await?;
             return Ok(self.back_to_service(request, &[("code", code.expose())]));
         }
-        let tokens = self.issue_for_grant(client, &id, Issue::default()).await?;
+        let (mut tx, _) = self.add_to_account(user).await?;
+        let (id, _) = self.add_grant(&mut tx, user, &new).await?;
+        let tokens = self.issue_for_grant(tx, client, &id, Issue::default()).await?;
         let refresh_token = tokens.refresh_token.unwrap_or_default();
         Ok(self.back_to_service(request, &[("access_token", &tokens.access_token), ("refresh_token", &refresh_token)]))
     }
@@ -184,9 +193,17 @@ impl Engine {
     }
 }
 
+/// The signature is not checked: a hint only narrows who gets a code, and must still do so once its key is retired.
+fn hinted_user(request: &Parameters) -> Result<Option<String>, Refusal> {
+    let Some(token) = request.get("id_token_hint") else { return Ok(request.get(HINTED).map(str::to_owned)) };
+    let claims = jsonwebtoken::dangerous::insecure_decode_claims::<serde_json::Value>(token).unwrap_or_default();
+    let id = claims["sub"].as_str().filter(|id| !id.is_empty());
+    Ok(Some(id.ok_or(Refusal::malformed("`id_token_hint` is not an ID token."))?.to_owned()))
+}
+
 /// The checks that need no user.
 fn read_request(request: &Parameters, service: &Service) -> Result<(Wanted, Terms), Refusal> {
-    request.check_unrepeated()?;
+    request.check_readable()?;
     service.check_active()?;
     for (name, refusal) in [("request", Refusal::RequestObject), ("request_uri", Refusal::RequestUri)] {
         request.get(name).map_or(Ok(()), |_| Err(refusal))?;

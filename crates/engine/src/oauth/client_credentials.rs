@@ -1,10 +1,30 @@
 //! The token that a service gets for itself.
 
+use std::{sync::Arc, time::Duration};
+
 use super::{
     CLIENT_TOKEN_LIFETIME, Parameters, TokenAnswer,
+    clients::KnownService,
     issuing::{access_claims, token_type},
 };
-use crate::{Engine, Refusal, Result, access::Client, proofs, services::GrantType, tokens::Draft};
+use crate::{
+    Engine, Refusal, Result,
+    access::Client,
+    clock::Timestamp,
+    proofs,
+    services::{self, GrantType, Service},
+    tokens::Draft,
+};
+
+/// For how long tokens are signed from one reading, and so how much older than its request a token can be.
+const READING_LASTS: Duration = Duration::from_secs(1);
+
+/// A service as a write transaction saw it, and when that began. A change of policy that it did not see
+/// began after it, and so outlasts every token that is dated `at`, however long the change takes to commit.
+pub(super) struct Reading {
+    service: Service,
+    at: Timestamp,
+}
 
 impl Engine {
     pub(super) async fn issue_for_client(
@@ -13,17 +33,11 @@ impl Engine {
         authorization: Option<&str>,
         request: &Parameters,
     ) -> Result<TokenAnswer> {
-        // No later than what the cache knows, so that a change which is not in it yet outlasts this token.
-        let mut issued_at = self.follower().cache_is_true_at(self.now());
-        let mut caller = self.known_service(client, authorization, request, Refusal::GrantTypeNotAllowed).await?;
-        if caller.not_before.is_some_and(|at| issued_at < at) {
-            self.outlast(caller.not_before).await;
-            issued_at = self.now();
-            caller = self.look_up_service(client, authorization, request, Refusal::GrantTypeNotAllowed).await?.into();
-        }
-        let service = &caller.service;
-        service.check_may_use(GrantType::ClientCredentials)?;
-        let (id, sid) = (&service.client_id, service.secret_id.as_deref().ok_or(Refusal::GrantTypeNotAllowed)?);
+        let caller = self.known_service(client, authorization, request, Refusal::GrantTypeNotAllowed).await?;
+        caller.service.check_may_use(GrantType::ClientCredentials)?;
+        let sid = caller.service.secret_id.as_deref().ok_or(Refusal::GrantTypeNotAllowed)?;
+        let reading = self.recent_reading(&caller, sid).await?;
+        let (service, id, issued_at) = (&reading.service, &reading.service.client_id, reading.at);
 
         let proof = self.read_proof(client, None)?;
         if let Some(proof) = &proof {
@@ -39,7 +53,44 @@ impl Engine {
             expires_in: lifetime.as_secs(),
             refresh_token: None,
             id_token: None,
-            scope: None,
+            // It has none, and a client that asked for one is told so (RFC 6749, section 3.3).
+            scope: request.has("scope").then(String::new),
         })
+    }
+
+    /// One request renews it, and the others wait for that.
+    async fn recent_reading(&self, caller: &KnownService, secret_id: &str) -> Result<Arc<Reading>> {
+        let mut latest = caller.reading.lock().await;
+        let now = self.now();
+        if let Some(reading) = latest.as_ref().filter(|reading| (reading.at..reading.at + READING_LASTS).contains(&now))
+        {
+            return Ok(Arc::clone(reading));
+        }
+        let renew = async {
+            let reading = self.read_as_writer(&caller.service.client_id, secret_id).await?;
+            let not_before = self.narrowed_until(secret_id).await?;
+            if not_before.is_none_or(|at| at <= reading.at) {
+                return Ok(reading);
+            }
+            // Its tokens would be born dead.
+            self.outlast(not_before).await;
+            self.read_as_writer(&caller.service.client_id, secret_id).await
+        };
+        // Boxed, so that a request that needs none does not carry its size.
+        let reading = Arc::new(Box::pin(renew).await?);
+        *latest = Some(Arc::clone(&reading));
+        Ok(reading)
+    }
+
+    async fn read_as_writer(&self, client_id: &str, secret_id: &str) -> Result<Reading> {
+        let mut tx = self.write().await?;
+        let (at, service) = (tx.now, services::queries::by_client_id(tx.read(), client_id).await?);
+        tx.commit().await?;
+        let service = service.ok_or(Refusal::UnknownClient)?;
+        if service.secret_id.as_deref() != Some(secret_id) {
+            return Err(Refusal::WrongClientSecret.into());
+        }
+        service.check_may_use(GrantType::ClientCredentials)?;
+        Ok(Reading { service, at })
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use base64::{Engine as _, prelude::BASE64_STANDARD};
 use rules::wire::{CLI_CLIENT_ID, Identity};
 
-use super::Parameters;
+use super::{Parameters, client_credentials::Reading};
 use crate::{
     Engine, Refusal, Result,
     access::Client,
@@ -34,8 +34,8 @@ impl OauthClient {
 /// A confidential service that has shown its secret.
 pub(super) struct KnownService {
     pub service: Service,
-    /// A token of its own with an earlier `iat` would be born dead.
-    pub not_before: Option<Timestamp>,
+    /// What its own tokens were last signed from.
+    pub reading: tokio::sync::Mutex<Option<Arc<Reading>>>,
 }
 
 impl Cacheable for KnownService {
@@ -63,7 +63,7 @@ impl Engine {
     }
 
     /// Authenticates a confidential client, and refuses a public one with `if_public`.
-    pub(super) async fn look_up_service(
+    async fn look_up_service(
         &self,
         client: &Client,
         authorization: Option<&str>,
@@ -73,8 +73,10 @@ impl Engine {
         let OauthClient::Service(service) = self.authenticate_client(client, authorization, request).await? else {
             return Err(if_public.into());
         };
-        let secret_id = service.secret_id.as_deref().ok_or(if_public)?;
-        Ok(KnownService { not_before: self.narrowed_until(secret_id).await?, service: *service })
+        if service.secret_id.is_none() {
+            return Err(if_public.into());
+        }
+        Ok(KnownService { service: *service, reading: tokio::sync::Mutex::default() })
     }
 
     /// By the `Authorization` header or the body. A public client only names itself.
@@ -137,7 +139,7 @@ impl Engine {
 
 /// The id and the secret that were sent.
 fn credentials(authorization: Option<&str>, request: &Parameters) -> Result<(String, Option<String>), Refusal> {
-    request.check_unrepeated()?;
+    request.check_readable()?;
     let (named, sent) = (request.get("client_id"), request.get("client_secret"));
     match authorization.and_then(read_basic) {
         Some((id, secret)) if named.is_some_and(|named| named != id) || sent.is_some_and(|sent| sent != secret) => {

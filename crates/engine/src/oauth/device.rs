@@ -12,7 +12,7 @@ use rules::{
 use super::{Parameters, TokenAnswer, authorize::Terms, clients::OauthClient, issuing::Issue};
 use crate::{
     Engine, Error, Refusal, Result,
-    access::{Client, User},
+    access::{Client, Session, User},
     audit::{Action, Entry},
     clock::{Timestamp, minutes},
     db::{Writer, sql},
@@ -27,6 +27,9 @@ const LIFETIME: Duration = minutes(15);
 const INTERVAL: Duration = Duration::from_secs(5);
 /// Networks make a steady device look early.
 const JITTER: Duration = Duration::from_secs(2);
+/// Go's client answers every error by trying its other way of authenticating at once. Told to slow down then,
+/// it would wait ever longer. So a poll may be repeated once within this.
+const REPEAT_WITHIN: Duration = Duration::from_secs(1);
 
 #[derive(sqlx::FromRow)]
 struct DeviceCode {
@@ -37,6 +40,7 @@ struct DeviceCode {
     state: String,
     session_id: Option<String>,
     polled_at: Option<Timestamp>,
+    poll_repeats: i64,
     created_at: Timestamp,
     expires_at: Timestamp,
 }
@@ -188,15 +192,14 @@ impl Engine {
             ("collected", _) => return Err(Refusal::UnknownDeviceGrant.into()),
             _ if code.expires_at <= self.now() => return Err(Refusal::DeviceCodeExpired.into()),
             ("approved", Some(session_id)) => session_id,
-            ("pending", _) => return Err(self.note_poll(&hash, code.polled_at).await?.into()),
+            ("pending", _) => return Err(self.note_poll(&hash, &code).await?.into()),
             _ => return Err(Refusal::DeviceDenied.into()),
         };
         // An approval is worth no more than the session that gave it is now.
-        let approver = match self.session(client, session_id).await.and_then(crate::access::Session::into_user) {
+        let (mut tx, approver) = match self.lock_approver(client, session_id).await {
             Err(Error::Refused(_)) => return Err(Refusal::DeviceDenied.into()),
-            approver => approver?,
+            locked => locked?,
         };
-        let (mut tx, _) = self.change_account(&approver).await?;
         let collect =
             sql("UPDATE device_codes SET state = 'collected' WHERE device_code_hash = $1 AND state = 'approved'");
         if !collect.bind(&hash).changes_a_row(&mut tx).await? {
@@ -208,25 +211,42 @@ impl Engine {
         let new =
             NewGrant { service, scope: &code.scope, host: None, terms: serde_json::to_string(&Terms::default())? };
         let (id, _) = self.add_grant(&mut tx, &approver, &new).await?;
-        tx.commit().await?;
-        self.issue_for_grant(client, &id, Issue { proof, ..Issue::default() }).await
+        let issue = Issue { grant_type: Some(GrantType::DeviceCode), proof, ..Issue::default() };
+        self.issue_for_grant(tx, client, &id, issue).await
+    }
+
+    /// Begins the transaction that collects, and gives the approver as that sees them.
+    async fn lock_approver(&self, client: &Client, session_id: &str) -> Result<(Writer, User)> {
+        let session = self.session(client, session_id).await?;
+        let (tx, account) = self.change_account(&session).await?;
+        account.check_standing()?;
+        Ok((tx, Session { account, ..session }.into_user()?))
     }
 
     /// A poll that is too early costs no write.
-    async fn note_poll(&self, code: &Hash, last_poll: Option<Timestamp>) -> Result<Refusal> {
-        if last_poll.is_some_and(|at| self.now().since(at) < INTERVAL - JITTER) {
-            return Ok(Refusal::SlowDown);
-        }
+    async fn note_poll(&self, hash: &Hash, code: &DeviceCode) -> Result<Refusal> {
+        let note = match code.polled_at.map(|at| self.now().since(at)) {
+            Some(pause) if pause < REPEAT_WITHIN && code.poll_repeats == 0 => {
+                sql("UPDATE device_codes SET poll_repeats = 1 WHERE device_code_hash = $1").bind(hash)
+            }
+            Some(pause) if pause < INTERVAL - JITTER => return Ok(Refusal::SlowDown),
+            _ => sql("UPDATE device_codes SET polled_at = $2, poll_repeats = 0 WHERE device_code_hash = $1")
+                .bind(hash)
+                .bind(self.now()),
+        };
         let mut tx = self.write().await?;
-        sql("UPDATE device_codes SET polled_at = $2 WHERE device_code_hash = $1")
-            .bind(code)
-            .bind(tx.now)
-            .execute(&mut tx)
-            .await?;
+        note.execute(&mut tx).await?;
         tx.commit().await.map(|()| Refusal::AuthorizationPending)
     }
 
     fn user_code_hash(&self, typed: &str) -> Hash {
         self.key.hash("user code", codes::user_code(typed))
     }
+}
+
+/// Takes back what a locked user has approved for a service, and its devices have yet to collect.
+pub(crate) async fn withdraw_approvals(tx: &mut Writer, user_id: &str, client_id: &str) -> Result<()> {
+    let deny = sql("UPDATE device_codes SET state = 'denied' WHERE state = 'approved' AND client_id = $2
+                    AND session_id IN (SELECT id FROM sessions WHERE user_id = $1)");
+    deny.bind(user_id).bind(client_id).execute(tx).await.map(drop)
 }

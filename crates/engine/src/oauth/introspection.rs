@@ -14,9 +14,8 @@ use crate::{
     checks::{Cacheable, Checked, Key},
     clock::Timestamp,
     grants::{self, Which},
-    orgs,
     secrets::Hash,
-    services::{self, Service},
+    services::{self, GrantType, Service},
     sessions,
     tokens::Bearer,
     users,
@@ -39,7 +38,7 @@ impl Cacheable for Description {
 }
 
 impl Engine {
-    /// A service learns about its own tokens, and its organization's machines and API keys. All else is inactive.
+    /// A service learns about its own tokens, and the machines and API keys that its rule lets in. All else is inactive.
     pub async fn introspect(
         &self,
         client: &Client,
@@ -66,6 +65,7 @@ impl Engine {
     }
 
     async fn describe_refresh_token(&self, client: &Client, service: &Service, token: &str) -> Result<Value> {
+        service.check_may_use(GrantType::RefreshToken)?;
         let Some((id, None)) =
             grants::queries::refresh_token(self.read(), &Hash::of(token), &service.client_id).await?
         else {
@@ -82,10 +82,7 @@ impl Engine {
             return Err(Refusal::BadToken.into());
         };
         let maker = users::queries::by_id(self.read(), user_id).await?.ok_or(Refusal::KeyRevoked)?;
-        let memberships = orgs::queries::memberships(self.read(), &maker, user_id).await?;
-        if !memberships.iter().any(|membership| membership.org == service.org && !membership.disabled) {
-            return Err(Refusal::BadToken.into());
-        }
+        service.admit(self.read(), &maker).await?;
         self.count_key_use(&checked)?;
         let mut claims = json!({ "kind": "api_key", "token_type": "Bearer", "sub": id, "name": name, "user_id": user_id, "org": service.org });
         if let Some(at) = checked.expires_at {
@@ -99,7 +96,9 @@ impl Engine {
         // Read again, since the cache notices only the changes that come after a look-up has begun.
         let service = services::queries::by_client_id(self.read(), client_id).await?.ok_or(Refusal::UnknownClient)?;
         let is_theirs = match &checked.identity {
-            Identity::Agent { org, .. } => *org == service.org,
+            Identity::Agent { org, site_id, .. } => {
+                *org == service.org && service.settings.describes_agents_of(site_id)
+            }
             Identity::User { .. } | Identity::ApiKey { .. } => false,
             Identity::ServiceUser { .. } | Identity::Service { .. } => checked.client_id.as_deref() == Some(client_id),
         };
@@ -114,7 +113,8 @@ impl Engine {
         if let Some(key) = &checked.bound_key {
             claims["cnf"] = json!({ "jkt": key });
         }
-        Ok(Description { token: checked, claims: active(claims)? })
+        // A machine's too is forgotten when the service changes.
+        Ok(Description { token: Checked { client_id: Some(service.client_id), ..checked }, claims: active(claims)? })
     }
 
     /// Either token of a grant ends all of it. One that is unknown, or another client's, changes nothing.

@@ -4,17 +4,20 @@ use rules::{dpop::Proof, scopes};
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
+use super::groups;
 use crate::{
     Engine, Refusal, Result,
     access::Client,
     audit::Action,
-    grants::{self, LiveGrant, Which},
+    db::Writer,
+    grants::{self, Admitted, Which},
     limits::{Bucket, Limit},
     proofs,
     secrets::{Hash, Secret},
     services::{GrantType, Service},
     sessions::{self, Tokens},
     tokens::{Bearer, Draft},
+    users::Account,
 };
 
 #[derive(Serialize, utoipa::ToSchema)]
@@ -27,6 +30,7 @@ pub struct TokenAnswer {
     pub refresh_token: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub id_token: Option<String>,
+    /// What was granted, which may be less than was asked.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub scope: Option<String>,
 }
@@ -39,6 +43,8 @@ impl From<Tokens> for TokenAnswer {
 
 #[derive(Default)]
 pub(super) struct Issue<'a> {
+    /// `None` for tokens in the redirect.
+    pub grant_type: Option<GrantType>,
     pub proof: Option<Proof>,
     pub nonce: Option<String>,
     /// The refresh token that is being traded.
@@ -48,27 +54,34 @@ pub(super) struct Issue<'a> {
 }
 
 impl Engine {
-    pub(super) async fn issue_for_grant(&self, client: &Client, id: &str, issue: Issue<'_>) -> Result<TokenAnswer> {
-        // From before the read, so that a change in between outlasts this token.
-        let issued_at = self.now();
-        let live = self.live_grant(client, id).await?;
-        let LiveGrant { grant, service, user, .. } = &live;
+    /// Call it with the grant's user locked. All that the tokens say is read in `tx`, so a change of policy
+    /// either came before and counts, or comes after and finds them noted.
+    pub(super) async fn issue_for_grant(
+        &self,
+        mut tx: Writer,
+        client: &Client,
+        id: &str,
+        issue: Issue<'_>,
+    ) -> Result<TokenAnswer> {
+        let now = tx.now;
+        let grant = grants::queries::by_id(tx.read(), id).await?;
+        let grant = grant.filter(|grant| grant.expires_at > now).ok_or(Refusal::GrantEnded)?;
+        let Admitted { service, account, standing } =
+            &grants::admit(&mut tx, &grant.session_id, &grant.client_id).await?;
+        match issue.grant_type {
+            Some(grant_type) => service.check_may_use(grant_type)?,
+            None if service.settings.token_redirect => {}
+            None => return Err(Refusal::UnsupportedResponseType.into()),
+        }
         let key = issue.proof.as_ref().map(|proof| proof.thumbprint.as_str());
         if grant.bound_key.as_deref().is_some_and(|bound| key != Some(bound)) {
             return Err(if key.is_some() { Refusal::ProofOfAnotherKey } else { Refusal::ProofMissing }.into());
         }
-        let scope = issue.scope.clone().unwrap_or_else(|| grant.scope.clone());
-        if !scopes::covers(&grant.scope, &scope) {
+        let scope = issue.scope.unwrap_or_else(|| grant.scope.clone());
+        if !scopes::covers(&grant.scope, &scope) || (scope.is_empty() && !grant.scope.is_empty()) {
             return Err(Refusal::ScopeTooWide.into());
         }
 
-        let (mut tx, account) = self.change_account(user).await?;
-        // Again, since a change may have come while this waited its turn. One that comes later finds these tokens noted.
-        let standing = service.admit(tx.read(), &account).await?;
-        if standing.groups != live.standing.groups {
-            drop(tx);
-            return Box::pin(self.issue_for_grant(client, id, Issue { scope: Some(scope), ..issue })).await;
-        }
         if let Some(proof) = &issue.proof {
             proofs::spend(&mut tx, proof).await?;
         }
@@ -87,7 +100,10 @@ impl Engine {
                 .await?;
             refresh_token = Some(self.successor_of(spent));
         }
-        let lifetime = self.settings.access_token_ttl;
+        sessions::queries::extend(&mut tx, &grant.session_id, now).await?;
+        let session = sessions::queries::live(tx.read(), &grant.session_id, now).await?.ok_or(Refusal::GrantEnded)?;
+        // A bearer token's session may be near its end, and the feed tells nobody of an expiry.
+        let lifetime = self.settings.access_token_ttl.min(session.expires_at.since(now));
         // It stays for as long as its session may, so that a sign-out still reaches a service that never refreshes.
         let (tokens_expire_at, expires_at) = (tx.now + lifetime, tx.now + sessions::LIFETIME.max(lifetime));
         // A confidential client's refresh token is bound by its secret (RFC 9449, section 5).
@@ -99,8 +115,6 @@ impl Engine {
         if let Some(token) = &refresh_token {
             grants::queries::add_refresh_token(&mut tx, id, &token.hash()).await?;
         }
-        let now = tx.now;
-        sessions::queries::extend(&mut tx, &user.id, now).await?;
         tx.commit().await?;
 
         let draft = |kind, lifetime, rest| Draft {
@@ -108,16 +122,20 @@ impl Engine {
             aud: &service.client_id,
             sub: &grant.user_id,
             sid: id,
-            issued_at,
+            issued_at: now,
             lifetime,
             rest,
         };
         let mut claims = access_claims(service, key);
-        claims["email"] = json!(user.account.email);
+        claims["email"] = json!(account.email);
         claims["scope"] = json!(scope);
         claims["auth_time"] = json!(grant.authenticated_at.seconds());
         let id_token = || {
-            let mut claims = user_claims(&live, &scope);
+            let (groups, omitted) = groups::within_limit(service, standing);
+            let mut claims = user_claims(account, &groups, &scope);
+            if omitted > 0 && scopes::has(&scope, "groups") {
+                claims.insert("groups_omitted".to_owned(), json!(omitted));
+            }
             claims.extend([
                 ("auth_time".to_owned(), json!(grant.authenticated_at.seconds())),
                 ("azp".to_owned(), json!(service.client_id)),
@@ -131,7 +149,7 @@ impl Engine {
             expires_in: lifetime.as_secs(),
             refresh_token: refresh_token.map(|token| token.expose().to_owned()),
             id_token: scopes::has(&scope, "openid").then(id_token).transpose()?,
-            scope: Some(scope).filter(|scope| !scope.is_empty()),
+            scope: Some(scope),
         })
     }
 
@@ -144,7 +162,7 @@ impl Engine {
             return Err(Refusal::OpenidScopeMissing.into());
         }
         let live = self.live_grant(client, &id).await?;
-        let mut claims = user_claims(&live, &scope);
+        let mut claims = user_claims(&live.user.account, &live.standing.groups, &scope);
         claims.insert("sub".to_owned(), json!(live.grant.user_id));
         Ok(claims.into())
     }
@@ -171,14 +189,13 @@ pub(super) fn access_claims(service: &Service, key: Option<&str>) -> Value {
 }
 
 /// Of the ID token and the userinfo. A claim without a value is left out.
-fn user_claims(LiveGrant { user, standing, .. }: &LiveGrant, scope: &str) -> Map<String, Value> {
-    let account = &user.account;
+fn user_claims(account: &Account, groups: &[String], scope: &str) -> Map<String, Value> {
     let claims = [
         ("profile", "name", json!(account.name())),
         ("profile", "preferred_username", json!(account.sign_in_name())),
         ("email", "email", json!(account.email)),
         ("email", "email_verified", json!(account.email.as_ref().map(|_| account.is_email_verified))),
-        ("groups", "groups", json!(standing.groups)),
+        ("groups", "groups", json!(groups)),
     ];
     let granted = claims.into_iter().filter(|(needs, _, value)| scopes::has(scope, needs) && !value.is_null());
     granted.map(|(_, name, value)| (name.to_owned(), value)).collect()

@@ -4,15 +4,17 @@ use serde::Deserialize;
 
 use super::Parameters;
 use crate::{
-    Engine, Refusal, Result, grants,
-    services::{self, addresses},
+    Engine, Result, grants,
+    services::{self, Service, addresses},
 };
 
 #[derive(Clone)]
 pub struct Logout {
     pub service_name: Option<String>,
-    /// Where to go afterwards.
+    /// Where to go afterwards, if the service has registered it.
     pub then: Option<String>,
+    /// The same request without its hint, which may be too long to pass through a page.
+    pub query: String,
     /// The session that the service has shown itself to be signed in to. Any other asks its user first.
     pub session_id: Option<String>,
 }
@@ -26,26 +28,41 @@ struct Hint {
 }
 
 impl Engine {
+    /// Refuses nothing, or a user who thinks that they have signed out would still be signed in.
+    ///
     /// The ID token may have expired. One that cannot be verified counts as absent, as after a new signing key.
     pub async fn read_logout(&self, request: &Parameters) -> Result<Logout> {
         let hint = request.get("id_token_hint").and_then(|token| self.signed_claims::<Hint>(token));
         let hint = hint.filter(|hint| hint.iss == self.settings.public_url.as_str());
-        let client_id = request.get("client_id").or(hint.as_ref().map(|hint| hint.azp.as_str()));
-        if hint.as_ref().is_some_and(|hint| Some(hint.azp.as_str()) != client_id) {
-            return Err(Refusal::malformed("`id_token_hint` was issued to another client than `client_id`.").into());
+        let (client_id, grant_id) = match (request.get("client_id"), &hint) {
+            // They contradict each other, so neither counts.
+            (Some(named), Some(hint)) if named != hint.azp => ("", ""),
+            (_, Some(hint)) => (hint.azp.as_str(), hint.sid.as_str()),
+            (named, None) => (named.filter(|named| !named.contains('\0')).unwrap_or_default(), ""),
+        };
+        let service = services::queries::by_client_id(self.read(), client_id).await?;
+        let client_id = service.as_ref().map(|service| service.client_id.as_str());
+
+        let asked = request.get("post_logout_redirect_uri");
+        let uri = asked.filter(|uri| service.as_ref().is_some_and(|service| returns_to(service, uri)));
+        if asked.is_some() && uri.is_none() {
+            tracing::warn!(
+                client_id,
+                "a sign-out does not return to its post_logout_redirect_uri, which is not registered"
+            );
         }
-        let service = services::queries::by_client_id(self.read(), client_id.unwrap_or_default()).await?;
-        let then = request.get("post_logout_redirect_uri").map(|uri| {
-            let settings = &service.as_ref().ok_or(Refusal::UnregisteredRedirect)?.settings;
-            let mut registered = settings.post_logout_redirect_uris.iter().chain(&settings.redirect_uris);
-            registered.find(|registered| addresses::matches(registered, uri)).ok_or(Refusal::UnregisteredRedirect)?;
-            Ok::<_, Refusal>(addresses::with_query(uri, request.get("state").map(|state| ("state", state)).as_slice()))
-        });
-        let grant = grants::queries::by_id(self.read(), hint.as_ref().map_or("", |hint| &hint.sid)).await?;
+        let state = uri.and(request.get("state"));
+        let checked = [("client_id", client_id), ("post_logout_redirect_uri", uri), ("state", state)];
         Ok(Logout {
-            then: then.transpose()?,
+            then: uri.map(|uri| addresses::with_query(uri, state.map(|state| ("state", state)).as_slice())),
+            query: Parameters::default().query_with(&checked),
+            session_id: grants::queries::by_id(self.read(), grant_id).await?.map(|grant| grant.session_id),
             service_name: service.map(|service| service.settings.name),
-            session_id: grant.map(|grant| grant.session_id),
         })
     }
+}
+
+fn returns_to(service: &Service, uri: &str) -> bool {
+    let mut registered = service.settings.post_logout_redirect_uris.iter();
+    service.redirects_to(uri) || registered.any(|registered| addresses::matches(registered, uri))
 }

@@ -4,6 +4,7 @@ mod authorize;
 mod client_credentials;
 mod clients;
 mod device;
+pub(crate) mod groups;
 mod introspection;
 mod issuing;
 mod logout;
@@ -14,6 +15,7 @@ use std::time::Duration;
 
 pub use authorize::Step;
 pub use device::AskingDevice;
+pub(crate) use device::withdraw_approvals;
 pub use issuing::TokenAnswer;
 pub use logout::Logout;
 pub use parameters::Parameters;

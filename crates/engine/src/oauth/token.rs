@@ -7,7 +7,7 @@ use crate::{
     Engine, Refusal, Result,
     access::Client,
     audit::Action,
-    grants,
+    grants::{self, Grant},
     secrets::Hash,
     services::{GrantType, Service},
 };
@@ -21,7 +21,7 @@ impl Engine {
         authorization: Option<&str>,
         request: &Parameters,
     ) -> Result<TokenAnswer> {
-        request.check_unrepeated()?;
+        request.check_readable()?;
         let asked = request.require("grant_type")?;
         let (grant_type, _) =
             GrantType::ALL.into_iter().find(|(_, name)| *name == asked).ok_or(Refusal::UnsupportedGrantType)?;
@@ -62,7 +62,7 @@ impl Engine {
         proof: Option<Proof>,
     ) -> Result<TokenAnswer> {
         let (code, redirect_uri) = (request.require("code")?, request.require("redirect_uri")?);
-        let grant = self
+        let (tx, grant) = self
             .spend_grant_code(client, code, |grant| grant.client_id == service.client_id && grant.host.is_none())
             .await?;
         let terms: Terms = serde_json::from_str(&grant.code_terms)?;
@@ -78,10 +78,11 @@ impl Engine {
         {
             Refusal::ProofOfAnotherKey
         } else {
-            return self
-                .issue_for_grant(client, &grant.id, Issue { proof, nonce: terms.nonce, ..Issue::default() })
-                .await;
+            let grant_type = Some(GrantType::AuthorizationCode);
+            let issue = Issue { grant_type, proof, nonce: terms.nonce, ..Issue::default() };
+            return self.issue_for_grant(tx, client, &grant.id, issue).await;
         };
+        tx.commit().await?;
         Err(self.refuse(&Action::IssueTokens.from(client).target(&grant.user_id).org(&service.org), refusal).await)
     }
 
@@ -100,24 +101,27 @@ impl Engine {
                 .refuse(&Action::IssueTokens.from(client).org(&service.org), Refusal::UnknownRefreshToken)
                 .await);
         };
+        let grant = grants::queries::by_id(self.read(), &id).await?.ok_or(Refusal::GrantEnded)?;
         if spent_at.is_some() && service.settings.public {
-            self.end_if_key_differs(client, &id, proof.as_ref()).await?;
+            self.end_if_key_differs(client, &grant, proof.as_ref()).await?;
         }
         self.outlast(self.narrowed_until(&id).await?).await;
-        let scope = request.get("scope").map(rules::scopes::normalise);
-        self.issue_for_grant(client, &id, Issue { proof, nonce: None, replacing: Some(token), scope }).await
+        let (grant_type, scope) = (Some(GrantType::RefreshToken), request.has("scope").then(|| request.scope()));
+        let mut tx = self.write().await?;
+        tx.lock(&grant.user_id).await?;
+        self.issue_for_grant(tx, client, &id, Issue { grant_type, proof, nonce: None, replacing: Some(token), scope })
+            .await
     }
 
     /// For a spent refresh token. A thief who has bound the grant to their own key would otherwise keep it for good,
     /// since its holder's return would be refused for the key before it could count as reuse.
-    async fn end_if_key_differs(&self, client: &Client, grant_id: &str, proof: Option<&Proof>) -> Result<()> {
-        let grant = grants::queries::by_id(self.read(), grant_id).await?.ok_or(Refusal::GrantEnded)?;
+    async fn end_if_key_differs(&self, client: &Client, grant: &Grant, proof: Option<&Proof>) -> Result<()> {
         if grant.bound_key.as_ref() == proof.map(|proof| &proof.thumbprint) {
             return Ok(());
         }
         let mut tx = self.write().await?;
         crate::users::lock(&mut tx, &grant.user_id).await?;
-        grants::end(&mut tx, grants::Which::One(grant_id)).await?;
+        grants::end(&mut tx, grants::Which::One(&grant.id)).await?;
         Err(tx.refuse(&Action::IssueTokens.from(client).target(&grant.user_id), Refusal::RefreshTokenReused).await)
     }
 }

@@ -146,10 +146,11 @@ impl Refusal {
             LoginRequired => (Code::Unauthorized, "The user has to sign in."),
             ConsentRequired => (Code::Forbidden, "The user has to give their consent."),
             ConsentDenied | DeviceDenied => (Code::Forbidden, "The user denied the request."),
+            AccountChanged => (Code::Conflict, "This browser has changed to another account since the page was opened. Check the account, and answer again."),
             UnknownCode | CodeReused | CodeOfAnotherBrowser => (Code::BadRequest, "This code is wrong, has expired or has been used. Start the sign-in again."),
             CodeOfAnotherRedirect => (Code::BadRequest, "`redirect_uri` is not the one that the code was issued for."),
             WrongVerifier => (Code::BadRequest, "`code_verifier` does not match the request's `code_challenge`."),
-            ScopeTooWide => (Code::BadRequest, "`scope` asks for more than was granted."),
+            ScopeTooWide => (Code::BadRequest, "`scope` asks for something that was not granted."),
             OpenidScopeMissing => (Code::Forbidden, "This needs a user's token for a service, with the scope openid."),
             UnrevocableToken => (Code::BadRequest, "A client-credentials token cannot be revoked alone. Replace the service's secret."),
 

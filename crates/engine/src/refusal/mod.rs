@@ -197,6 +197,7 @@ pub enum Refusal {
     LoginRequired,
     ConsentRequired,
     ConsentDenied,
+    AccountChanged,
     UnknownCode,
     CodeReused,
     CodeOfAnotherRedirect,

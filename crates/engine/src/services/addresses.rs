@@ -61,9 +61,11 @@ pub(super) fn origin(uri: &str) -> Option<String> {
 /// A host in its one spelling.
 pub(super) fn proxy_host(typed: &str, public_url: &PublicUrl) -> Result<String> {
     let url = Url::parse(&format!("https://{}", typed.trim())).ok();
-    let url = url.filter(|url| {
-        !typed.contains(['/', '@', '*', '?', '#']) && url.host_str().is_some_and(|name| !name.ends_with('.'))
-    });
+    // A URL's host may have quotes, braces and semicolons, and this one is printed into a proxy's configuration.
+    let is_plain = |name: &str| {
+        !name.ends_with('.') && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_[:]".contains(&byte))
+    };
+    let url = url.filter(|url| !typed.contains(['/', '@', '*', '?', '#']) && url.host_str().is_some_and(is_plain));
     let url = url.ok_or_else(|| {
         Refusal::malformed(format!(
             "`proxy_hosts` has {:?}, which is not a host such as app.example.com.",

@@ -9,7 +9,7 @@ pub use admission::ServiceLink;
 pub(crate) use admission::Standing;
 use rules::{names::SiteId, roles::Role};
 use serde::Serialize;
-pub use settings::{GrantType, OpenTo, ServiceSettings};
+pub use settings::{GrantType, OpenTo, RemoteUser, ServiceSettings};
 
 use crate::{
     Engine, Refusal, Result,

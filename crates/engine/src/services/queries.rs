@@ -36,7 +36,7 @@ struct ServiceRow {
 async fn services(select: Statement, db: Reader<'_>) -> Result<Vec<Service>> {
     let service = |row: ServiceRow| {
         Ok(Service {
-            settings: serde_json::from_str(&row.settings)?,
+            settings: super::ServiceSettings::from_stored(&row.settings)?,
             client_id: row.client_id,
             org: row.org,
             slug: row.slug,
@@ -85,11 +85,13 @@ pub(super) async fn of_member(db: Reader<'_>, user_id: &str, most: i64) -> Resul
     services(select.bind(user_id).bind(most), db).await
 }
 
-/// Those that the user is signed in to, or has given their consent to.
+/// Those that the user is signed in to, has given their consent to, or has approved a device for.
 pub(crate) async fn connected_to(db: Reader<'_>, user_id: &str, now: Timestamp) -> Result<Vec<Service>> {
     let select = select_services!(
         "WHERE s.client_id IN (SELECT client_id FROM consents WHERE user_id = $1
-                               UNION SELECT client_id FROM grants WHERE user_id = $1 AND expires_at > $2)
+                               UNION SELECT client_id FROM grants WHERE user_id = $1 AND expires_at > $2
+                               UNION SELECT client_id FROM device_codes WHERE state = 'approved' AND expires_at > $2
+                                   AND session_id IN (SELECT id FROM sessions WHERE user_id = $1))
          ORDER BY s.search_key"
     );
     services(select.bind(user_id).bind(now), db).await

@@ -30,8 +30,13 @@ pub struct ServiceSettings {
     pub sites: Vec<String>,
     /// Asks members for their consent too.
     pub require_consent: bool,
-    /// Sites whose machines pass the proxy.
+    /// Sites whose machines pass the proxy, and are active at introspection.
     pub agent_sites: Vec<String>,
+    /// While `roles` and `sites` are empty, all the organization's machines are active at introspection.
+    /// Naming `agent_sites` turns it off, so that losing the last of them opens nothing.
+    pub introspect_any_agent: bool,
+    /// What a proxied application gets as `Remote-User` for a person.
+    pub remote_user: RemoteUser,
     /// Lets CORS preflights, which have no cookie, pass the proxy.
     pub allow_preflight: bool,
     /// Puts tokens in the redirect after a provider's sign-in. Weaker than the code flow: addresses end up in
@@ -58,6 +63,8 @@ impl Default for ServiceSettings {
             sites: Vec::new(),
             require_consent: false,
             agent_sites: Vec::new(),
+            introspect_any_agent: true,
+            remote_user: RemoteUser::Name,
             allow_preflight: false,
             token_redirect: false,
             device_activation_uri: None,
@@ -92,7 +99,31 @@ pub enum OpenTo {
     Anyone,
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum RemoteUser {
+    /// Their username, or else their email. Someone else can have it later.
+    Name,
+    /// It never changes, and is never another's.
+    Id,
+}
+
 impl ServiceSettings {
+    /// Reads what is stored, which may have named `agent_sites` before there was `introspect_any_agent`.
+    pub(super) fn from_stored(json: &str) -> Result<Self> {
+        Ok(serde_json::from_str::<Self>(json)?.closed_to_unnamed_agents())
+    }
+
+    fn closed_to_unnamed_agents(self) -> Self {
+        Self { introspect_any_agent: self.introspect_any_agent && self.agent_sites.is_empty(), ..self }
+    }
+
+    /// Whether introspection describes a machine of one of the organization's sites.
+    pub(crate) fn describes_agents_of(&self, site_id: &str) -> bool {
+        self.agent_sites.iter().any(|named| named == site_id)
+            || (self.introspect_any_agent && self.roles.is_empty() && self.sites.is_empty())
+    }
+
     /// These settings, with the fields that `changes` has.
     pub(crate) fn with(&self, changes: serde_json::Map<String, serde_json::Value>) -> Result<Self> {
         let mut fields: serde_json::Map<_, _> = serde_json::from_value(serde_json::to_value(self)?)?;
@@ -141,7 +172,7 @@ impl ServiceSettings {
             self.proxy_hosts.iter().map(|host| addresses::proxy_host(host, public_url)).collect::<Result<_>>()?;
         self.proxy_hosts.sort();
         self.proxy_hosts.dedup();
-        Ok(self)
+        Ok(self.closed_to_unnamed_agents())
     }
 
     /// It may be plain http: it is often on the server's own network, and a logout token opens nothing.

@@ -168,9 +168,10 @@ pub(super) async fn by_bearer(db: Reader<'_>, token: &Hash) -> Result<Option<Str
 }
 
 /// Notes that an access token is being issued, and keeps the session alive for its refresh token.
+/// One that a bearer token carries ends when that token does.
 pub(crate) async fn extend(tx: &mut Writer, id: &str, token_expires_at: Timestamp) -> Result<()> {
     sql("UPDATE sessions SET last_used_at = $2,
-             expires_at = CASE WHEN expires_at > $3 THEN expires_at ELSE $3 END,
+             expires_at = CASE WHEN expires_at > $3 OR bearer_hash IS NOT NULL THEN expires_at ELSE $3 END,
              tokens_expire_at = CASE WHEN tokens_expire_at > $4 THEN tokens_expire_at ELSE $4 END
          WHERE id = $1")
     .bind(id)

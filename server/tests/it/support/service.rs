@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use base64::{Engine, prelude::BASE64_STANDARD};
+use sqlx::{AssertSqlSafe, Executor};
 
 use super::*;
 
@@ -102,6 +103,50 @@ impl Service {
     }
 }
 
+impl TestDatabase {
+    /// For [`Self::changing_policy`].
+    pub const REQUIRING_MFA: [&str; 2] =
+        ["UPDATE organizations SET require_mfa = 1", "UPDATE organizations SET require_mfa = 0"];
+
+    /// Does `work` while every statement that sets this column of an existing row fails.
+    pub async fn failing_to_set<T>(&self, table: &str, column: &str, work: impl Future<Output = T>) -> T {
+        let (trigger, mend) = match self.is_postgres() {
+            true => (
+                format!(
+                    "CREATE FUNCTION broken() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE ''broken''; END';
+                     CREATE TRIGGER broken BEFORE UPDATE OF {column} ON {table} FOR EACH ROW EXECUTE FUNCTION broken()"
+                ),
+                "DROP FUNCTION broken CASCADE",
+            ),
+            false => (
+                format!(
+                    "CREATE TRIGGER broken BEFORE UPDATE OF {column} ON {table} BEGIN SELECT RAISE(ABORT, 'broken'); END"
+                ),
+                "DROP TRIGGER broken",
+            ),
+        };
+        self.execute(&trigger).await;
+        let outcome = work.await;
+        self.execute(mend).await;
+        outcome
+    }
+
+    /// On PostgreSQL, makes a change of policy that commits only once `request` is waiting for it, and then undoes it.
+    pub async fn changing_policy<T>(&self, [change, undo]: [&str; 2], request: impl Future<Output = T>) -> T {
+        let mut connection = self.connect().await;
+        let begin = format!("BEGIN; SELECT 1 FROM pg_advisory_xact_lock(hashtextextended('policy', 0)); {change}");
+        connection.execute(AssertSqlSafe(begin)).await.unwrap();
+        let waiting = "pg_locks WHERE NOT granted AND database = (SELECT oid FROM pg_database WHERE datname = current_database())";
+        let commit = async {
+            until("the request to wait", async || self.count(waiting).await > 0).await;
+            connection.execute("COMMIT").await.unwrap();
+        };
+        let (outcome, ()) = tokio::join!(request, commit);
+        self.execute(undo).await;
+        outcome
+    }
+}
+
 impl Visitor {
     /// Takes this device through the device flow. Gives the tokens, or the first refusal.
     pub async fn approved_by(&self, user: &Visitor, client_id: &str) -> Reply {
@@ -118,6 +163,12 @@ impl Visitor {
         let grant_type = ("grant_type", rules::wire::DEVICE_CODE_GRANT);
         self.form("/auth/token", &[grant_type, ("client_id", client_id), ("device_code", offer.text("device_code"))])
             .await
+    }
+
+    /// Answers yes on a page that asks for a decision, as the account that `shown` named.
+    pub async fn allow(&self, page: &str, shown: &Reply, function: &str, field: (&str, &str)) -> Reply {
+        let (_, rest) = shown.body.split_once(r#"name="user_id" value=""#).unwrap();
+        self.submit(page, function, &[field, ("user_id", rest.split('"').next().unwrap()), ("allow", "true")]).await
     }
 
     /// Gives where a request leads, after agreeing if consent is asked.
