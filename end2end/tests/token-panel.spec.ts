@@ -48,6 +48,28 @@ test("the panel searches, switches site and revokes without a reload", async ({ 
   expect(await doorward.statusOfToken(last)).toBe(401);
 });
 
+test("revoking offers to cancel the install commands that could pair the machine again", async ({ page, doorward }) => {
+  const owner = await doorward.addOwnerAndSites();
+  for (const name of ["stolen", "kiosk"]) {
+    await doorward.pair(owner, "lab", name);
+  }
+  await doorward.call("POST", "/api/v1/sites/lab/phrases", { uses: 50, expiresIn: 86_400 }, owner);
+  await signIn(page, "owner", "/admin/tokens?site=lab");
+  await expect(page.locator("[data-live]")).toBeVisible();
+  const dialog = page.getByRole("dialog");
+
+  await page.getByRole("link", { name: "Revoke stolen" }).click();
+  await expect(dialog.getByRole("list", { name: "Open install commands" })).toContainText("50 uses left");
+  await inspect(page, "tokens-dialog-commands");
+  await dialog.getByRole("button", { name: "Revoke" }).click();
+  await expect(page.getByRole("status")).toContainText("1 open install command can still pair machines");
+
+  await page.getByRole("link", { name: "Revoke kiosk" }).click();
+  await dialog.getByLabel("Also cancel 1 install command").check();
+  await dialog.getByRole("button", { name: "Revoke" }).click();
+  await expect(page.getByRole("status")).toHaveText("Revoked 1 token of kiosk. Cancelled 1 install command.");
+});
+
 test("an admin adds a site, and is kept out of the panel", async ({ page, doorward }) => {
   await doorward.addOwnerAndSites();
   await doorward.addUser("admin", "admin");

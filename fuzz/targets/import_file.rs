@@ -3,7 +3,8 @@
 
 use engine::{
     Error,
-    transfer::{ImportOptions, Plan},
+    clock::Timestamp,
+    transfer::{Destination, ImportOptions, Plan},
 };
 
 const FIREBASE: &str = include_str!("../../server/tests/it/imports/firebase-hash-config.txt");
@@ -11,7 +12,8 @@ const FIREBASE: &str = include_str!("../../server/tests/it/imports/firebase-hash
 libfuzzer_sys::fuzz_target!(|file: &[u8]| {
     let Ok(decoded) = engine::text::decode(file, None) else { return };
     let options = ImportOptions { firebase_hash_config: Some(FIREBASE.to_owned()), ..ImportOptions::default() };
-    match Plan::of(&decoded.text, &options, "default".to_owned(), &["lab".to_owned()].into()) {
+    let sites = vec![("lab".to_owned(), "The lab".to_owned())];
+    match Plan::of(&decoded.text, &options, Destination::new("default", "Default", sites, Timestamp::from_millis(0))) {
         Ok(plan) => {
             assert!(plan.problems.iter().all(|problem| (1..=file.len() + 1).contains(&problem.line)));
             assert!(plan.new.iter().all(|user| user.email.is_some() || user.username.is_some()));

@@ -29,8 +29,9 @@ pub async fn revoke_tokens(
     reach: Reach,
     token_id: String,
     machine_id: String,
+    #[server(default)] cancel_commands: bool,
 ) -> Result<String, Problem> {
-    act(|visit| async move { revoke(&visit, &site, reach, &token_id, &machine_id).await }).await
+    act(|visit| async move { revoke(&visit, &site, reach, &token_id, &machine_id, cancel_commands).await }).await
 }
 
 /// Revokes for a browser without a script, which sees the sentence on its next page.
@@ -40,26 +41,42 @@ pub async fn revoke_tokens_and_return(
     reach: Reach,
     token_id: String,
     machine_id: String,
+    #[server(default)] cancel_commands: bool,
 ) -> Result<Next, Problem> {
     act(|visit| async move {
-        visit.notify(revoke(&visit, &site, reach, &token_id, &machine_id).await?).await?;
+        visit.notify(revoke(&visit, &site, reach, &token_id, &machine_id, cancel_commands).await?).await?;
         Ok(Next::to(Filter { site, ..Filter::default() }.href()))
     })
     .await
 }
 
 #[cfg(feature = "ssr")]
-async fn revoke(visit: &Visit, site: &str, reach: Reach, token_id: &str, machine_id: &str) -> engine::Result<String> {
+async fn revoke(
+    visit: &Visit,
+    site: &str,
+    reach: Reach,
+    token_id: &str,
+    machine_id: &str,
+    cancel_commands: bool,
+) -> engine::Result<String> {
     let user = visit.user().await?;
     let target = match reach {
         Reach::Token => Target::Token(token_id),
         Reach::Machine => Target::Machine(machine_id),
         Reach::All => Target::All,
     };
-    let count = visit.engine.revoke_agents(&visit.engine.as_owner(&user).await?, site, target).await?;
-    let tokens = counted(count as u64, "token");
-    Ok(match reach {
+    let done = visit.engine.revoke_agents(&visit.engine.as_owner(&user).await?, site, target, cancel_commands).await?;
+    let tokens = counted(done.tokens as u64, "token");
+    let revoked = match reach {
         Reach::All => format!("Revoked {tokens}."),
         Reach::Token | Reach::Machine => format!("Revoked {tokens} of {machine_id}."),
+    };
+    Ok(match (done.cancelled_commands, done.open_commands.count) {
+        (0, 0) => revoked,
+        (0, open) => format!(
+            "{revoked} {} can still pair machines on this site. To cancel, go to Add a machine, then Install command.",
+            counted(open, "open install command")
+        ),
+        (cancelled, _) => format!("{revoked} Cancelled {}.", counted(cancelled, "install command")),
     })
 }

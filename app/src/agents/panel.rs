@@ -93,14 +93,14 @@ impl Panel {
         });
     }
 
-    pub fn revoke(self, reach: Reach, token_id: String, machine_id: String) {
+    pub fn revoke(self, reach: Reach, token_id: String, machine_id: String, cancel_commands: bool) {
         if self.is_revoking.get_untracked() {
             return;
         }
         self.is_revoking.set(true);
         let filter = self.listing.with_untracked(|listing| listing.filter.clone());
         spawn_local(async move {
-            match revoke_tokens(filter.site.clone(), reach, token_id, machine_id).await {
+            match revoke_tokens(filter.site.clone(), reach, token_id, machine_id, cancel_commands).await {
                 Ok(sentence) => self.outcome.set(Some(Ok(sentence))),
                 Err(problem) => self.fail(problem),
             }

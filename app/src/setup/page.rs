@@ -53,7 +53,7 @@ pub async fn page(visit: Visit) -> Shown {
         Err(Error::Refused(Refusal::SetupNotBegun)) => return Ok(Page::new("Set up", token, account_view)),
         other => other?,
     };
-    // Opening the link again starts again, for as long as there is no user.
+    // Opening the link again starts again, for as long as there is no owner.
     let asked = if token.is_some() { Some("account".to_owned()) } else { visit.query("step") };
     Ok(match Step::to_show(asked.as_deref(), &wizard) {
         Step::Account => Page::new("Set up", token, account_view),

@@ -30,7 +30,7 @@ pub async fn login(visit: Visit) -> Shown {
         return Err(Stop::go_to(return_url.as_str()));
     }
     let can_register = visit.engine.settings().is_registration_open;
-    if !can_register && visit.engine.needs_setup().await? {
+    if !can_register && visit.engine.is_untouched().await? {
         return Err(Stop::go_to("/setup"));
     }
     let prompt = Prompt::new(&visit, Purpose::SignIn, &return_url);

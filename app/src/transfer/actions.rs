@@ -1,7 +1,7 @@
 use engine::{Refusal, transfer::ImportOptions};
 use leptos::prelude::*;
 
-use super::PAGE;
+use super::{PAGE, USERS_PAGE, of_org};
 use crate::{
     action::{Next, Problem},
     web::{Upload, Visit, act},
@@ -17,29 +17,32 @@ pub async fn receive(visit: Visit, Upload { mut fields, file, is_too_large, .. }
     }
     let [org, encoding, firebase_hash_config] =
         ["org", "encoding", "firebase_hash_config"].map(|name| fields.remove(name));
+    let org = org.or_else(|| visit.query("org"));
+    let page = of_org(PAGE, org.as_deref().unwrap_or_default());
     visit.engine.upload_users(&owner, &file, ImportOptions { org, encoding, firebase_hash_config }).await?;
-    Ok(Next::to(PAGE))
+    Ok(Next::to(page))
 }
 
 #[server(prefix = "/fn", endpoint = "import-users")]
 pub async fn import_users(
     #[server(default)] id: String,
     #[server(default)] skip_invalid: bool,
+    #[server(default)] trust_emails: bool,
 ) -> Result<Next, Problem> {
     act(|visit| async move {
         let user = visit.user().await?;
-        visit.engine.import_upload(&visit.engine.as_owner(&user).await?, &id, skip_invalid).await?;
+        visit.engine.import_upload(&visit.engine.as_owner(&user).await?, &id, skip_invalid, trust_emails).await?;
         Ok(Next::to(PAGE))
     })
     .await
 }
 
 #[server(prefix = "/fn", endpoint = "discard-import")]
-pub async fn discard_import(#[server(default)] is_done: bool) -> Result<Next, Problem> {
+pub async fn discard_import(#[server(default)] is_done: bool, #[server(default)] org: String) -> Result<Next, Problem> {
     act(|visit| async move {
         let user = visit.user().await?;
         visit.engine.discard_upload(&visit.engine.as_owner(&user).await?).await?;
-        Ok(Next::to(if is_done { "/admin/users" } else { PAGE }))
+        Ok(Next::to(of_org(if is_done { USERS_PAGE } else { PAGE }, &org)))
     })
     .await
 }

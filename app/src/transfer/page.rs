@@ -1,9 +1,16 @@
 use std::sync::Arc;
 
-use engine::transfer::{Arrival, Plan, Summary, Upload};
+use engine::{
+    Refusal,
+    transfer::{Arrival, Joined, Plan, Summary, Upload},
+};
 use leptos::{prelude::*, server_fn::ServerFn};
 
-use super::actions::{DiscardImport, ImportUsers};
+use super::{
+    USERS_PAGE,
+    actions::{DiscardImport, ImportUsers},
+    of_org,
+};
 use crate::{
     admin::Scope,
     ui::{
@@ -20,28 +27,44 @@ const TITLE: &str = "Import users";
 const MOST_USERS_SHOWN: usize = 20;
 const MOST_PROBLEMS_SHOWN: usize = 200;
 
+/// The organization of an import that is under way.
+#[derive(Clone)]
+struct Org {
+    slug: String,
+    /// As in " into Acme". With only one organization, pages do not mention it.
+    into: String,
+}
+
 pub async fn page(visit: Visit) -> Shown {
     let (user, engine) = (visit.user().await?, &visit.engine);
-    let page = match engine.upload(&engine.as_owner(&user).await?).await? {
-        None => {
-            // Asked now, so that the file need not be chosen twice.
-            user.confirmed()?;
-            Page::new(TITLE, Scope::load(&visit, &engine.as_admin(&user).await?).await?, choose_view)
+    let Some((upload, Joined { slug, name })) = engine.upload(&engine.as_owner(&user).await?).await? else {
+        // Asked now, so that the file need not be chosen twice.
+        user.confirmed()?;
+        let scope = Scope::load(&visit, &engine.as_admin(&user).await?).await?;
+        // Or the form would fall back on another one without a word.
+        if !scope.orgs.iter().any(|(slug, _)| *slug == scope.org) {
+            return Err(Refusal::NoSuchOrganization.into());
         }
-        Some(Upload::Waiting { id, plan }) => Page::new(TITLE, (id, Arc::new(plan)), preview_view),
-        Some(Upload::Running { written, total }) => Page::new(TITLE, (written, total), running_view),
-        Some(Upload::Stopped { written, total }) => Page::new(TITLE, (written, total), stopped_view),
-        Some(Upload::Finished(summary)) => Page::new(TITLE, summary, finished_view),
+        return Ok(Page::new(TITLE, scope, choose_view).under(Section::Users, &user));
+    };
+    let is_named = !name.is_empty() && engine.has_several_organizations().await?;
+    let org = Org { slug, into: if is_named { format!(" into {name}") } else { String::new() } };
+    let page = match upload {
+        Upload::Waiting { id, plan } => Page::new(TITLE, (id, Arc::new(plan), org), preview_view),
+        Upload::Running { written, total } => Page::new(TITLE, (written, total, org), running_view),
+        Upload::Stopped { written, total } => Page::new(TITLE, (written, total, org), stopped_view),
+        Upload::Finished(summary) => Page::new(TITLE, (summary, org), finished_view),
     };
     Ok(page.under(Section::Users, &user))
 }
 
 fn choose_view(scope: Scope) -> impl IntoView {
+    let back = of_org(USERS_PAGE, &scope.org);
     view! {
-        <BackLink href="/admin/users" label="Users" />
+        <BackLink href=back label="Users" />
         <Card title=TITLE lead="People keep their passwords. You see a preview before anything is written." glyph=Glyph::Person>
             <Form action=UPLOAD_ACTION>
-                <Field name="file" label="File" kind=Kind::File hint="CSV, JSON or htpasswd, or an export of Keycloak, Auth0, Firebase or Authelia." />
+                <Field name="file" label="File" kind=Kind::File hint="CSV, JSON or htpasswd, or an export of Keycloak, Auth0, Firebase, Supabase or Authelia." />
                 {scope.org_field()}
                 <MoreFields label="More options">
                     <Field name="firebase_hash_config" label="Firebase's hash parameters" kind=Kind::SecretLines optional=true
@@ -54,10 +77,14 @@ fn choose_view(scope: Scope) -> impl IntoView {
     }
 }
 
-fn preview_view((id, plan): (String, Arc<Plan>)) -> impl IntoView {
+fn preview_view((id, plan, Org { slug, into }): (String, Arc<Plan>, Org)) -> impl IntoView {
     let Summary { new, existing, invalid } = plan.summary();
     let tile = |(label, count): (&'static str, u64)| view! { <div class="panel tile"><span>{label}</span><strong>{grouped(count)}</strong></div> };
-    let tiles = [("New users", new), ("Already here", existing), ("Not valid", invalid)].map(tile);
+    let tiles = [("New users", new), ("Already here", existing), ("Not valid", invalid)];
+    let unverified = plan.unverified();
+    let tiles: Vec<_> =
+        tiles.into_iter().chain((unverified > 0).then_some(("Email not verified", unverified))).map(tile).collect();
+    let trust = move || view! { <Checkbox name="trust_emails" label=format!("Take the {} as verified", counted(unverified, "unverified email")) checked=false hint="Only if you know that each is its user's own. Otherwise applications may refuse these users until they verify it, which removes their imported password." /> };
     let problems: Vec<_> = plan.problems.iter().take(MOST_PROBLEMS_SHOWN).map(|problem| view! { <li><strong>{format!("Line {}", problem.line)}</strong><span>{problem.cause.clone()}</span></li> }).collect();
     let rows: Vec<_> = plan.new.iter().take(MOST_USERS_SHOWN).map(cells).collect();
     let more = |shown: usize, all: u64| {
@@ -65,8 +92,9 @@ fn preview_view((id, plan): (String, Arc<Plan>)) -> impl IntoView {
             .then(|| view! { <p class="panel-foot">{format!("And {} more.", grouped(all - shown as u64))}</p> })
     };
     let skip = move || view! { <Checkbox name="skip_invalid" label=format!("Skip the {} that cannot be read", counted(invalid, "row")) checked=false hint="Otherwise nobody is imported until the file is corrected." /> };
+    let bound = if into.is_empty() { into } else { format!(", to go{into}") };
     view! {
-        <PageHead title="Preview" lead=format!("Read as {}. Nothing has been written yet.", plan.format) />
+        <PageHead title="Preview" lead=format!("Read as {}{bound}. Nothing has been written yet.", plan.format) />
         {plan.notes.iter().map(|text| view! { <Caution text=text.clone() /> }).collect_view()}
         <div class="tiles">{tiles}</div>
         {(invalid > 0).then(|| view! {
@@ -79,8 +107,8 @@ fn preview_view((id, plan): (String, Arc<Plan>)) -> impl IntoView {
             </Panel>
         })}
         <div class="decision">
-            {(new > 0).then(|| view! { <Form action=ImportUsers::PATH class="inline"><Hidden name="id" value=id />{(invalid > 0).then(skip)}<Submit label="Import" style="primary" /></Form> })}
-            <Form action=DiscardImport::PATH><Submit label="Choose another file" style="" /></Form>
+            {(new > 0).then(|| view! { <Form action=ImportUsers::PATH class="inline"><Hidden name="id" value=id />{(invalid > 0).then(skip)}{(unverified > 0).then(trust)}<Submit label="Import" style="primary" /></Form> })}
+            <Form action=DiscardImport::PATH><Hidden name="org" value=slug /><Submit label="Choose another file" style="" /></Form>
         </div>
     }
 }
@@ -114,29 +142,29 @@ fn cells(user: &Arrival) -> Vec<AnyView> {
     ]
 }
 
-fn running_view((written, total): (u64, u64)) -> impl IntoView {
+fn running_view((written, total, org): (u64, u64, Org)) -> impl IntoView {
     view! {
-        <Card title="Importing" lead=format!("{} of {} so far. You can leave this page.", grouped(written), counted(total, "user")) glyph=Glyph::Person>
+        <Card title=format!("Importing{}", org.into) lead=format!("{} of {} so far. You can leave this page.", grouped(written), counted(total, "user")) glyph=Glyph::Person>
             <progress value=written max=total aria-label="Users imported" data-reload></progress>
             <a class="button wide without-script" href="">"Check again"</a>
         </Card>
     }
 }
 
-fn stopped_view((written, total): (u64, u64)) -> impl IntoView {
+fn stopped_view((written, total, Org { slug, into }): (u64, u64, Org)) -> impl IntoView {
     view! {
-        <Card title="The import stopped" glyph=Glyph::Warning>
+        <Card title=format!("The import{into} stopped") glyph=Glyph::Warning>
             <Alert text=format!("{} of {} are in. Import the same file again to add the rest.", grouped(written), counted(total, "user")) />
-            <Form action=DiscardImport::PATH><Submit label="Choose the file" /></Form>
+            <Form action=DiscardImport::PATH><Hidden name="org" value=slug /><Submit label="Choose the file" /></Form>
         </Card>
     }
 }
 
-fn finished_view(Summary { new, existing, invalid }: Summary) -> impl IntoView {
+fn finished_view((Summary { new, existing, invalid }, Org { slug, into }): (Summary, Org)) -> impl IntoView {
     let lead = format!("{} already here, and {} skipped.", grouped(existing), grouped(invalid));
     view! {
-        <Card title=format!("Imported {}", counted(new, "user")) lead glyph=Glyph::Check>
-            <Form action=DiscardImport::PATH><Hidden name="is_done" value="true" /><Submit label="Done" /></Form>
+        <Card title=format!("Imported {}{into}", counted(new, "user")) lead glyph=Glyph::Check>
+            <Form action=DiscardImport::PATH><Hidden name="is_done" value="true" /><Hidden name="org" value=slug /><Submit label="Done" /></Form>
         </Card>
     }
 }

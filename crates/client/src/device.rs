@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use rules::wire::{AgentAccess, AgentRefresh};
-use serde::Serialize;
+use rules::wire::{AgentAccess, EXPIRED_HEADER};
+use serde::{Deserialize, Serialize};
 
 use crate::{
     Error, ErrorCode, ServerUrl, Store, clock,
@@ -35,6 +35,22 @@ pub struct ServerStatus {
     pub site_id: Option<String>,
     /// The person who is signed in.
     pub username: Option<String>,
+    /// Why there are no credentials, if the server ended them.
+    pub ended: Option<Ending>,
+}
+
+/// How a server ended a credential.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Ending {
+    /// Someone revoked it.
+    Revoked,
+    /// Its lifetime was over.
+    Expired,
+    /// The server did not say which, as for a person's sign-in.
+    #[serde(other)]
+    Unknown,
 }
 
 impl Device {
@@ -68,7 +84,9 @@ impl Device {
                 None => (None, None, None),
             };
             let home = contents.home.as_ref() == Some(url);
-            ServerStatus { url: url.clone(), home, authorized: credential.is_some(), machine_id, site_id, username }
+            let (authorized, ended) = (credential.is_some(), contents.endings.get(url).copied());
+            let ended = ended.filter(|_| !authorized);
+            ServerStatus { url: url.clone(), home, authorized, machine_id, site_id, username, ended }
         };
         Ok(contents.servers.iter().map(status).collect())
     }
@@ -93,6 +111,17 @@ impl Device {
         }
     }
 
+    /// Succeeds only if the server says, just now, that it accepts this machine's credentials.
+    pub async fn confirm(&self, server: &ServerUrl) -> Result<(), Error> {
+        let credential = self.credential(server).await?;
+        match self.ask_about(server, &credential).await {
+            Err(Error::Refused { code, .. }) if code.status() == 401 => {
+                self.ask_about(server, &self.renew(server, &credential).await?).await
+            }
+            outcome => outcome,
+        }
+    }
+
     pub(crate) fn api(&self, server: &ServerUrl) -> Result<Api, Error> {
         self.check_allowed(server)?;
         Api::new(server)
@@ -111,7 +140,12 @@ impl Device {
             return Ok(credential);
         }
         match self.renew(server, &credential).await {
-            Err(error) if error.is_temporary() && credential.access.is_unexpired(clock::now()) => Ok(credential),
+            Err(error)
+                if (error.is_temporary() || matches!(error, Error::Storage { .. }))
+                    && credential.access.is_unexpired(clock::now()) =>
+            {
+                Ok(credential)
+            }
             outcome => outcome,
         }
     }
@@ -124,38 +158,45 @@ impl Device {
 
     /// For a credential that is old or has been refused.
     pub(crate) async fn renew(&self, server: &ServerUrl, stale: &Credential) -> Result<Credential, Error> {
+        let mut ending = Ending::Unknown;
         let outcome = match stale.can_refresh() {
-            true => self.refresh(server, stale).await,
-            false => self.ask_about(server, stale).await.map(|()| stale.clone()),
+            true => self.refresh(server, stale, &mut ending).await,
+            false => {
+                ending = if stale.access.has_expired(clock::now()) { Ending::Expired } else { Ending::Revoked };
+                self.ask_about(server, stale).await.map(|()| stale.clone())
+            }
         };
         match outcome {
-            // The one answer that erases. A fault, a proxy or a suspension must not unpair a fleet.
-            Err(error) if error.is(ErrorCode::TokenRevoked) => self.after_revocation(server, stale).await,
+            // The one answer that erases. A fault, a proxy, a suspension or another instance must not unpair a fleet.
+            Err(error) if error.is(ErrorCode::TokenRevoked) => self.after_ending(server, stale, ending).await,
             other => other,
         }
     }
 
-    /// Refreshes, unless another process has already replaced `stale`.
-    async fn refresh(&self, server: &ServerUrl, stale: &Credential) -> Result<Credential, Error> {
+    /// Refreshes, unless another process has already replaced `stale`. `ending` is set to what a refusal would mean.
+    async fn refresh(&self, server: &ServerUrl, stale: &Credential, ending: &mut Ending) -> Result<Credential, Error> {
         let mut file = self.store.edit().await?;
         let stored = file.contents.credential(server).cloned().ok_or_else(|| Error::NeedsSignIn(server.clone()))?;
         if stored.access.token != stale.access.token {
             return Ok(stored);
         }
-        let (api, mut fresh) = (self.api(server)?, stored);
-        let (token, lifetime) = match &mut fresh.holder {
-            Holder::Machine { machine_id, refresh_token, key, .. } => {
-                let request = AgentRefresh { refresh_token: refresh_token.clone(), machine_id: machine_id.clone() };
-                let new: AgentAccess =
-                    api.read(api.post_proven("/api/agent/auth/refresh", &request, key).await?).await?;
+        file.reserve()?;
+        let (api, mut fresh) = (self.api(server)?, stored.clone());
+        let (token, lifetime) = match (&mut fresh.holder, stored.machine_request()) {
+            (Holder::Machine { instance_id, .. }, Some((request, key))) => {
+                let response = api.exchange_proven("/api/agent/auth/refresh", &request, key).await?;
+                *ending =
+                    if response.headers().contains_key(EXPIRED_HEADER) { Ending::Expired } else { Ending::Revoked };
+                let new: AgentAccess = api.read(api.successful(response).await?).await?;
+                *instance_id = new.instance_id;
                 (new.access_token, new.expires_in)
             }
-            Holder::Person { rotating: Some(rotating), .. } => {
+            (Holder::Person { rotating: Some(rotating), .. }, _) => {
                 let new = crate::device_flow::refresh(&api, &rotating.refresh_token).await?;
                 rotating.refresh_token = new.refresh_token;
                 (new.access_token, new.expires_in)
             }
-            Holder::Person { .. } => return Ok(fresh),
+            _ => return Ok(stored),
         };
         fresh.access = AccessToken::new(token, lifetime, clock::now());
         file.contents.servers.insert(server.clone(), Some(fresh.clone()));
@@ -163,18 +204,24 @@ impl Device {
         Ok(fresh)
     }
 
-    /// Erases a revoked credential. Gives the one that another process has put in its place, or that can be provisioned.
-    pub(crate) async fn after_revocation(&self, server: &ServerUrl, revoked: &Credential) -> Result<Credential, Error> {
+    /// Erases a dead credential. Gives the one that another process has put in its place, or that can be provisioned.
+    pub(crate) async fn after_ending(
+        &self,
+        server: &ServerUrl,
+        dead: &Credential,
+        ending: Ending,
+    ) -> Result<Credential, Error> {
         let mut file = self.store.edit().await?;
         match file.contents.credential(server) {
-            Some(stored) if stored.lasting_secret() != revoked.lasting_secret() => return Ok(stored.clone()),
+            Some(stored) if stored.lasting_secret() != dead.lasting_secret() => return Ok(stored.clone()),
             Some(_) => {
                 file.contents.erase(server);
+                file.contents.endings.insert(server.clone(), ending);
                 file.save()?;
             }
             None => {}
         }
         drop(file);
-        if revoked.is_provisioned() { self.provision(server).await } else { Err(Error::Revoked(server.clone())) }
+        if dead.is_provisioned() { self.provision(server).await } else { Err(Error::Revoked(server.clone())) }
     }
 }

@@ -28,8 +28,10 @@ pub enum Error {
     /// This machine has no credentials for the server.
     #[error("This machine has no credentials for {0}. Run doorward-agent pair {0}, or login for a person.")]
     NeedsSignIn(ServerUrl),
-    /// The server has revoked the credentials, and they have been erased.
-    #[error("Access to {0} was revoked. Pair this machine again with doorward-agent pair {0}, or login for a person.")]
+    /// The server has ended the credentials, and they have been erased. [`crate::ServerStatus::ended`] says how.
+    #[error(
+        "Access to {0} was revoked or has expired. Pair this machine again with doorward-agent pair {0}, or login for a person."
+    )]
     Revoked(ServerUrl),
     /// The application has not allowed this server.
     #[error("{0} is not one of the servers that this program may use.")]

@@ -58,15 +58,20 @@ impl Api {
         self.read(self.send(request).await?).await
     }
 
-    /// Posts with a proof of `key`. If this machine's clock is why that is refused, it tries again with the server's.
+    /// Posts with a proof of `key`, and gives a successful response.
     pub async fn post_proven(&self, path: &str, body: &impl Serialize, key: &Key) -> Result<Response, Error> {
+        self.successful(self.exchange_proven(path, body, key).await?).await
+    }
+
+    /// Gives any response. If this machine's clock is why the proof is refused, it tries again with the server's.
+    pub async fn exchange_proven(&self, path: &str, body: &impl Serialize, key: &Key) -> Result<Response, Error> {
         let post = |now| {
             Ok::<_, Error>(self.post(path, body).header("dpop", key.prove("POST", &self.server.join(path), None, now)?))
         };
         let response = self.exchange(post(clock::now())?).await?;
         match date_of(&response).filter(|date| date.abs_diff(clock::now()) > WRONG_CLOCK_SECONDS) {
-            Some(date) if response.status() == StatusCode::UNAUTHORIZED => self.send(post(date)?).await,
-            _ => self.successful(response).await,
+            Some(date) if response.status() == StatusCode::UNAUTHORIZED => self.exchange(post(date)?).await,
+            _ => Ok(response),
         }
     }
 
@@ -80,7 +85,7 @@ impl Api {
         request.send().await.map_err(|error| self.unreachable(root_cause(&error)))
     }
 
-    async fn successful(&self, response: Response) -> Result<Response, Error> {
+    pub async fn successful(&self, response: Response) -> Result<Response, Error> {
         let status = response.status();
         if status.is_success() || status == StatusCode::SWITCHING_PROTOCOLS {
             return Ok(response);

@@ -35,10 +35,10 @@ mod store;
 pub mod verifier;
 mod watch;
 
-pub use device::{Device, ServerStatus};
+pub use device::{Device, Ending, ServerStatus};
 pub use device_flow::PendingSignIn;
 pub use error::Error;
-pub use pairing::{Enrolment, Paired, Pairing};
+pub use pairing::{Enrolment, Paired, Pairing, PairingTurn};
 pub use requests::Answer;
 pub use rules::wire::ErrorCode;
 pub use server_url::ServerUrl;

@@ -94,6 +94,7 @@ impl Device {
             return Ok(by_another_process.clone());
         }
         let plan = Plan::new(&file.contents, server).ok_or_else(|| Error::NeedsSignIn(server.clone()))?;
+        file.reserve()?;
         let session = plan.carry_out(&self.api(server)?).await?;
         if let Some(provision) = file.contents.provisions.get_mut(&plan.home_id) {
             provision.accounts.insert(server.clone(), session.username.clone());

@@ -27,10 +27,12 @@ impl Device {
         self.keep_person(server, credential_of(log_in(&api, name, password, code).await?, false)?).await
     }
 
+    /// Also that there is room to save a sign-in.
     pub(crate) async fn check_unpaired(&self, server: &ServerUrl) -> Result<(), Error> {
-        match self.store.edit().await?.contents.credential(server) {
+        let mut file = self.store.edit().await?;
+        match file.contents.credential(server) {
             Some(Credential { holder: Holder::Machine { .. }, .. }) => Err(Error::AlreadyPaired(server.clone())),
-            _ => Ok(()),
+            _ => file.reserve(),
         }
     }
 
@@ -60,36 +62,45 @@ impl Device {
     pub async fn sign_out(&self, server: &ServerUrl) -> Result<(), Error> {
         let mut file = self.store.edit().await?;
         if let Some(credential) = file.contents.credential(server) {
-            self.revoke(server, credential).await?;
+            self.revoke(server, credential, false).await?;
         }
         for other in file.contents.going_with(server).iter().filter(|other| *other != server) {
             // A foreign server that is down must not keep someone from signing out at home.
             if let Some(credential) = file.contents.credential(other)
-                && let Err(error) = self.revoke(other, credential).await
+                && let Err(error) = self.revoke(other, credential, false).await
             {
                 tracing::warn!(%error, "a provisioned session was erased without being revoked");
             }
         }
-        file.contents.erase(server);
-        file.contents.home.take_if(|home| home == server);
+        file.contents.leave(server);
         file.save()
     }
 
-    async fn revoke(&self, server: &ServerUrl, credential: &Credential) -> Result<(), Error> {
+    /// Erases the credentials and tells no server, for one that is gone for good. They stay good until they are revoked.
+    pub async fn forget(&self, server: &ServerUrl) -> Result<(), Error> {
+        let mut file = self.store.edit().await?;
+        file.contents.leave(server);
+        file.save()
+    }
+
+    pub(crate) async fn revoke(
+        &self,
+        server: &ServerUrl,
+        credential: &Credential,
+        replaced: bool,
+    ) -> Result<(), Error> {
         let api = self.api(server)?;
-        let outcome = match credential.holder.clone() {
-            Holder::Machine { machine_id, refresh_token, key, .. } => {
-                api.post_proven("/api/agent/auth/logout", &AgentRefresh { refresh_token, machine_id }, &key).await
+        let outcome = match (credential.machine_request(), &credential.holder) {
+            (Some((request, key)), _) => {
+                api.post_proven("/api/agent/auth/logout", &AgentRefresh { replaced, ..request }, key).await
             }
             // The access token may have expired.
-            Holder::Person { rotating: Some(rotating), .. } => {
+            (_, Holder::Person { rotating: Some(rotating), .. }) => {
                 let body =
                     serde_json::json!({ "client_id": rules::wire::CLI_CLIENT_ID, "token": rotating.refresh_token });
                 api.send(api.post("/oauth/revoke", &body)).await
             }
-            Holder::Person { .. } => {
-                api.send(api.post("/api/users/logout", &()).bearer_auth(&credential.access.token)).await
-            }
+            _ => api.send(api.post("/api/users/logout", &()).bearer_auth(&credential.access.token)).await,
         };
         match outcome {
             Err(error) if !error.is(ErrorCode::TokenRevoked) => Err(error),

@@ -21,7 +21,7 @@ use tokio_tungstenite::{
 };
 
 use crate::{
-    Device, Error, ServerUrl, clock,
+    Device, Ending, Error, ServerUrl, clock,
     http::{Api, Backoff, TIME_TO_ANSWER, root_cause},
     store::Credential,
 };
@@ -156,7 +156,7 @@ impl Keeper {
                 }
                 FromServer::Broadcast { data } => self.tell(Event::Broadcast(data)),
                 FromServer::Revoked => {
-                    self.device.after_revocation(&self.server, &credential).await?;
+                    self.device.after_ending(&self.server, &credential, Ending::Revoked).await?;
                     return Err(api.unreachable("this machine has new credentials"));
                 }
                 FromServer::AuthRequired | FromServer::AuthError => {

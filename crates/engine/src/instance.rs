@@ -61,7 +61,7 @@ pub(crate) async fn is_claimed(db: Reader<'_>) -> Result<bool> {
     Ok(sql("SELECT COUNT(claimed_at) FROM instance").count(db).await? > 0)
 }
 
-/// Closes set-up, and tells whether it was open.
-pub(crate) async fn claim(tx: &mut Writer) -> Result<bool> {
-    sql("UPDATE instance SET claimed_at = $1 WHERE claimed_at IS NULL").bind(tx.now).changes_a_row(tx).await
+/// Notes when the wizard or the operator first added a user. The instance's id follows from that time.
+pub(crate) async fn claim(tx: &mut Writer) -> Result<()> {
+    sql("UPDATE instance SET claimed_at = $1 WHERE claimed_at IS NULL").bind(tx.now).execute(tx).await.map(drop)
 }

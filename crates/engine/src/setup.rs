@@ -18,7 +18,7 @@ use crate::{
     access::Client,
     audit::Action,
     clock::{Timestamp, hours},
-    db::Writer,
+    db::{Reader, Writer, sql},
     drafts::{self, Draft},
     error::InField,
     instance,
@@ -86,8 +86,33 @@ pub struct SetupStep {
 }
 
 impl Engine {
+    /// Until there is an owner, whoever else has an account.
     pub async fn needs_setup(&self) -> Result<bool> {
+        Ok(!has_owner(self.read()).await?)
+    }
+
+    /// Whether neither the wizard nor the operator has added anyone.
+    pub async fn is_untouched(&self) -> Result<bool> {
         Ok(!instance::is_claimed(self.read()).await?)
+    }
+
+    /// Whether a refusal may come only from this server having started before its backup was restored.
+    /// If so, the caller is told [`Refusal::NotSetUp`] instead, since clients erase what they are told is dead.
+    pub async fn may_await_restore(&self, refusal: &Refusal) -> Result<bool> {
+        use Refusal::*;
+        match refusal {
+            // Nobody is at hand to pair a machine again.
+            AgentRevoked | AnotherInstance | UnknownDeviceCode | PhraseCollectsNothing | UnknownRegistrationCode => {
+                self.needs_setup().await
+            }
+            // People can sign in without an owner, and once they do, they must also learn that they are signed out.
+            BadToken | SessionEnded | UnknownRefreshToken | KeyRevoked | UnknownClient => {
+                let signs_of_use = sql("SELECT COUNT(*) FROM instance
+                    WHERE last_revocation > 0 OR EXISTS (SELECT 1 FROM users WHERE signed_in_at IS NOT NULL)");
+                Ok(self.needs_setup().await? && signs_of_use.count(self.read()).await? == 0)
+            }
+            _ => Ok(false),
+        }
     }
 
     /// Unless the operator chose one, it follows from the instance key, and so is the same on every replica.
@@ -114,6 +139,13 @@ impl Engine {
         }
         let username = Username::parse(username).in_field("username")?;
         let email = names::non_blank(email).map(Email::parse).transpose().in_field("email")?;
+        // An import may have come first. Said now, while the names can still be changed.
+        let email_key = email.as_ref().map_or("", Email::as_str);
+        for (key, taken) in [(username.key().as_str(), Refusal::UsernameTaken), (email_key, Refusal::EmailTaken)] {
+            if users::queries::by_name(tx.read(), key).await?.is_some_and(|holder| !holder.awaits_verification) {
+                return Err(taken.into());
+            }
+        }
 
         let expires_at = tx.now + LIFETIME;
         let session_id = sessions::queries::insert_for_setup(&mut tx, client, expires_at).await?;
@@ -217,9 +249,10 @@ impl Engine {
         if !draft.backup_codes.is_empty() {
             return Ok(SetupStep { backup_codes: draft.backup_codes, admission: None });
         }
-        if !instance::claim(tx).await? {
+        if has_owner(tx.read()).await? {
             return Err(Refusal::SetupClosed.into());
         }
+        instance::claim(tx).await?;
         let (session_id, user_id) = (&wizard.session_id, wizard.user_id());
         let username = Username::parse(&draft.username).in_field("username")?;
         let email = draft.email.as_deref().map(Email::parse).transpose().in_field("email")?;
@@ -242,4 +275,9 @@ impl Engine {
     async fn save_setup(&self, tx: &mut Writer, session_id: &str, draft: &SetupDraft) -> Result<()> {
         self.save_draft(tx, session_id, draft, Timestamp::from_millis(draft.expires_at)).await
     }
+}
+
+/// A disabled one, as an import can bring, could let nobody in.
+async fn has_owner(db: Reader<'_>) -> Result<bool> {
+    Ok(sql("SELECT COUNT(*) FROM users WHERE is_owner = 1 AND disabled_at IS NULL").count(db).await? > 0)
 }

@@ -25,9 +25,10 @@ impl Engine {
     }
 
     pub async fn warn_of_no_owner(&self) -> Result<Option<String>> {
-        let owners = crate::db::sql("SELECT COUNT(*) FROM users WHERE is_owner = 1").count(self.read()).await?;
-        Ok((owners == 0 && !self.needs_setup().await?).then(|| {
-            "Nobody is an owner. Add one with: doorward user add EMAIL --role owner --password-stdin".to_owned()
+        Ok((self.needs_setup().await? && !self.is_untouched().await?).then(|| {
+            "Nobody is an owner. Open the set-up link that doorward serve prints, or add one with: \
+             doorward user add EMAIL --role owner --password-stdin"
+                .to_owned()
         }))
     }
 

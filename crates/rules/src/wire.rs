@@ -126,6 +126,9 @@ pub struct AgentTokens {
     pub refresh_token: String,
     pub expires_in: u64,
     pub site_id: String,
+    /// To keep, and to send with each refresh.
+    #[serde(default)]
+    pub instance_id: Option<String>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -134,7 +137,19 @@ pub struct AgentTokens {
 pub struct AgentRefresh {
     pub refresh_token: String,
     pub machine_id: String,
+    /// As the last answer gave it. Any other instance then answers 503, and not `TOKEN_REVOKED`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub instance_id: Option<String>,
+    /// The latest one, even if it has expired. It stands in for an `instanceId` that the machine does not have.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub access_token: Option<String>,
+    /// In a sign-out, tells the audit log that the machine has paired again.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub replaced: bool,
 }
+
+/// The header of a `TOKEN_REVOKED` answer to a refresh token that has only reached the end of its lifetime.
+pub const EXPIRED_HEADER: &str = "doorward-expired";
 
 #[derive(Clone, Serialize, Deserialize)]
 #[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
@@ -142,6 +157,8 @@ pub struct AgentRefresh {
 pub struct AgentAccess {
     pub access_token: String,
     pub expires_in: u64,
+    #[serde(default)]
+    pub instance_id: Option<String>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]

@@ -1,12 +1,17 @@
 use app::web::{Failure, Visit};
-use axum::http::StatusCode;
-use axum::{Json, extract::Path};
+use axum::{
+    Json,
+    extract::Path,
+    http::StatusCode,
+    response::{IntoResponse, Response},
+};
 use engine::{
     Refusal,
-    agents::{AgentToken, Target},
+    agents::{AgentToken, Revocation, Target},
+    enrolments::OpenCommand,
     paging::ListQuery,
 };
-use rules::wire::{AgentAccess, AgentRefresh};
+use rules::wire::{AgentAccess, AgentRefresh, EXPIRED_HEADER};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -26,8 +31,14 @@ pub fn routes() -> Routes {
 
 /// Gives a machine a new access token. `TOKEN_REVOKED` means that it must pair again.
 #[utoipa::path(post, path = "/api/agent/auth/refresh", security(()), request_body = AgentRefresh, responses((status = 200, body = AgentAccess)))]
-async fn refresh_agent(visit: Visit, Body(request): Body<AgentRefresh>) -> Answer<AgentAccess> {
-    Ok(Json(visit.engine.refresh_agent(&visit.client, &request).await?))
+async fn refresh_agent(visit: Visit, Body(request): Body<AgentRefresh>) -> Response {
+    match visit.engine.refresh_agent(&visit.client, &request).await {
+        Ok(access) => Json(access).into_response(),
+        Err(error) => {
+            let mark = (error.refusal() == Some(&Refusal::AgentExpired)).then_some([(EXPIRED_HEADER, "true")]);
+            (mark, Failure(error)).into_response()
+        }
+    }
 }
 
 /// A machine revokes its own token.
@@ -59,13 +70,15 @@ async fn list_agent_tokens(
     Ok(Json(AgentTokenList { tokens: list.page.items, count: list.matching, next_cursor: list.page.next_cursor }))
 }
 
-/// Exactly one of the three.
+/// Exactly one of the first three.
 #[derive(Deserialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 struct Revoke {
     token_id: Option<String>,
     machine_id: Option<String>,
     all: Option<bool>,
+    /// Also cancels every open phrase and registration code of the site.
+    cancel_install_commands: Option<bool>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -74,6 +87,12 @@ struct Revoked {
     success: bool,
     revoked_count: usize,
     message: String,
+    /// The newest 100 of the site's phrases and codes with which a revoked machine could pair again, if there are any.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    open_install_commands: Vec<OpenCommand>,
+    /// If `cancelInstallCommands` was sent.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cancelled_install_commands: Option<u64>,
 }
 
 /// Revokes one token, a machine's, or all of a site's. For owners.
@@ -92,7 +111,25 @@ async fn revoke_agent_tokens(
         (None, None, true) => Target::All,
         _ => return Err(Refusal::malformed("Send exactly one of `tokenId`, `machineId` and `all: true`.").into()),
     };
-    let revoked_count = visit.engine.revoke_agents(&owner, &site_id, target).await?;
-    let message = format!("Revoked {revoked_count} token{}.", if revoked_count == 1 { "" } else { "s" });
-    Ok(Json(Revoked { success: true, revoked_count, message }))
+    let cancels = body.cancel_install_commands.unwrap_or(false);
+    let Revocation { tokens, cancelled_commands, open_commands } =
+        visit.engine.revoke_agents(&owner, &site_id, target, cancels).await?;
+    let counted = |count: u64, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
+    let mut message = format!("Revoked {}.", counted(tokens as u64, "token"));
+    if cancelled_commands > 0 {
+        message += &format!(" Cancelled {}.", counted(cancelled_commands, "install command"));
+    }
+    if open_commands.count > 0 {
+        message += &format!(
+            " {} can still pair machines on this site. Cancel each by its id, or revoke with `cancelInstallCommands: true`.",
+            counted(open_commands.count, "open install command")
+        );
+    }
+    Ok(Json(Revoked {
+        success: true,
+        revoked_count: tokens,
+        message,
+        open_install_commands: open_commands.newest,
+        cancelled_install_commands: cancels.then_some(cancelled_commands),
+    }))
 }

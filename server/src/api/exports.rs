@@ -53,10 +53,11 @@ async fn export_users(visit: Visit, Query(members): Query<Members>) -> Result<Re
     let user = visit.user().await?;
     let export =
         visit.engine.export_user_list(&visit.engine.as_owner(&user).await?, ExportFormat::Csv, members.org).await?;
+    let name = export.file_name();
     let parts = stream::try_unfold((export, visit.engine), async |(mut export, engine)| {
         Ok(export.next(&engine).await?.map(|part| (part, (export, engine))))
     });
-    Ok(csv("users.csv", parts))
+    Ok(csv(&name, parts))
 }
 
 /// A fault cuts the answer off, so that no client takes part of a file for all of it.

@@ -34,6 +34,7 @@ mod users;
 
 use app::web::{Failure, Web};
 use axum::{Json, Router};
+pub(crate) use oauth_failure::OauthFailure;
 use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;

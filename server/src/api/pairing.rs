@@ -47,7 +47,7 @@ struct Pending {
     status: &'static str,
 }
 
-/// Collects the tokens of an approved pairing, once, or enrols by a pre-authorised phrase. 403 if it was denied, 410 if it is over.
+/// Collects the tokens of an approved pairing, which only the same DPoP key can do again, or enrols by a pre-authorised phrase. 403 if it was denied, 410 if it is over.
 #[utoipa::path(post, path = "/api/agent/auth/device-code/poll", security(()), request_body = PairingPoll, responses((status = 200, body = AgentTokens), (status = 202, body = Pending)))]
 async fn poll_pairing(visit: Visit, Body(poll): Body<PairingPoll>) -> Result<Response, Failure> {
     Ok(match visit.engine.poll_pairing(&visit.client, &poll).await? {

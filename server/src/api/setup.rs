@@ -32,7 +32,7 @@ struct SetupBegun {
     totp_secret: String,
 }
 
-/// Begins the first run, and sets the cookie that the next step needs. 404 once a user exists.
+/// Begins the first run, and sets the cookie that the next step needs. 404 once there is an owner.
 #[utoipa::path(post, path = "/auth/setup", security(()), request_body = BeginSetup, responses((status = 200, body = SetupBegun)))]
 async fn begin_setup(visit: Visit, body: Result<Body<BeginSetup>, Failure>) -> Answer<SetupBegun> {
     let engine = &visit.engine;

@@ -139,7 +139,13 @@ impl Conversation {
         let mut connection = match first {
             FromClient::Identify(identify) => {
                 let _share = self.in_flight.count(self.client.address).map_err(Error::from)?;
-                Box::pin(self.engine.connect(&self.client_of(&identify), &identify)).await?
+                let connected = Box::pin(self.engine.connect(&self.client_of(&identify), &identify)).await;
+                if let Err(Error::Refused(refusal)) = &connected
+                    && Box::pin(self.engine.may_await_restore(refusal)).await?
+                {
+                    return Err(TRY_AGAIN);
+                }
+                connected?
             }
             _ => return Err(AUTH_REQUIRED),
         };

@@ -18,7 +18,7 @@ const USERS_PER_PROGRESS_LINE: u64 = 10_000;
 
 #[derive(clap::Subcommand)]
 pub enum Import {
-    /// From CSV, JSON or htpasswd, or an export of Keycloak, Auth0, Firebase or Authelia
+    /// From CSV, JSON or htpasswd, or an export of Keycloak, Auth0, Firebase, Supabase or Authelia
     Users {
         /// The file, or - for standard input
         file: PathBuf,
@@ -28,6 +28,9 @@ pub enum Import {
         /// Import the good rows even if some are bad
         #[arg(long)]
         skip_invalid: bool,
+        /// Take every email as verified, whatever the file says
+        #[arg(long)]
+        trust_emails: bool,
         /// The organization that the users join [default: default]
         #[arg(long, value_name = "SLUG")]
         org: Option<String>,
@@ -57,15 +60,26 @@ pub enum Export {
 }
 
 pub async fn import(command: Import, options: &Options) -> Result<(), Failed> {
-    let Import::Users { file, dry_run, skip_invalid, org, encoding, firebase_hash_config, json } = command;
+    let Import::Users { file, dry_run, skip_invalid, trust_emails, org, encoding, firebase_hash_config, json } =
+        command;
     let unreadable = |path: &Path, why| Failed(format!("cannot read {}: {why}", path.display()));
     let firebase_hash_config =
         firebase_hash_config.map(|path| read_text(&path).map_err(|why| unreadable(&path, why))).transpose()?;
     let bytes = read(&file).map_err(|why| unreadable(&file, why))?;
     with_engine(options, async |engine| {
-        let plan = engine.plan_import(&bytes, &ImportOptions { org, encoding, firebase_hash_config }).await?;
+        let mut plan = engine.plan_import(&bytes, &ImportOptions { org, encoding, firebase_hash_config }).await?;
         drop(bytes);
+        if trust_emails {
+            plan.trust_emails();
+        }
         plan.notes.iter().for_each(|note| eprintln!("note: {note}"));
+        let unverified = plan.unverified();
+        if unverified > 0 {
+            eprintln!(
+                "note: Users whose email is unverified: {unverified}. Applications may refuse them, and they lose their \
+                 password when they verify it. --trust-emails takes the addresses as verified."
+            );
+        }
         plan.problems.iter().for_each(|problem| eprintln!("line {}: {}", problem.line, problem.cause));
         let is_refused = !plan.problems.is_empty() && !skip_invalid;
         let Summary { new, existing, invalid } = match () {
@@ -76,6 +90,7 @@ pub async fn import(command: Import, options: &Options) -> Result<(), Failed> {
         if json {
             let result = serde_json::json!({
                 "format": plan.format, "dry_run": dry_run, "imported": new, "existing": existing, "invalid": invalid, "problems": plan.problems,
+                "unverified": unverified, "notes": plan.notes, "org": plan.org,
             });
             say!("{result}");
         } else if !is_refused {

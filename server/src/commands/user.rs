@@ -76,6 +76,7 @@ async fn apply(command: Command, options: &Options, engine: &Engine) -> Result<(
             } else {
                 say!("Added {} as {}.", user.email.unwrap_or_default(), role.as_str());
             }
+            engine.warn_of_no_owner().await?.iter().for_each(|warning| eprintln!("note: {warning}"));
         }
         Command::List { json } => list(engine, json).await?,
         Command::Disable { name } => say!("Disabled {}.", engine.set_disabled(&name, true).await?.sign_in_name()),

@@ -15,6 +15,7 @@ pub mod metrics;
 mod origin;
 pub mod tls;
 mod trace;
+mod vacancy;
 
 use std::{convert::Infallible, sync::Arc, time::Duration};
 
@@ -81,7 +82,7 @@ type Step = for<'a> fn(Request, Next<'a>) -> BoxFuture<'a, Response>;
 
 /// What every request passes, in order, also on an unknown route. They are plain functions: as tower layers,
 /// each would clone all the later ones for every request.
-const STEPS: [Step; 8] = [
+const STEPS: [Step; 9] = [
     |request, next| Box::pin(trace::log(request, next)),
     |request, next| Box::pin(headers::secure(next.gate, request, next)),
     |request, next| cors::apply(next.gate, request, next),
@@ -90,6 +91,7 @@ const STEPS: [Step; 8] = [
     |request, next| Box::pin(capacity::admit(next.gate, request, next)),
     |request, next| Box::pin(origin::check(next.gate, request, next)),
     |request, next| Box::pin(errors::time_limit(request, next)),
+    |request, next| Box::pin(vacancy::withhold_verdict(next.gate, request, next)),
 ];
 
 /// The rest of a request's way, as one step sees it.

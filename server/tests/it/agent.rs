@@ -7,7 +7,7 @@ use crate::support::*;
 const REFRESH: &str = "/api/agent/auth/refresh";
 
 /// Gives the owner's token and a phrase too.
-async fn lab() -> (Install, Server, String, String) {
+pub(super) async fn lab() -> (Install, Server, String, String) {
     let mut install = Install::new().await;
     install.set("PUBLIC_URL", PUBLIC_URL);
     install.add_user("owner", "owner");
@@ -16,7 +16,7 @@ async fn lab() -> (Install, Server, String, String) {
     (install, server, owner, phrase)
 }
 
-async fn tokens(server: &Server, owner: &str) -> Value {
+pub(super) async fn tokens(server: &Server, owner: &str) -> Value {
     server.ok("GET", "/api/sites/lab/agent-tokens", owner, Value::Null).await["tokens"].clone()
 }
 

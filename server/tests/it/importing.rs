@@ -38,6 +38,8 @@ fn problems(plan: &Plan) -> Vec<(usize, &str)> {
 async fn every_format_and_hash_signs_in_without_a_reset_and_is_then_replaced() {
     let files = [
         ("htpasswd", 22, include_str!("imports/hashes.htpasswd")),
+        ("htpasswd", 9, include_str!("imports/unix.htpasswd")),
+        ("Supabase", 2, include_str!("imports/supabase.csv")),
         ("Keycloak", 6, include_str!("imports/keycloak.json")),
         ("Auth0", 2, include_str!("imports/auth0-hashes.ndjson")),
         ("Auth0", 4, include_str!("imports/auth0.json")),
@@ -145,7 +147,7 @@ async fn each_bad_row_is_named_by_its_line() {
         ("Good@example.com".to_owned(), "also on line 4"),
         ("a@example.com;TAKEN".to_owned(), "Another user has that username"),
         ("b@example.com;;hunter2".to_owned(), "is not Argon2"),
-        ("c@example.com;;$apr1$ERiTFx3x$alK.9wOKeDGOn6FDp9rdD1".to_owned(), "MD5"),
+        (format!("c@example.com;;$P$B{}", ".".repeat(30)), "phpass"),
         ("d@example.com;;$2b$04$short".to_owned(), "damaged"),
         ("e@example.com;;$pbkdf2-sha256$i=1000$AAAA$".to_owned(), "damaged"),
         (format!("f@example.com;;$2b$15${}", ".".repeat(53)), "cost is too high"),

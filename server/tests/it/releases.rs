@@ -80,6 +80,26 @@ async fn use_agents_file(app: &TestApp, folder: &Path) {
     assert_eq!(app.bearing(&token).me().await.ok()["machine_id"], "gate");
 }
 
+#[tokio::test]
+async fn a_released_credential_file_is_erased_only_by_its_own_instance() {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/it/releases/schema-2");
+    let (copy, restored) = (tempfile::tempdir().unwrap(), TestDatabase::create().await);
+    fs::copy(folder.join(AGENTS_FILE), copy.path().join(AGENTS_FILE)).unwrap();
+    backup::restore(&restored.url.parse().unwrap(), None, File::open(folder.join(BACKUP)).unwrap()).await.unwrap();
+    let anew = TestApp::start().await;
+    anew.owner_with_sites().await;
+    let own = anew.moved_to(restored).await;
+    own.program("owner").await.revoke("lab", json!({ "machineId": "gate" })).await.ok();
+
+    let (device, _turn) = (device(copy.path()), AGENTS_PORT_IN_USE.lock().await);
+    let home = device.home().unwrap().unwrap();
+    for (app, said, is_kept) in [(anew, "not the instance", true), (own, "was revoked", false)] {
+        let error = app.at_present().await.serving_on(AGENTS_PORT, device.confirm(&home)).await.unwrap_err();
+        assert!(error.to_string().contains(said), "{error}");
+        assert_eq!(device.servers().unwrap()[0].authorized, is_kept);
+    }
+}
+
 async fn use_credentials(app: &TestApp, held: &Value) {
     for code in [app.totp(held.text("totp"), 0), held.text("backup_code").to_owned()] {
         let sign_in = json!({ "username": "ana", "password": PASSWORD, "totp": code });

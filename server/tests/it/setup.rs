@@ -58,15 +58,77 @@ async fn an_abandoned_wizard_leaves_no_user_and_can_start_again() {
 }
 
 #[tokio::test]
-async fn set_up_is_gone_once_there_is_a_user() {
+async fn set_up_is_gone_once_there_is_an_owner() {
     let app = TestApp::start().await;
     app.stranger().get("/login").await.goes_to("/setup");
-    app.add_user("ana", Role::Member, &[]).await;
+    app.add_user("ana", Role::Owner, &[]).await;
     for route in ["/auth/setup", "/auth/setup/passkey", "/auth/setup/password"] {
         app.stranger().post(route, json!({})).await.refused(404, "setup_closed");
     }
     let link = format!("/setup?token={}", app.engine.setup_token().expose());
     app.stranger().get(&link).await.refused(404, "setup_closed");
+}
+
+#[tokio::test]
+async fn set_up_stays_open_to_its_token_while_there_are_users_but_no_owner() {
+    let app = TestApp::start().await;
+    app.add_user("bo", Role::Member, &[]).await;
+    let file = b"email,role,disabled\ncy@example.com,admin,\nleft@example.com,owner,true";
+    let plan = app.engine.plan_import(file, &Default::default()).await.unwrap();
+    app.engine.import_users(&plan, false, |_| {}).await.unwrap();
+    app.stranger().get("/login").await.status(200);
+    let (member, token) = (app.browser("bo").await, app.engine.setup_token());
+    member.get("/setup").await.says("Set-up token").omits(token.expose());
+    member.post("/auth/setup", json!({ "username": "eve" })).await.refused(403, "wrong_setup_token");
+    let step = json!({ "password": PASSWORD, "totp": "123456" });
+    member.post("/auth/setup/password", step).await.refused(401, "setup_not_begun");
+    for (username, email, cause) in [("Bo", "", "username_taken"), ("cy", "cy@example.com", "email_taken")] {
+        let body = json!({ "setup_token": token.expose(), "username": username, "email": email });
+        app.stranger().post("/auth/setup", body).await.refused(409, cause);
+    }
+
+    let (browser, begun) = begin(&app, "ana").await;
+    with_passkey(&browser, &begun).await.ok();
+    assert_eq!(browser.me().await.ok()["role"], "owner");
+    member.get("/setup").await.refused(404, "setup_closed");
+}
+
+#[tokio::test]
+async fn a_server_that_awaits_its_backup_calls_no_credential_dead() {
+    let app = TestApp::start().await;
+    let (owner, service, _) = app.with_service(json!({})).await;
+    let (machine, key) = (app.pair(&owner, "lab", "kiosk").await, owner.add_key(json!({})).await.0);
+    let tokens = app.stranger().sign_in("ana", PASSWORD).await.ok();
+    let opaque = app.stranger().post("/api/users/login", json!({ "username": "ana", "password": PASSWORD })).await.ok();
+    let phrase = owner.phrase("lab", json!({ "uses": 2 })).await;
+
+    let empty = app.moved_to(TestDatabase::create().await).await;
+    let (machine, address) = (empty.machine("kiosk", machine.tokens), empty.listen());
+    for has_a_member in [false, true] {
+        if has_a_member {
+            empty.add_user("bo", Role::Member, &[]).await;
+        }
+        machine.refresh().await.refused(503, "not_set_up");
+        empty.stranger().enrol(&phrase, "till").await.refused(503, "not_set_up");
+        for token in [machine.agent.token(), owner.token(), &key, opaque.text("token")] {
+            for path in ["/api/v1/me", "/api/v1/account", "/api/v1/revocations"] {
+                empty.bearing(token).get(path).await.refused(503, "not_set_up");
+            }
+            assert_eq!(Socket::offering(&address, json!({ "token": token })).await.next().await, 1013);
+        }
+        let refresh = json!({ "refresh_token": tokens["refresh_token"] });
+        empty.stranger().post("/api/auth/refresh", refresh).await.refused(503, "not_set_up");
+        let grant = json!({ "grant_type": "client_credentials", "client_id": service.id, "client_secret": service.secret, "token": key });
+        for path in ["/auth/token", "/oauth/introspect"] {
+            empty.stranger().post(path, grant.clone()).await.oauth(503, "temporarily_unavailable", "not_set_up");
+        }
+    }
+
+    // People who use it without an owner learn of their own sign-out. Machines still wait.
+    let member = empty.program("bo").await;
+    member.post("/api/auth/logout", json!({})).await;
+    member.me().await.refused(401, "session_ended");
+    machine.refresh().await.refused(503, "not_set_up");
 }
 
 #[tokio::test]

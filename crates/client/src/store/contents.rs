@@ -3,9 +3,10 @@
 use crate::key::Key;
 use std::collections::BTreeMap;
 
+use rules::wire::AgentRefresh;
 use serde::{Deserialize, Serialize};
 
-use crate::ServerUrl;
+use crate::{Ending, ServerUrl};
 
 const REFRESH_EARLY_BY: u64 = 5 * 60;
 
@@ -18,6 +19,10 @@ pub(crate) struct Contents {
     pub servers: BTreeMap<ServerUrl, Option<Credential>>,
     /// By the id of a user of the home server. It outlasts their sign-out, or their other accounts would be lost.
     pub provisions: BTreeMap<String, Provision>,
+    /// Why a server's credential was erased, if that was on the server's word.
+    pub endings: BTreeMap<ServerUrl, Ending>,
+    /// The key of a pairing whose tokens have not arrived. Asked with the same key, a server gives the same pairing.
+    pub pairing_keys: BTreeMap<ServerUrl, Key>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -35,6 +40,7 @@ impl Contents {
     pub fn keep(&mut self, server: &ServerUrl, credential: Credential) {
         self.home.get_or_insert_with(|| server.clone());
         self.servers.insert(server.clone(), Some(credential));
+        self.endings.remove(server);
     }
 
     /// The servers whose credentials go when this one's do: itself, and for the home server, those provisioned from it.
@@ -48,6 +54,13 @@ impl Contents {
 
     pub fn erase(&mut self, server: &ServerUrl) {
         self.servers.extend(self.going_with(server).into_iter().map(|url| (url, None)));
+    }
+
+    /// Erases on the user's own word.
+    pub fn leave(&mut self, server: &ServerUrl) {
+        self.erase(server);
+        self.home.take_if(|home| home == server);
+        self.endings.remove(server);
     }
 }
 
@@ -65,6 +78,8 @@ pub(crate) enum Holder {
         site_id: String,
         refresh_token: String,
         key: Key,
+        /// Only this instance can say that the credential is revoked. A file without it learns it at a refresh.
+        instance_id: Option<String>,
     },
     Person {
         id: String,
@@ -89,6 +104,19 @@ impl Credential {
 
     pub fn is_provisioned(&self) -> bool {
         matches!(self.holder, Holder::Person { is_provisioned: true, .. })
+    }
+
+    /// The body of a machine's refresh or sign-out, and the key that has to prove it.
+    pub fn machine_request(&self) -> Option<(AgentRefresh, &Key)> {
+        let Holder::Machine { machine_id, refresh_token, key, instance_id, .. } = &self.holder else { return None };
+        let request = AgentRefresh {
+            refresh_token: refresh_token.clone(),
+            machine_id: machine_id.clone(),
+            instance_id: instance_id.clone(),
+            access_token: instance_id.is_none().then(|| self.access.token.clone()),
+            replaced: false,
+        };
+        Some((request, key))
     }
 
     /// What stays the same through refreshes, and differs after pairing or signing in again.
@@ -131,6 +159,11 @@ impl AccessToken {
     pub fn fresh_for(&self, now: u64) -> u64 {
         let usable = self.lifetime - REFRESH_EARLY_BY.min(self.lifetime / 2);
         now.checked_sub(self.received_at).map_or(0, |age| usable.saturating_sub(age))
+    }
+
+    /// Give or take the second that the answer was under way.
+    pub fn has_expired(&self, now: u64) -> bool {
+        now.saturating_add(1) >= self.received_at.saturating_add(self.lifetime)
     }
 
     pub fn is_unexpired(&self, now: u64) -> bool {

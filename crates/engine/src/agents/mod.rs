@@ -1,11 +1,15 @@
 //! Paired machines and their tokens.
 
+mod ending;
+mod origin;
 mod panel;
 mod queries;
 
 use std::time::Duration;
 
-pub use panel::{AgentToken, SiteMachines, Target, TokenList};
+pub(crate) use ending::revoke_all;
+pub use ending::{Revocation, Target};
+pub use panel::{AgentToken, SiteMachines, TokenList};
 use rules::{
     dpop::Proof,
     names::MachineId,
@@ -22,7 +26,6 @@ use crate::{
     error::InField,
     last_used::Table,
     proofs,
-    revocations::Revoked,
     secrets::{Hash, Secret},
     sites::Site,
 };
@@ -40,6 +43,8 @@ pub(crate) struct Agent {
     #[sqlx(try_from = "i64")]
     pub require_key_binding: bool,
     machine_key: String,
+    site_name: String,
+    refresh_hash: String,
     org_status: String,
     expires_at: Option<Timestamp>,
     /// A token with an earlier `iat` would be born dead.
@@ -47,6 +52,11 @@ pub(crate) struct Agent {
 }
 
 impl Agent {
+    /// How the audit log names it.
+    fn description(&self) -> String {
+        format!("{} on {} ({})", self.machine_id, self.site_name, self.site_id)
+    }
+
     fn check_standing(&self, now: Timestamp) -> Result<(), Refusal> {
         match () {
             () if self.expires_at.is_some_and(|at| at <= now) => Err(Refusal::AgentExpired),
@@ -62,6 +72,8 @@ pub(crate) struct NewAgent<'a> {
     pub machine_id: MachineId,
     pub version: Option<&'a str>,
     pub created_by: &'a str,
+    /// The id of the pairing or the install command that lets it in.
+    pub source: &'a str,
     /// Binds the refresh token to its key.
     pub proof: Option<Proof>,
 }
@@ -77,42 +89,61 @@ impl Engine {
         if queries::count_of_member(tx.read(), &new).await? >= self.settings.caps.members_machines {
             return Err(Refusal::TooManyMachines.into());
         }
-        let (refresh_token, now) = (Secret::random(), tx.now);
-        let id = queries::insert(&mut tx, &new, &refresh_token.hash()).await?;
+        let (id, now) = (crate::new_id(), tx.now);
+        let refresh_token = if new.proof.is_some() { self.repeatable_token(new.source, &id) } else { Secret::random() };
+        queries::insert(&mut tx, &id, &new, &refresh_token.hash()).await?;
         let agent = queries::by_id(tx.read(), &id).await?.ok_or(Refusal::AgentRevoked)?;
         agent.check_standing(now)?;
-        tx.commit_as(entry.actor(new.created_by).target(&id).org(&agent.org).detail(&agent.machine_id)).await?;
+        let instance_id = self.origin(tx.read()).await?.id;
+        tx.commit_as(entry.actor(new.created_by).target(&id).org(&agent.org).detail(agent.description())).await?;
+        Ok(first_tokens(self.agent_access(&agent, now, instance_id)?, &refresh_token, agent))
+    }
 
-        let AgentAccess { access_token, expires_in } = self.agent_access(&agent, now)?;
-        Ok(AgentTokens {
-            access_token,
-            refresh_token: refresh_token.expose().to_owned(),
-            expires_in,
-            site_id: agent.site_id,
-        })
+    /// Derived, so that a machine whose answer was lost can be given the same one on any replica.
+    fn repeatable_token(&self, source: &str, agent_id: &str) -> Secret {
+        self.key.derive("machine's refresh token", &format!("{source} {agent_id}"))
+    }
+
+    /// The machine that has already collected this very pairing, with the same key. Call it with the site locked.
+    pub(crate) async fn earlier_agent(&self, tx: &mut Writer, new: &NewAgent<'_>) -> Result<Option<Agent>> {
+        let Some(proof) = &new.proof else { return Ok(None) };
+        let twins = queries::with_key(tx.read(), &new.site.id, &new.machine_id, &proof.thumbprint).await?;
+        Ok(twins
+            .into_iter()
+            .find(|twin| twin.refresh_hash == self.repeatable_token(new.source, &twin.id).hash().to_hex()))
+    }
+
+    /// Gives a machine its tokens once more, and spends nothing but its proof.
+    pub(crate) async fn repeat_tokens(&self, mut tx: Writer, new: NewAgent<'_>, agent: Agent) -> Result<AgentTokens> {
+        proofs::spend(&mut tx, new.proof.as_ref().ok_or(Refusal::ProofMissing)?).await?;
+        tx.commit().await?;
+        let access = self.fresh_access(&agent.id).await?;
+        Ok(first_tokens(access, &self.repeatable_token(new.source, &agent.id), agent))
     }
 
     pub async fn refresh_agent(&self, client: &Client, request: &AgentRefresh) -> Result<AgentAccess> {
-        // From before the read, so that a revocation in between outlasts this token.
-        let mut now = self.now();
-        let (mut agent, entry) = self.holder_of_refresh_token(client, request, Action::RefreshAgent).await?;
-        if self.outlast(agent.not_before).await {
-            now = self.now();
-            agent = queries::by_id(self.read(), &agent.id).await?.ok_or(Refusal::AgentRevoked)?;
-        }
-        self.auditing(&entry, agent.check_standing(now).map_err(Into::into)).await?;
-        self.last_used.note(Table::Agents, &agent.id, now);
-        self.agent_access(&agent, now)
+        let (agent, entry) = self.holder_of_refresh_token(client, request, Action::RefreshAgent).await?;
+        let access = self.auditing(&entry, self.fresh_access(&agent.id).await).await?;
+        self.last_used.note(Table::Agents, &agent.id, self.now());
+        Ok(access)
     }
 
-    /// A machine gives up its own token, whatever its standing.
-    pub async fn sign_out_agent(&self, client: &Client, request: &AgentRefresh) -> Result<()> {
-        let (agent, entry) = self.holder_of_refresh_token(client, request, Action::SignOutAgent).await?;
+    async fn fresh_access(&self, id: &str) -> Result<AgentAccess> {
+        let (mut agent, mut now, instance_id) = self.under_policy(id).await?;
+        if self.outlast(agent.not_before).await || agent.not_before.is_some_and(|at| at > now) {
+            (agent, now, _) = self.under_policy(id).await?;
+        }
+        agent.check_standing(now)?;
+        self.agent_access(&agent, now, instance_id)
+    }
+
+    /// A machine, the time and the instance's id. Read in a write transaction, so that a change of policy either
+    /// shows here, or comes later and covers a token of this time.
+    async fn under_policy(&self, id: &str) -> Result<(Agent, Timestamp, String)> {
         let mut tx = self.write().await?;
-        lock_site(&mut tx, &agent.site_id).await?;
-        queries::delete_one(&mut tx, &agent.site_id, &agent.id).await?.ok_or(Refusal::AgentRevoked)?;
-        log_revoked(&mut tx, vec![agent.id]);
-        tx.commit_as(entry).await
+        let agent = queries::by_id(tx.read(), id).await?.ok_or(Refusal::AgentRevoked)?;
+        let (instance_id, now) = (self.origin(tx.read()).await?.id, self.now());
+        tx.commit().await.map(|()| (agent, now, instance_id))
     }
 
     async fn holder_of_refresh_token(
@@ -124,7 +155,9 @@ impl Engine {
         let machine_id = MachineId::parse(&request.machine_id).in_field("machineId")?;
         let entry = action.from(client).detail(machine_id.as_str());
         let Some(agent) = queries::by_refresh_token(self.read(), &Hash::of(&request.refresh_token)).await? else {
-            return Err(self.refuse(&entry, Refusal::AgentRevoked).await);
+            let refusal =
+                if self.paired_elsewhere(request).await? { Refusal::AnotherInstance } else { Refusal::AgentRevoked };
+            return Err(self.refuse(&entry, refusal).await);
         };
         let entry = entry.target(&agent.id).org(&agent.org);
         let is_its_own = match &agent.bound_key {
@@ -137,9 +170,10 @@ impl Engine {
     }
 
     /// It ends no later than the refresh token, since a service that verifies offline would not know.
-    fn agent_access(&self, agent: &Agent, now: Timestamp) -> Result<AgentAccess> {
+    fn agent_access(&self, agent: &Agent, now: Timestamp, instance_id: String) -> Result<AgentAccess> {
         let lifetime = agent.expires_at.map_or(ACCESS_TOKEN_LIFETIME, |at| at.since(now).min(ACCESS_TOKEN_LIFETIME));
-        Ok(AgentAccess { access_token: self.agent_token(agent, now, lifetime)?, expires_in: lifetime.as_secs() })
+        let access_token = self.agent_token(agent, now, lifetime)?;
+        Ok(AgentAccess { access_token, expires_in: lifetime.as_secs(), instance_id: Some(instance_id) })
     }
 
     /// The live agent that a verified token names. `is_bound` if that token itself names a key.
@@ -160,16 +194,10 @@ pub(crate) async fn lock_site(tx: &mut Writer, site_id: &str) -> Result<()> {
     tx.lock(&format!("agents/{site_id}")).await
 }
 
-/// Revokes every token of a locked site, and counts them.
-pub(crate) async fn revoke_all(tx: &mut Writer, site_id: &str) -> Result<usize> {
-    let ids = queries::delete_all(tx, site_id).await?;
-    Ok(log_revoked(tx, ids))
-}
-
-fn log_revoked(tx: &mut Writer, ids: Vec<String>) -> usize {
-    let (count, tokens_expire_at) = (ids.len(), tx.now + ACCESS_TOKEN_LIFETIME);
-    tx.revoke(ids.into_iter().map(|sid| Revoked { sid, tokens_expire_at, not_before: None }));
-    count
+fn first_tokens(access: AgentAccess, refresh_token: &Secret, agent: Agent) -> AgentTokens {
+    let AgentAccess { access_token, expires_in, instance_id } = access;
+    let refresh_token = refresh_token.expose().to_owned();
+    AgentTokens { access_token, refresh_token, expires_in, site_id: agent.site_id, instance_id }
 }
 
 #[cfg(test)]
@@ -191,6 +219,8 @@ mod tests {
                 bound_key: Some("key".into()),
                 require_key_binding,
                 machine_key: "kiosk".into(),
+                site_name: "Lab".into(),
+                refresh_hash: String::new(),
                 org_status: "active".into(),
                 expires_at: None,
                 not_before: None,

@@ -1,15 +1,12 @@
-//! Seeing a site's machines, and revoking them.
+//! Seeing a site's machines.
 
-use rules::names::MachineId;
 use serde::Serialize;
 
 use super::queries;
 use crate::{
     Engine, Refusal, Result,
     access::{Owner, User},
-    audit::Action,
     clock::Timestamp,
-    error::InField,
     paging::{ListQuery, Page},
     sites::{self, Site},
 };
@@ -53,14 +50,6 @@ pub struct SiteMachines {
     pub newest: Vec<AgentToken>,
 }
 
-/// Which of a site's tokens to revoke.
-#[derive(Debug, Clone, Copy)]
-pub enum Target<'a> {
-    Token(&'a str),
-    Machine(&'a str),
-    All,
-}
-
 impl Engine {
     /// A site's tokens, newest first.
     pub async fn agent_tokens(&self, _owner: &Owner<'_>, site_id: &str, query: &ListQuery) -> Result<TokenList> {
@@ -91,32 +80,6 @@ impl Engine {
             });
         }
         Ok(Page { items, next_cursor: sites.next_cursor })
-    }
-
-    /// Ends the tokens' refresh and access alike, and counts them.
-    pub async fn revoke_agents(&self, owner: &Owner<'_>, site_id: &str, target: Target<'_>) -> Result<usize> {
-        let site = self.site(site_id).await?;
-        let entry = Action::RevokeAgents.by(owner).org(&site.org);
-        let mut tx = self.write().await?;
-        super::lock_site(&mut tx, site_id).await?;
-        let (count, entry) = match target {
-            Target::Token(id) => {
-                let agent = queries::delete_one(&mut tx, site_id, id).await?.ok_or(Refusal::NoSuchAgentToken)?;
-                (super::log_revoked(&mut tx, vec![id.to_owned()]), entry.target(id).detail(agent))
-            }
-            Target::Machine(machine_id) => {
-                let machine_id = MachineId::parse(machine_id).in_field("machineId")?;
-                let ids = queries::delete_machine(&mut tx, site_id, &machine_id).await?;
-                let count = super::log_revoked(&mut tx, ids);
-                (count, entry.target(site_id).detail(format!("{} ({count} tokens)", machine_id.as_str())))
-            }
-            Target::All => {
-                let count = super::revoke_all(&mut tx, site_id).await?;
-                (count, entry.target(site_id).detail(format!("all ({count} tokens)")))
-            }
-        };
-        tx.commit_as(entry).await?;
-        Ok(count)
     }
 
     async fn with_presence(&self, mut tokens: Vec<AgentToken>) -> Result<Vec<AgentToken>> {

@@ -4,6 +4,7 @@ use rules::names::MachineId;
 use super::{AgentToken, NewAgent};
 use crate::{
     Result,
+    audit::{Action, Entry},
     db::{Reader, Writer, sql},
     new_id,
     paging::ListQuery,
@@ -11,14 +12,13 @@ use crate::{
 };
 
 macro_rules! select_agent {
-    ($column:literal) => {
+    ($condition:literal) => {
         concat!(
             "SELECT a.id, s.org, a.site_id, a.machine_id, a.machine_key, a.expires_at, a.bound_key,
-                    s.require_key_binding, o.status AS org_status,
+                    a.refresh_hash, s.name AS site_name, s.require_key_binding, o.status AS org_status,
                     (SELECT MAX(r.not_before) FROM revocations r WHERE r.sid = a.id AND r.not_before IS NOT NULL) AS not_before
              FROM agents a JOIN sites s ON s.id = a.site_id JOIN organizations o ON o.slug = s.org WHERE ",
-            $column,
-            " = $1"
+            $condition
         )
     };
 }
@@ -39,19 +39,23 @@ macro_rules! select_tokens_of_site {
 }
 
 pub(super) async fn by_id(db: Reader<'_>, id: &str) -> Result<Option<Agent>> {
-    sql(select_agent!("a.id")).bind(id).optional(db).await
+    sql(select_agent!("a.id = $1")).bind(id).optional(db).await
 }
 
 pub(super) async fn by_refresh_token(db: Reader<'_>, token: &Hash) -> Result<Option<Agent>> {
-    sql(select_agent!("a.refresh_hash")).bind(token).optional(db).await
+    sql(select_agent!("a.refresh_hash = $1")).bind(token).optional(db).await
 }
 
-pub(super) async fn insert(tx: &mut Writer, new: &NewAgent<'_>, refresh_token: &Hash) -> Result<String> {
-    let id = new_id();
+pub(super) async fn with_key(db: Reader<'_>, site_id: &str, machine_id: &MachineId, key: &str) -> Result<Vec<Agent>> {
+    let select = sql(select_agent!("a.site_id = $1 AND a.machine_key = $2 AND a.bound_key = $3"));
+    select.bind(site_id).bind(&machine_id.key()).bind(key).all(db).await
+}
+
+pub(super) async fn insert(tx: &mut Writer, id: &str, new: &NewAgent<'_>, refresh_token: &Hash) -> Result<()> {
     sql("INSERT INTO agents (id, site_id, machine_id, machine_key, version, refresh_hash, created_by, created_at,
                              bound_key, expires_at)
          VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)")
-    .bind(&id)
+    .bind(id)
     .bind(&new.site.id)
     .bind(new.machine_id.as_str())
     .bind(&new.machine_id.key())
@@ -62,8 +66,8 @@ pub(super) async fn insert(tx: &mut Writer, new: &NewAgent<'_>, refresh_token: &
     .bind(new.proof.as_ref().map(|proof| &proof.thumbprint))
     .bind(new.site.token_lifetime.map(|seconds| tx.now + std::time::Duration::from_secs(seconds.unsigned_abs())))
     .execute(tx)
-    .await?;
-    Ok(id)
+    .await
+    .map(drop)
 }
 
 pub(super) async fn list(db: Reader<'_>, site_id: &str, query: &ListQuery) -> Result<Vec<AgentToken>> {
@@ -101,25 +105,36 @@ pub(super) async fn count_machines(db: Reader<'_>, site_id: &str) -> Result<u64>
     sql("SELECT COUNT(DISTINCT machine_key) FROM agents WHERE site_id = $1").bind(site_id).count(db).await
 }
 
-/// Gives the machine's id, if the token was of this site.
-pub(super) async fn delete_one(tx: &mut Writer, site_id: &str, id: &str) -> Result<Option<String>> {
-    sql("DELETE FROM agents WHERE site_id = $1 AND id = $2 RETURNING machine_id")
-        .bind(site_id)
-        .bind(id)
-        .value(tx.read())
-        .await
+pub(super) async fn delete_one(tx: &mut Writer, id: &str) -> Result<bool> {
+    sql("DELETE FROM agents WHERE id = $1").bind(id).changes_a_row(tx).await
 }
 
-pub(super) async fn delete_machine(tx: &mut Writer, site_id: &str, machine_id: &MachineId) -> Result<Vec<String>> {
-    sql("DELETE FROM agents WHERE site_id = $1 AND machine_key = $2 RETURNING id")
+/// Those of a site with this folded name, or all. Gives their ids.
+pub(super) async fn delete_many(tx: &mut Writer, site_id: &str, key: Option<&str>) -> Result<Vec<String>> {
+    sql("DELETE FROM agents WHERE site_id = $1 AND machine_key = COALESCE($2, machine_key) RETURNING id")
         .bind(site_id)
-        .bind(&machine_id.key())
+        .bind(key)
         .column(tx.read())
         .await
 }
 
-pub(super) async fn delete_all(tx: &mut Writer, site_id: &str) -> Result<Vec<String>> {
-    sql("DELETE FROM agents WHERE site_id = $1 RETURNING id").bind(site_id).column(tx.read()).await
+/// An audit entry for each that [`delete_many`] would take. Their ids share a new one, and so sort by this time.
+pub(super) async fn audit_ends(tx: &mut Writer, site_id: &str, key: Option<&str>, by: &Entry, why: &str) -> Result<()> {
+    sql("INSERT INTO audit_log (id, at, action, actor_id, target, org, address, detail)
+         SELECT $3 || '-' || a.id, $4, $5, $6, a.id, s.org, $7, a.machine_id || ' on ' || s.name || ' (' || s.id || '), ' || $8
+         FROM agents a JOIN sites s ON s.id = a.site_id
+         WHERE a.site_id = $1 AND a.machine_key = COALESCE($2, a.machine_key)")
+    .bind(site_id)
+    .bind(key)
+    .bind(&new_id())
+    .bind(tx.now)
+    .bind(<&str>::from(Action::RevokeAgents))
+    .bind(by.actor.as_ref())
+    .bind(by.address.map(|address| address.to_string()).as_ref())
+    .bind(why)
+    .execute(tx)
+    .await
+    .map(drop)
 }
 
 /// How many machines the approver has on the site, or 0 if they are an owner or its admin.

@@ -22,9 +22,9 @@ use crate::{
 /// One line of the audit log, before its outcome is known.
 #[derive(Clone)]
 pub(crate) struct Entry {
-    action: Action,
-    address: Option<IpAddr>,
-    actor: Option<String>,
+    pub action: Action,
+    pub address: Option<IpAddr>,
+    pub actor: Option<String>,
     target: Option<String>,
     org: Option<String>,
     detail: Option<String>,

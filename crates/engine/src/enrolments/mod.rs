@@ -5,7 +5,7 @@ mod redeeming;
 
 use std::time::Duration;
 
-pub(crate) use queries::cancel_all;
+pub(crate) use queries::{cancel_all, cancel_open, open_on_site};
 use rand::Rng;
 use rules::{
     limits::within,
@@ -16,8 +16,8 @@ use serde::Serialize;
 
 use crate::{
     Engine, Error, Refusal, Result,
-    access::User,
-    audit::{Action, Entry},
+    access::{Owner, User},
+    audit::Action,
     clock::{Timestamp, hours, minutes},
     db::{Reader, Writer},
     error::InField,
@@ -69,6 +69,28 @@ pub struct Enrolment {
     pub uses_left: i64,
     /// The id of the user who made it.
     pub created_by: String,
+    pub created_at: Timestamp,
+    pub expires_at: Timestamp,
+}
+
+/// The phrases and codes that can still pair a machine on one site.
+#[derive(Debug, Clone)]
+pub struct OpenCommands {
+    pub count: u64,
+    /// At most 100.
+    pub newest: Vec<OpenCommand>,
+}
+
+#[derive(Debug, Clone, Serialize, sqlx::FromRow, utoipa::ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct OpenCommand {
+    pub id: String,
+    /// `phrase` or `code`.
+    pub kind: String,
+    pub uses_left: i64,
+    /// The id of the user who made it.
+    pub created_by: String,
+    pub created_by_name: String,
     pub created_at: Timestamp,
     pub expires_at: Timestamp,
 }
@@ -129,7 +151,8 @@ impl Engine {
         kind: Kind,
         query: &ListQuery,
     ) -> Result<Page<Enrolment>> {
-        let (_, maker) = self.visible_enrolments(user, site_id, &Action::UseSite.by(user)).await?;
+        let site = self.own_site(user, site_id).await?;
+        let maker = (!administers(self.read(), &user.account, &site).await?).then_some(user.account.id.as_str());
         Ok(query.page(queries::open(self.read(), site_id, kind, maker, self.now(), query).await?, |enrolment| {
             &enrolment.id
         }))
@@ -140,27 +163,21 @@ impl Engine {
         queries::newest_open(self.read(), &user.account, self.now(), most).await
     }
 
+    pub async fn open_commands(&self, _owner: &Owner<'_>, site_id: &str) -> Result<OpenCommands> {
+        open_on_site(self.read(), site_id, self.now()).await
+    }
+
     /// Machines that it has enrolled stay paired.
     pub async fn cancel_enrolment(&self, user: &User, site_id: &str, id: &str) -> Result<()> {
         let entry = Action::CancelEnrolment.by(user);
-        let (site, maker) = self.visible_enrolments(user, site_id, &entry).await?;
-        let mut tx = self.write().await?;
+        self.site_of(user, site_id, &entry).await?;
+        let (mut tx, account) = self.change_account(user).await?;
+        let site = check_maker(&mut tx, &account, site_id, 1).await??;
+        let maker = (!administers(tx.read(), &account, &site).await?).then_some(account.id.as_str());
         if !queries::cancel(&mut tx, site_id, id, maker).await? {
             return Err(Refusal::NoSuchEnrolment.into());
         }
         tx.commit_as(entry.target(id).org(&site.org)).await
-    }
-
-    /// The site, and the one maker whose enrolments the user may see, unless they may see all.
-    async fn visible_enrolments<'a>(
-        &self,
-        user: &'a User,
-        site_id: &str,
-        entry: &Entry,
-    ) -> Result<(Site, Option<&'a str>)> {
-        let site = self.site_of(user, site_id, entry).await?;
-        let is_admin = administers(self.read(), &user.account, &site).await?;
-        Ok((site, (!is_admin).then_some(&user.account.id)))
     }
 
     fn enrolment_hash(&self, kind: Kind, secret: &str) -> Hash {

@@ -1,4 +1,4 @@
-use super::{Enrolment, Issued, Kind};
+use super::{Enrolment, Issued, Kind, OpenCommands};
 use crate::{
     Result,
     clock::Timestamp,
@@ -81,6 +81,28 @@ pub(super) async fn newest_open(
     .bind(i64::from(most))
     .all(db)
     .await
+}
+
+pub(crate) async fn open_on_site(db: Reader<'_>, site_id: &str, now: Timestamp) -> Result<OpenCommands> {
+    #[derive(sqlx::FromRow)]
+    struct Row {
+        total: i64,
+        #[sqlx(flatten)]
+        command: super::OpenCommand,
+    }
+    let select =
+        sql("SELECT e.*, COALESCE(u.display_name, u.username, u.email) AS created_by_name, COUNT(*) OVER () AS total
+         FROM enrolments e JOIN users u ON u.id = e.created_by
+         WHERE e.site_id = $1 AND e.uses_left > 0 AND e.expires_at > $2 ORDER BY e.id DESC LIMIT 100");
+    let rows: Vec<Row> = select.bind(site_id).bind(now).all(db).await?;
+    let count = rows.first().map_or(0, |row| row.total.unsigned_abs());
+    Ok(OpenCommands { count, newest: rows.into_iter().map(|row| row.command).collect() })
+}
+
+/// All that are open on a site, whoever made them. Counts them.
+pub(crate) async fn cancel_open(tx: &mut Writer, site_id: &str) -> Result<u64> {
+    let delete = sql("DELETE FROM enrolments WHERE site_id = $1 AND uses_left > 0 AND expires_at > $2");
+    delete.bind(site_id).bind(tx.now).execute(tx).await
 }
 
 /// However many race, only as many as it has uses get `true`.

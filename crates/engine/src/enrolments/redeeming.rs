@@ -81,19 +81,19 @@ impl Engine {
         let machine_id = MachineId::parse(machine_id).in_field("machineId")?;
         let version = names::optional_label("A version", version).in_field("version")?;
         let proof = self.read_proof(client, None)?;
+        agents::lock_site(&mut tx, &enrolment.site_id).await?;
+        let site = sites::queries::by_id(tx.read(), &enrolment.site_id).await?.ok_or(unknown)?;
+        let (created_by, source) = (&enrolment.created_by, &enrolment.id);
+        let new = NewAgent { site: &site, machine_id, version, created_by, source, proof };
+        if let Some(agent) = self.earlier_agent(&mut tx, &new).await? {
+            return self.repeat_tokens(tx, new, agent).await;
+        }
         if enrolment.expires_at <= tx.now {
             return Err(expired.into());
         }
-        agents::lock_site(&mut tx, &enrolment.site_id).await?;
         if !queries::spend(&mut tx, &enrolment.id).await? {
             return Err(used_up.into());
         }
-        let site = sites::queries::by_id(tx.read(), &enrolment.site_id).await?.ok_or(unknown)?;
-        self.commit_agent(
-            tx,
-            NewAgent { site: &site, machine_id, version, created_by: &enrolment.created_by, proof },
-            entry,
-        )
-        .await
+        self.commit_agent(tx, new, entry).await
     }
 }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::{Status, members, queries};
 use crate::{
     Engine, Refusal, Result,
-    access::Owner,
+    access::{Client, Owner},
     audit::Action,
     db::{Writer, sql},
     jobs::{BATCH, Job, Progress},
@@ -20,6 +20,7 @@ const AUDIT_ENTRIES_IN_BATCH: usize = 10 * BATCH;
 pub(crate) struct Deletion {
     slug: String,
     was_suspended: bool,
+    deleted_by: String,
 }
 
 impl Engine {
@@ -34,7 +35,7 @@ impl Engine {
             services::remove(&mut tx, &service).await?;
         }
         queries::mark_deleted(&mut tx, slug).await?;
-        let deletion = Deletion { slug: org.slug, was_suspended: org.status == Status::Suspended };
+        let deletion = Deletion { slug: org.slug, was_suspended: org.status == Status::Suspended, deleted_by: owner.account.id.clone() };
         Job::DeleteOrganization(deletion).start(&mut tx).await?;
         tx.audit(&Action::DeleteOrganization.by(owner).target(slug).detail(org.name)).await?;
         self.commit_policy(tx).await
@@ -63,13 +64,14 @@ impl Deletion {
     }
 
     async fn delete_next_sites(&self, tx: &mut Writer) -> Result<Progress> {
+        let entry = Action::DeleteOrganization.from(&Client::default()).actor(&self.deleted_by);
         // A site costs about as much as ten machines.
         let mut work = 0;
         for site_id in queries::site_ids(tx.read(), &self.slug).await? {
             if work >= BATCH {
                 return Ok(Progress::MoreLeft);
             }
-            work += 10 + sites::remove(tx, &site_id).await?;
+            work += 10 + sites::remove(tx, &site_id, &entry).await?;
         }
         Ok(Progress::Done)
     }

@@ -11,7 +11,7 @@ use crate::{
     db::Writer,
     error::InField,
     limits::{Bucket, Limit},
-    sites,
+    sessions, sites,
 };
 
 /// What a person sees before deciding.
@@ -90,6 +90,11 @@ impl Engine {
 
     async fn decide(&self, user: &User, phrase: &str, site_id: Option<&str>, entry: Entry) -> Result<AskingMachine> {
         let (mut tx, pairing) = self.undecided(user, phrase, &entry).await?;
+        // The request may have waited for longer than its sender kept their session, or the site.
+        sessions::check_live(&mut tx, &user.id).await?;
+        if let Some(site_id) = site_id {
+            sites::queries::one_of_user(tx.read(), &user.account.id, site_id).await?.ok_or(Refusal::NotTheirSite)?;
+        }
         if !queries::decide(&mut tx, &pairing.id, &user.account.id, site_id).await? {
             return Err(Refusal::AlreadyDecided.into());
         }

@@ -79,7 +79,8 @@ impl Engine {
         Err(Error::internal("no free pairing phrase was found"))
     }
 
-    /// Gives the tokens of an approved pairing, once, or `None` while nobody has decided.
+    /// Gives the tokens of an approved pairing, or `None` while nobody has decided.
+    /// Only the key that collected them can have them again.
     pub async fn poll_pairing(&self, client: &Client, poll: &PairingPoll) -> Result<Option<AgentTokens>> {
         let code = match (&poll.device_code, &poll.pair_phrase) {
             (Some(code), _) => code,
@@ -94,6 +95,7 @@ impl Engine {
         };
 
         let (site_id, approver) = match &pairing.state {
+            State::Collected { site_id, by } if client.proof.is_some() => (site_id, by),
             State::Collected { .. } => return Err(Refusal::AlreadyCollected.into()),
             _ if pairing.expires_at <= self.now() => return Err(Refusal::PairingExpired.into()),
             State::Denied { .. } => return Err(Refusal::PairingDenied.into()),
@@ -105,16 +107,20 @@ impl Engine {
         crate::agents::lock_site(&mut tx, site_id).await?;
         let site =
             sites::queries::one_of_user(tx.read(), approver, site_id).await?.ok_or(Refusal::ApproverLostAccess)?;
-        if !queries::collect(&mut tx, &pairing.id).await? {
-            return Err(Refusal::AlreadyCollected.into());
-        }
         let new = NewAgent {
             site: &site,
             machine_id: MachineId::parse(&pairing.machine_id).in_field("machineId")?,
             version: pairing.version.as_deref(),
             created_by: approver,
+            source: &pairing.id,
             proof,
         };
+        if let Some(agent) = self.earlier_agent(&mut tx, &new).await? {
+            return self.repeat_tokens(tx, new, agent).await.map(Some);
+        }
+        if !queries::collect(&mut tx, &pairing.id).await? {
+            return Err(Refusal::AlreadyCollected.into());
+        }
         self.commit_agent(tx, new, entry).await.map(Some)
     }
 

@@ -2,9 +2,11 @@
 
 use std::num::NonZeroU32;
 
-use aws_lc_rs::{cipher, constant_time::verify_slices_are_equal, hmac, pbkdf2};
+use aws_lc_rs::{cipher, constant_time::verify_slices_are_equal, digest, hmac, pbkdf2};
 use base64::prelude::*;
+use md5::{Digest, Md5};
 use sha_crypt::{PasswordVerifier, ShaCrypt};
+use yescrypt::Yescrypt;
 
 use super::{hasher::Memory, schemes};
 use crate::{Error, Result, secrets::Hash};
@@ -19,6 +21,7 @@ const MOST_PBKDF2_ROUNDS: u64 = 6_000_000;
 const MOST_CRYPT_ROUNDS: u64 = 1_000_000;
 /// Each round hashes the password again.
 const MOST_CRYPT_BYTES: u64 = 100 * MOST_CRYPT_ROUNDS;
+const MOST_SALT_BYTES: usize = 256;
 const KEY_BYTES: std::ops::RangeInclusive<usize> = 16..=256;
 
 pub(super) enum Imported {
@@ -44,6 +47,15 @@ pub(super) enum Imported {
         hash: String,
         rounds: u64,
     },
+    /// `$1$`, and Apache's `$apr1$`. Its 1,000 rounds are fixed.
+    Md5Crypt(String),
+    Yescrypt(String),
+    /// One digest of the password and then the salt, as LDAP and htpasswd have it. Without `algorithm`, MD5.
+    Digest {
+        algorithm: Option<&'static digest::Algorithm>,
+        key: Vec<u8>,
+        salt: Vec<u8>,
+    },
     Sha256(Vec<u8>),
 }
 
@@ -58,7 +70,9 @@ pub(super) enum BcryptInput {
 /// Why a hash cannot be taken.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum Unusable {
-    #[error("The password hash is not Argon2, bcrypt, PBKDF2, scrypt, SHA-crypt or SHA-256 in hex.")]
+    #[error(
+        "The password hash is not Argon2, bcrypt, PBKDF2, scrypt, yescrypt, SHA-crypt, MD5-crypt, an LDAP digest or SHA-256 in hex."
+    )]
     Unknown,
     #[error("The password hash is {0}, which is not supported. Remove it, and the user can reset their password.")]
     Unsupported(&'static str),
@@ -70,6 +84,9 @@ pub(crate) enum Unusable {
 
 /// Checks a hash, and gives the text to store.
 pub(crate) fn admit(hash: &str) -> Result<String, Unusable> {
+    // LDAP, Dovecot and Spring put a label such as `{CRYPT}` before a hash that names its own scheme.
+    let labelled = label(hash).filter(|(name, rest)| rest.starts_with('$') && !is_plain_label(name));
+    let hash = labelled.map_or(hash, |(_, rest)| rest);
     Ok(match Imported::parse(hash)? {
         Imported::Argon2(phc) => format!("{ARGON2_MARK}{phc}"),
         _ => hash.to_owned(),
@@ -115,9 +132,16 @@ impl Imported {
                 let is_whole = key.len() == if kind == "5" { 43 } else { 86 };
                 is_whole.then(|| Self::ShaCrypt { hash: text.to_owned(), rounds }).ok_or(Unusable::Damaged)
             }
-            ["", "apr1" | "1", ..] => Err(Unusable::Unsupported("MD5")),
-            ["", "y", ..] => Err(Unusable::Unsupported("yescrypt")),
-            _ if text.starts_with("{SHA}") => Err(Unusable::Unsupported("SHA-1")),
+            ["", "apr1" | "1", salt, key] if salt.len() <= 8 && key.len() == 22 && is_crypt_64(&[salt, key]) => {
+                Ok(Self::Md5Crypt(text.to_owned()))
+            }
+            ["", "y", cost, salt, key] if salt.len() % 4 != 1 && key.len() == 43 && is_crypt_64(&[salt, key]) => {
+                check_yescrypt(cost).map(|()| Self::Yescrypt(text.to_owned()))
+            }
+            ["", "apr1" | "1" | "y", ..] => Err(Unusable::Damaged),
+            ["", "P" | "H", ..] => Err(Unusable::Unsupported("phpass")),
+            ["", "gy" | "7" | "sha1", ..] => Err(Unusable::Unsupported("a rare kind of crypt")),
+            _ if text.starts_with('{') => ldap_digest(text),
             _ => hex::decode(text).ok().filter(|bytes| bytes.len() == 32).map(Self::Sha256).ok_or(Unusable::Unknown),
         }
     }
@@ -153,6 +177,16 @@ impl Imported {
             Self::ShaCrypt { hash, rounds } => {
                 rounds * typed.len() as u64 <= MOST_CRYPT_BYTES
                     && ShaCrypt::default().verify_password(typed.as_bytes(), hash.as_str()).is_ok()
+            }
+            Self::Md5Crypt(hash) => crypt3_rs::unix::crypt(typed, hash)
+                .is_ok_and(|computed| are_equal(computed.as_str().as_bytes(), hash.as_bytes())),
+            Self::Yescrypt(hash) => Yescrypt::default().verify_password(typed.as_bytes(), hash.as_str()).is_ok(),
+            Self::Digest { algorithm, key, salt } => {
+                let input = zeroize::Zeroizing::new([typed.as_bytes(), salt.as_slice()].concat());
+                match algorithm {
+                    Some(algorithm) => are_equal(digest::digest(algorithm, &input).as_ref(), key),
+                    None => are_equal(&Md5::digest(input.as_slice()), key),
+                }
             }
             Self::Sha256(key) => are_equal(Hash::of(typed).as_bytes(), key),
         })
@@ -191,6 +225,53 @@ fn scrypt([log_n, r, p]: [u64; 3], salt: Vec<u8>, signer: Option<Vec<u8>>, key: 
     check_memory((r << log_n) / 8, p)?;
     let params = scrypt::Params::new(log_n as u8, r as u32, p as u32).map_err(|_| Unusable::Damaged)?;
     Ok(Imported::Scrypt { params, salt, signer, key: derived_key(key)? })
+}
+
+fn check_yescrypt(cost: &str) -> Result<(), Unusable> {
+    let params: yescrypt::Params = cost.parse().map_err(|_| Unusable::Damaged)?;
+    let (n, r, p) = (params.n(), params.r(), params.p());
+    // The library does not tell the time factor, so only what has none is taken. No `crypt` sets one.
+    if yescrypt::Params::new(yescrypt::Mode::Rw, n, r, p).ok() != Some(params) {
+        return Err(Unusable::Unsupported("yescrypt with unusual parameters"));
+    }
+    check_cost(n < 1 << 32 && r <= 64 && p <= 64)?;
+    check_memory(n * u64::from(r) / 8, p.into())
+}
+
+/// Base 64 of the digest, and in a salted one such as `{SSHA}`, of the salt after it.
+fn ldap_digest(text: &str) -> Result<Imported, Unusable> {
+    let (name, encoded) = label(text).ok_or(Unusable::Unknown)?;
+    let name = name.to_ascii_uppercase();
+    let is_salted = name.starts_with("SSHA") || name == "SMD5";
+    let algorithm = match &name[usize::from(is_salted)..] {
+        "MD5" => None,
+        "SHA" => Some(&digest::SHA1_FOR_LEGACY_USE_ONLY),
+        "SHA256" => Some(&digest::SHA256),
+        "SHA384" => Some(&digest::SHA384),
+        "SHA512" => Some(&digest::SHA512),
+        _ => return Err(Unusable::Unknown),
+    };
+    let bytes = base64(encoded)?;
+    match bytes.split_at_checked(algorithm.map_or(Md5::output_size(), |algorithm| algorithm.output_len())) {
+        Some((key, salt)) if salt.len() <= if is_salted { MOST_SALT_BYTES } else { 0 } => {
+            Ok(Imported::Digest { algorithm, key: key.to_vec(), salt: salt.to_vec() })
+        }
+        _ => Err(Unusable::Damaged),
+    }
+}
+
+/// The name and the rest of `{NAME}rest`.
+fn label(text: &str) -> Option<(&str, &str)> {
+    text.strip_prefix('{')?.split_once('}')
+}
+
+/// What follows such a label is the password itself, whatever it looks like.
+fn is_plain_label(name: &str) -> bool {
+    ["plain", "clear", "cleartext", "noop"].iter().any(|plain| name.eq_ignore_ascii_case(plain))
+}
+
+fn is_crypt_64(parts: &[&str]) -> bool {
+    parts.iter().flat_map(|part| part.bytes()).all(|byte| byte.is_ascii_alphanumeric() || b"./".contains(&byte))
 }
 
 fn check_memory(kib: u64, passes: u64) -> Result<(), Unusable> {

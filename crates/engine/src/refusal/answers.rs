@@ -36,6 +36,7 @@ impl Refusal {
             UnknownRefreshToken | RefreshTokenReused => (Code::TokenRevoked, "The refresh token no longer works. Sign in again."),
 
             WrongSetupToken => (Code::Forbidden, "That set-up token is wrong. Use the link in the server's log."),
+            NotSetUp => (Code::Unavailable, "This server is not set up, and may be waiting for its backup. Keep your credentials, and try again later."),
             SetupNotBegun => (Code::Unauthorized, "Set-up has not begun in this browser, or it timed out. Start again from the link in the server's log."),
 
             // Told apart, an unverified email would show that registering it had made a new account.
@@ -100,7 +101,9 @@ impl Refusal {
             PairingDenied => (Code::Forbidden, "The pairing was denied."),
             ApproverLostAccess => (Code::Forbidden, "The person who approved this machine no longer has access to its site."),
             UnknownDeviceCode | PairingExpired | AlreadyCollected | PhraseCollectsNothing | PhraseUsedUp => (Code::Expired, "This pairing has expired or has been used. Start a new one."),
-            AgentRevoked | AgentExpired => (Code::TokenRevoked, "This machine's access was revoked or has expired. Pair it again."),
+            AgentRevoked => (Code::TokenRevoked, "This machine's access was revoked. Pair it again."),
+            AgentExpired => (Code::TokenRevoked, "This machine's access has expired. Pair it again."),
+            AnotherInstance => (Code::Unavailable, "This is not the instance that paired this machine. Restore that one's backup, or pair again."),
             AnotherMachine => (Code::Forbidden, "This refresh token belongs to another machine."),
             NoSuchAgentToken => (Code::NotFound, "This site has no such token. It may already be revoked."),
             UnknownRegistrationCode | RegistrationCodeExpired | RegistrationCodeUsed => (Code::Unauthorized, "This registration code is wrong, has expired or has been used. Ask for a new one."),

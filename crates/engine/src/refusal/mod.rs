@@ -54,6 +54,7 @@ pub enum Refusal {
     SetupClosed,
     WrongSetupToken,
     SetupNotBegun,
+    NotSetUp,
 
     // Accounts and passwords
     UnknownAccount,
@@ -142,6 +143,7 @@ pub enum Refusal {
     AgentRevoked,
     AgentExpired,
     AnotherMachine,
+    AnotherInstance,
     NoSuchAgentToken,
 
     // Unattended installs

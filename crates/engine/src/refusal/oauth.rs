@@ -24,7 +24,7 @@ impl Refusal {
             SlowDown => "slow_down",
             DeviceCodeExpired => "expired_token",
             BadProof(_) | ProofMissing | ProofReplayed => "invalid_dpop_proof",
-            Limited { .. } => "temporarily_unavailable",
+            Limited { .. } | NotSetUp => "temporarily_unavailable",
             _ if matches!(self.code(), ErrorCode::BadRequest | ErrorCode::NotFound) => "invalid_request",
             _ => otherwise,
         }

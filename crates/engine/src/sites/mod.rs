@@ -176,7 +176,7 @@ pub(crate) async fn update(tx: &mut Writer, before: &Site, after: &Site, entry: 
 
 /// Deletes a site and takes it off its organization's services. Counts the tokens that this revokes.
 pub(crate) async fn delete(tx: &mut Writer, site: &Site, entry: Entry) -> Result<usize> {
-    let count = remove(tx, &site.id).await?;
+    let count = remove(tx, &site.id, &entry).await?;
     crate::services::forget_site(tx, site).await?;
     tx.audit(&entry.target(&site.id).org(&site.org).detail(format!("{} ({count} tokens)", site.name))).await?;
     Ok(count)
@@ -200,8 +200,8 @@ pub(crate) async fn check_all_of(tx: &mut Writer, org: &str, site_ids: &[String]
 }
 
 /// Deletes a site, and counts the tokens that this revokes.
-pub(crate) async fn remove(tx: &mut Writer, id: &str) -> Result<usize> {
-    let count = agents::revoke_all(tx, id).await?;
+pub(crate) async fn remove(tx: &mut Writer, id: &str, entry: &Entry) -> Result<usize> {
+    let count = agents::revoke_all(tx, id, entry).await?;
     queries::delete(tx, id).await?;
     Ok(count)
 }

@@ -16,10 +16,17 @@ pub(super) enum Field {
     Verified,
     Disabled,
     Enabled,
+    /// A time that is empty until the email is verified.
+    VerifiedAt,
+    DeletedAt,
+    BannedUntil,
+    Anonymous,
+    /// Supabase's JSON, which may hold a name.
+    Metadata,
 }
 
 /// In lower case, without spaces or punctuation. Of two columns for one field, the earlier spelling here wins.
-const SPELLINGS: [(Field, &str); 12] = [
+const SPELLINGS: [(Field, &str); 17] = [
     (
         Field::Email,
         "email emailaddress mail primaryemail useremail workemail mailaddress emailid emails courriel correo",
@@ -31,10 +38,15 @@ const SPELLINGS: [(Field, &str); 12] = [
     (Field::PasswordHash, "passwordhash hashedpassword passworddigest encryptedpassword pwhash passhash hash password"),
     (Field::TotpSecret, "totpsecret otpsecret mfasecret 2fasecret twofactorsecret totpkey totpseed totp otp otpauth"),
     (Field::Role, "role userrole roles"),
-    (Field::Sites, "sites siteids site siteid"),
+    (Field::Sites, "sites siteids site siteid sitenames sitename"),
     (Field::Verified, "emailverified verified isverified emailconfirmed"),
     (Field::Disabled, "disabled isdisabled blocked suspended"),
     (Field::Enabled, "enabled isenabled active isactive"),
+    (Field::VerifiedAt, "emailconfirmedat emailverifiedat confirmedat verifiedat"),
+    (Field::DeletedAt, "deletedat"),
+    (Field::BannedUntil, "banneduntil"),
+    (Field::Anonymous, "isanonymous"),
+    (Field::Metadata, "rawusermetadata usermetadata"),
 ];
 
 impl Field {
@@ -48,19 +60,58 @@ impl Field {
 }
 
 #[derive(Default)]
-pub(super) struct Entry(BTreeMap<Field, String>);
+pub(super) struct Entry {
+    fields: BTreeMap<Field, String>,
+    /// What this user loses, each as the start of a note that counts such users.
+    pub losses: Vec<&'static str>,
+}
 
 impl Entry {
     /// A blank value, or a database's word for one, sets nothing.
     pub fn set(&mut self, field: Field, value: &str) {
         let value = value.trim_matches(|c: char| c.is_whitespace() || c == '\u{200B}');
-        if !["", "NULL", "null", "\\N", "N/A", "#N/A"].contains(&value) {
-            self.0.insert(field, value.to_owned());
+        let is_blank = ["", "NULL", "null", "\\N", "N/A", "#N/A"].contains(&value);
+        let is_no_time = is_blank || value.starts_with("0000-") || ["0", "false"].contains(&value);
+        let value = match field {
+            Field::VerifiedAt => Some(if is_no_time { "false" } else { "true" }),
+            Field::DeletedAt | Field::BannedUntil => (!is_no_time).then_some(value),
+            _ => (!is_blank).then_some(value),
+        };
+        self.fields.extend(value.map(|value| (field, value.to_owned())));
+    }
+
+    pub fn clear(&mut self, field: Field) {
+        self.fields.remove(&field);
+    }
+
+    /// For a system that leaves out what is false.
+    pub fn unverified_unless_said(&mut self) {
+        self.fields.entry(Field::VerifiedAt).or_insert_with(|| "false".to_owned());
+    }
+
+    /// `None` if the file does not say.
+    pub fn is_verified(&self) -> Result<Option<bool>, String> {
+        let by_time = self.get(Field::VerifiedAt).map(|is_set| is_set == "true");
+        Ok(self.flag(Field::Verified, "`email_verified`")?.or(by_time))
+    }
+
+    /// `today` is as in `2027-03-01`. A ban whose end cannot be read has not ended.
+    pub fn is_banned(&self, today: &str) -> bool {
+        let has_ended = |until: &str| until.get(..10).is_some_and(|day| day.find('-') == Some(4) && day < today);
+        self.get(Field::BannedUntil).is_some_and(|until| !has_ended(until))
+    }
+
+    /// Why this is nobody to import, as the start of a note that counts such rows.
+    pub fn why_left_out(&self) -> Option<&'static str> {
+        match () {
+            () if self.get(Field::DeletedAt).is_some() => Some("Deleted users are left out"),
+            () if self.flag(Field::Anonymous, "") == Ok(Some(true)) => Some("Anonymous users are left out"),
+            () => None,
         }
     }
 
     pub fn get(&self, field: Field) -> Option<&str> {
-        self.0.get(&field).map(String::as_str)
+        self.fields.get(&field).map(String::as_str)
     }
 
     /// `what` names the field in an error.

@@ -7,6 +7,7 @@ use crate::{
     Engine, Refusal, Result,
     access::{Client, Owner},
     audit::{Action, Entry},
+    authority::Authority,
     orgs,
     passwords::imported,
     second_factor::{self, totp::TotpSecret},
@@ -35,6 +36,7 @@ pub enum ExportFormat {
 
 /// An export that is under way.
 pub struct UserExport {
+    authority: Authority,
     format: ExportFormat,
     org: Option<String>,
     has_secrets: bool,
@@ -60,7 +62,7 @@ struct Exported {
 impl Engine {
     /// On the operator's word, with password hashes and TOTP secrets. With `org`, only its members.
     pub async fn export_users(&self, format: ExportFormat, org: Option<String>) -> Result<UserExport> {
-        self.begin_export(format, org, true, Action::ExportUsers.from(&Client::default())).await
+        self.begin_export(Authority::Operator, format, org, true, Action::ExportUsers.from(&Client::default())).await
     }
 
     /// Without secrets, which a stolen session must not be able to carry off.
@@ -70,33 +72,42 @@ impl Engine {
         format: ExportFormat,
         org: Option<String>,
     ) -> Result<UserExport> {
-        self.begin_export(format, org, false, Action::ExportUsers.by(owner)).await
+        self.begin_export(owner.authority(), format, org, false, Action::ExportUsers.by(owner)).await
     }
 
     async fn begin_export(
         &self,
+        authority: Authority,
         format: ExportFormat,
         org: Option<String>,
         has_secrets: bool,
         entry: Entry,
     ) -> Result<UserExport> {
-        orgs::queries::by_slug(self.read(), org.as_deref().unwrap_or(DEFAULT_ORG))
+        let org = org.filter(|slug| !slug.trim().is_empty());
+        let mut tx = self.write_as(&authority).await?;
+        orgs::queries::by_slug(tx.read(), org.as_deref().unwrap_or(DEFAULT_ORG))
             .await?
             .ok_or(Refusal::NoSuchOrganization)?;
-        self.write()
-            .await?
-            .commit_as(entry.detail(if has_secrets { "with secrets" } else { "without secrets" }))
-            .await?;
-        Ok(UserExport { format, org, has_secrets, position: Some(String::new()) })
+        let entry = entry.detail(if has_secrets { "with secrets" } else { "without secrets" });
+        tx.commit_as(org.iter().fold(entry, |entry, slug| entry.org(slug))).await?;
+        Ok(UserExport { authority, format, org, has_secrets, position: Some(String::new()) })
     }
 }
 
 impl UserExport {
+    /// It names the organization, if the export is of one.
+    pub fn file_name(&self) -> String {
+        let of = self.org.as_ref().map(|slug| format!("-{slug}")).unwrap_or_default();
+        format!("users{of}.{}", if self.format == ExportFormat::Csv { "csv" } else { "json" })
+    }
+
     /// The next part of the file, or `None` after the last.
     pub async fn next(&mut self, engine: &Engine) -> Result<Option<Vec<u8>>> {
         let Some(after) = self.position.take() else { return Ok(None) };
         let org = self.org.as_deref().unwrap_or(DEFAULT_ORG);
         let rows = queries::users_after(engine.read(), &after, org, self.org.is_some()).await?;
+        // After the read, so that nothing is sent from a time when it was no longer allowed.
+        self.authority.check(engine.read(), engine.now()).await?;
         self.position = rows.last().map(|row| row.id.clone());
         let (mut out, columns) = (Vec::new(), if self.has_secrets { COLUMNS.len() } else { PUBLIC_COLUMNS });
         match self.format {

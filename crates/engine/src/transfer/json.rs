@@ -8,7 +8,8 @@ use serde_json::{Value, value::RawValue};
 use super::{
     Reading, Sink,
     entry::{Entry, Field},
-    vendors::{self, Firebase},
+    supabase,
+    vendors::{self, Firebase, Vendor},
 };
 use crate::Refusal;
 
@@ -33,29 +34,38 @@ pub(super) fn read(text: &str, firebase: &Firebase, sink: &mut Sink<'_>) -> Resu
             }
         }
     }
-    let (mut format, mut service_accounts, mut with_other_credentials) = ("JSON", 0, 0);
+    // A user with nothing but an email shows no sign of where the rest of the file is from.
+    let of_file = users.iter().find_map(|raw| {
+        let keys: HashMap<String, IgnoredAny> = serde_json::from_str(raw.get()).ok()?;
+        Vendor::of(&keys.keys().map(String::as_str).collect::<Vec<_>>())
+    });
+    let (mut format, mut service_accounts, mut with_other_credentials, mut taken_as_verified) = ("JSON", 0, 0, 0);
     let (mut line, mut counted_to) = (1, 0);
     for raw in users {
         let start = raw.get().as_ptr().addr() - text.as_ptr().addr();
         (line, counted_to) = (line + text[counted_to..start].matches('\n').count(), start);
         let user: Value = serde_json::from_str(raw.get()).unwrap_or_default();
-        let has = |name| user.get(name).is_some();
-        if has("serviceAccountClientId") {
+        if user.get("serviceAccountClientId").is_some() {
             service_accounts += 1;
             continue;
         }
         with_other_credentials += usize::from(vendors::has_credential_that_stays(&user));
         let mut entry = plain_entry(&user);
         if let Ok(fields) = &mut entry {
+            let keys: Vec<&str> = user.as_object().into_iter().flatten().map(|(key, _)| key.as_str()).collect();
+            let vendor = supabase::recognises(keys.iter().copied(), fields).then_some(Vendor::Supabase);
             let completed;
-            (format, completed) = match () {
-                () if has("localId") => ("Firebase", firebase.complete(fields, user["salt"].as_str())),
-                () if has("credentials") => ("Keycloak", vendors::complete_keycloak(fields, &user)),
-                () if ["_id", "custom_password_hash", "mfa_factors"].into_iter().any(has) => {
-                    ("Auth0", vendors::complete_auth0(fields, &user))
+            (format, completed) = match vendor.or(Vendor::of(&keys)).or(of_file) {
+                Some(Vendor::Firebase) => ("Firebase", firebase.complete(fields, user["salt"].as_str())),
+                Some(Vendor::Keycloak) => ("Keycloak", vendors::complete_keycloak(fields, &user)),
+                Some(Vendor::Auth0) => ("Auth0", vendors::complete_auth0(fields, &user)),
+                Some(Vendor::Supabase) => {
+                    supabase::complete(fields);
+                    (supabase::FORMAT, Ok(()))
                 }
-                () => (format, Ok(())),
+                None => (format, Ok(())),
             };
+            taken_as_verified += usize::from(fields.get(Field::Email).is_some() && fields.is_verified() == Ok(None));
             entry = completed.and(entry);
         }
         sink(line, entry);
@@ -63,9 +73,11 @@ pub(super) fn read(text: &str, firebase: &Firebase, sink: &mut Sink<'_>) -> Resu
     let counts = [
         ("Service accounts are left out", service_accounts),
         ("Users who lose a passkey or another credential that cannot be imported", with_other_credentials),
+        ("Addresses that are taken as verified, since the file does not say", taken_as_verified),
     ];
     let notes = counts.into_iter().filter(|(_, count)| *count > 0).map(|(what, count)| format!("{what}: {count}."));
-    Ok(Reading { format, notes: notes.collect() })
+    let of_supabase = (format == supabase::FORMAT).then(|| supabase::NOTE.to_owned());
+    Ok(Reading { format, notes: notes.chain(of_supabase).collect() })
 }
 
 fn names_a_user(item: &RawValue) -> bool {
@@ -85,8 +97,11 @@ pub(super) fn plain_entry(user: &Value) -> Result<Entry, String> {
         match value {
             // Keycloak's says only whether there is a secret.
             Value::Bool(_) if field == Field::TotpSecret => {}
-            Value::Object(_) => return Err(format!("`{key}` must be text.")),
-            Value::Array(items) => entry.set(field, &items.iter().map(text).collect::<Vec<_>>().join(" ")),
+            Value::Object(_) if field != Field::Metadata => return Err(format!("`{key}` must be text.")),
+            Value::Array(items) => {
+                let separator = if field == Field::Sites { "\n" } else { " " };
+                entry.set(field, &items.iter().map(text).collect::<Vec<_>>().join(separator));
+            }
             _ => entry.set(field, &text(value)),
         }
     }

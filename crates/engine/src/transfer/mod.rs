@@ -2,19 +2,23 @@
 //!
 //! A reader turns each format into [`entry::Entry`]s, which are checked into a [`Plan`] before anything is written.
 
+mod destination;
 mod entry;
 mod exporting;
 mod json;
 mod lists;
 mod plan;
 mod queries;
+mod supabase;
 mod table;
 mod uploads;
 mod vendors;
+mod writing;
 
+pub use destination::Destination;
 pub use exporting::{ExportFormat, UserExport};
 pub use plan::{Arrival, Plan, Problem, Summary};
-pub use uploads::Upload;
+pub use uploads::{Joined, Upload};
 
 use self::entry::Entry;
 use crate::Refusal;

@@ -1,6 +1,6 @@
-//! Checking every row of a file, and then writing those that are new.
+//! Checking every row of a file, and finding those that are new.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap};
 
 use rules::{
     names::{self, Email, Username},
@@ -9,23 +9,14 @@ use rules::{
 use serde::{Deserialize, Serialize};
 
 use super::{
-    ImportOptions,
+    Destination, ImportOptions,
     entry::{Entry, Field},
     queries,
 };
 use crate::{
-    Engine, Error, Refusal, Result,
-    access::Client,
-    audit::{self, Action},
-    instance, orgs,
-    passwords::imported,
-    second_factor::totp::TotpSecret,
-    sites::DEFAULT_ORG,
+    Engine, Error, Refusal, Result, orgs, passwords::imported, second_factor::totp::TotpSecret, sites::DEFAULT_ORG,
     text,
 };
-
-/// Few enough that sign-ins do not wait long for their turn to write.
-const USERS_PER_TRANSACTION: usize = 1000;
 
 /// A user who is about to be added.
 pub struct Arrival {
@@ -65,7 +56,9 @@ pub struct Plan {
     /// In the order of their lines.
     pub problems: Vec<Problem>,
     existing: u64,
-    org: String,
+    /// The slug of the organization that the users join.
+    pub org: String,
+    pub org_name: String,
 }
 
 impl Arrival {
@@ -77,7 +70,7 @@ impl Arrival {
         self.totp.is_some()
     }
 
-    fn checked(line: usize, entry: &Entry, org: &str, known_sites: &HashSet<String>) -> Result<Self, String> {
+    fn checked(line: usize, entry: &Entry, destination: &Destination) -> Result<Self, String> {
         let sentence = |problem: rules::Invalid| problem.to_string();
         let (email, username) = match (entry.get(Field::Email), entry.get(Field::Username)) {
             (None, None) => return Err("It has neither an email nor a username.".to_owned()),
@@ -96,26 +89,22 @@ impl Arrival {
         let role = entry.get(Field::Role).filter(|role| !role.eq_ignore_ascii_case("user"));
         let role = role.map_or(Ok(Role::Member), str::parse).map_err(sentence)?;
         // In an organization's own list, the word means no more than its admin.
-        if role == Role::Owner && org != DEFAULT_ORG {
+        if role == Role::Owner && destination.org != DEFAULT_ORG {
             return Err("An owner runs the whole instance. For this organization alone, write admin.".to_owned());
         }
-        let is_verified = entry.flag(Field::Verified, "`email_verified`")?.unwrap_or(true);
+        let is_verified = entry.is_verified()?.unwrap_or(true);
         if role == Role::Owner && email.is_some() && !is_verified {
             return Err("An owner's email must be verified.".to_owned());
         }
-        let listed =
-            entry.get(Field::Sites).unwrap_or_default().split(|c: char| c.is_whitespace() || ",;|[]\"".contains(c));
-        let sites: Vec<String> = listed.filter(|site| !site.is_empty()).map(str::to_lowercase).collect();
-        if let Some(unknown) = sites.iter().find(|site| !known_sites.contains(*site)) {
-            return Err(format!("The organization has no site {:?}. Add it first.", shown(unknown)));
-        }
+        let sites = destination.sites(entry.get(Field::Sites).unwrap_or_default())?;
         // Django's mark for a user who has no password.
         let hash = entry.get(Field::PasswordHash).filter(|hash| !hash.starts_with('!'));
         Ok(Self {
             username: username.map(Username::parse).transpose().map_err(sentence)?,
             display_name: name.map_err(sentence)?.map(str::to_owned),
             is_disabled: entry.flag(Field::Disabled, "`disabled`")? == Some(true)
-                || entry.flag(Field::Enabled, "`enabled`")? == Some(false),
+                || entry.flag(Field::Enabled, "`enabled`")? == Some(false)
+                || entry.is_banned(&destination.today),
             password_hash: hash.map(imported::admit).transpose().map_err(|why| why.to_string())?,
             totp: entry.get(Field::TotpSecret).map(TotpSecret::import).transpose()?,
             line,
@@ -137,15 +126,26 @@ impl Arrival {
 }
 
 /// Enough of a value to find it by. In a shifted column, it may be a secret.
-fn shown(value: &str) -> &str {
+pub(super) fn shown(value: &str) -> &str {
     &value[..value.floor_char_boundary(if value.contains('@') { 80 } else { 16 })]
 }
 
 impl Plan {
     /// Checks a file by itself, as if nobody had an account yet.
-    pub fn of(text: &str, options: &ImportOptions, org: String, sites: &HashSet<String>) -> Result<Self> {
+    pub fn of(text: &str, options: &ImportOptions, destination: Destination) -> Result<Self> {
         let (mut new, mut problems, mut first_lines) = (Vec::new(), Vec::new(), HashMap::new());
-        let reading = super::read(text, options, &mut |line, entry| {
+        let mut counts = BTreeMap::<&str, u64>::new();
+        let mut reading = super::read(text, options, &mut |line, entry| {
+            if let Ok(entry) = &entry {
+                if let Some(why) = entry.why_left_out() {
+                    *counts.entry(why).or_default() += 1;
+                    return;
+                }
+                let ban = entry
+                    .is_banned(&destination.today)
+                    .then_some("Banned users, who stay disabled until someone enables them");
+                entry.losses.iter().copied().chain(ban).for_each(|loss| *counts.entry(loss).or_default() += 1);
+            }
             let unrepeated = |arrival: Arrival| {
                 let keys = arrival.keys().into_iter().flatten();
                 if let Some((key, first)) =
@@ -156,7 +156,7 @@ impl Plan {
                 first_lines.extend(keys.map(|key| (key, line)));
                 Ok(arrival)
             };
-            match entry.and_then(|entry| Arrival::checked(line, &entry, &org, sites)).and_then(unrepeated) {
+            match entry.and_then(|entry| Arrival::checked(line, &entry, &destination)).and_then(unrepeated) {
                 Ok(arrival) => new.push(arrival),
                 Err(cause) => problems.push(Problem { line, cause }),
             }
@@ -164,7 +164,19 @@ impl Plan {
         if new.is_empty() && problems.is_empty() {
             return Err(Refusal::malformed("The file has no users.").into());
         }
-        Ok(Self { format: reading.format, notes: reading.notes, new, problems, existing: 0, org })
+        reading.notes.extend(counts.into_iter().map(|(what, count)| format!("{what}: {count}.")));
+        let Destination { org, org_name, .. } = destination;
+        Ok(Self { format: reading.format, notes: reading.notes, new, problems, existing: 0, org, org_name })
+    }
+
+    /// How many of the new users have an email that is not verified.
+    pub fn unverified(&self) -> u64 {
+        self.new.iter().filter(|user| user.email.is_some() && !user.is_verified).count() as u64
+    }
+
+    /// Takes those emails as verified. It comes after the checks, so it makes no row an owner's that was refused.
+    pub fn trust_emails(&mut self) {
+        self.new.iter_mut().for_each(|user| user.is_verified = true);
     }
 
     pub fn summary(&self) -> Summary {
@@ -185,10 +197,11 @@ impl Engine {
 
     pub(super) async fn plan_text(&self, text: String, guess: Option<&str>, options: &ImportOptions) -> Result<Plan> {
         let slug = names::non_blank(options.org.as_deref()).unwrap_or(DEFAULT_ORG);
-        let org = orgs::queries::by_slug(self.read(), slug).await?.ok_or(Refusal::NoSuchOrganization)?.slug;
-        let sites = orgs::queries::site_ids(self.read(), &org).await?.into_iter().collect();
+        let org = orgs::queries::by_slug(self.read(), slug).await?.ok_or(Refusal::NoSuchOrganization)?;
+        let sites = queries::sites(self.read(), &org.slug).await?;
+        let destination = Destination::new(&org.slug, &org.name, sites, self.now());
         let options = options.clone();
-        let read = tokio::task::spawn_blocking(move || Plan::of(&text, &options, org, &sites));
+        let read = tokio::task::spawn_blocking(move || Plan::of(&text, &options, destination));
         let mut plan = read.await.map_err(Error::internal)??;
         plan.notes.extend(guess.map(|name| {
             format!("The file is not Unicode, and was read as {name}. If names look wrong, name its encoding.")
@@ -212,48 +225,5 @@ impl Engine {
             plan.notes.push(format!("These become owners, who run the whole instance: {}.", owners.join(", ")));
         }
         Ok(plan)
-    }
-
-    /// On the operator's word. `progress` is told how many have been written.
-    pub async fn import_users(
-        &self,
-        plan: &Plan,
-        skip_invalid: bool,
-        mut progress: impl FnMut(u64),
-    ) -> Result<Summary> {
-        plan.check(skip_invalid)?;
-        let (mut summary, entry) = (plan.summary(), Action::ImportUsers.from(&Client::default()));
-        for (index, batch) in plan.batches().enumerate() {
-            self.import_batch(plan, batch, &entry, &mut summary).await?;
-            progress((index * USERS_PER_TRANSACTION + batch.len()) as u64);
-        }
-        Ok(summary)
-    }
-
-    pub(super) async fn import_batch(
-        &self,
-        plan: &Plan,
-        batch: &[Arrival],
-        entry: &audit::Entry,
-        summary: &mut Summary,
-    ) -> Result<()> {
-        let mut tx = self.write().await?;
-        let added = queries::insert(self, &mut tx, &plan.org, batch).await?;
-        for (id, _) in added.iter().filter(|(_, user)| user.role == Role::Owner) {
-            tx.audit(&entry.clone().doing(Action::GrantOwner).target(id)).await?;
-        }
-        let added = added.len() as u64;
-        instance::claim(&mut tx).await?;
-        tx.commit_as(entry.clone().org(&plan.org).detail(format!("{added} users from {}", plan.format))).await?;
-        // The others have got an account since the plan was made.
-        let overtaken = batch.len() as u64 - added;
-        (summary.new, summary.existing) = (summary.new - overtaken, summary.existing + overtaken);
-        Ok(())
-    }
-}
-
-impl Plan {
-    pub(super) fn batches(&self) -> std::slice::Chunks<'_, Arrival> {
-        self.new.chunks(USERS_PER_TRANSACTION)
     }
 }

@@ -12,6 +12,11 @@ use crate::{
 
 const NAMES_PER_SELECT: usize = 200;
 
+/// Each one's id and name.
+pub(super) async fn sites(db: Reader<'_>, org: &str) -> Result<Vec<(String, String)>> {
+    sql("SELECT id, name FROM sites WHERE org = $1 ORDER BY id").bind(org).all(db).await
+}
+
 /// Those of the users' emails and folded usernames that have an account.
 pub(super) async fn taken_names(engine: &Engine, users: &[Arrival]) -> Result<HashSet<String>> {
     let mut taken = HashSet::new();

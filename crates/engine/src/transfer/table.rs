@@ -5,6 +5,7 @@ use csv::StringRecord;
 use super::{
     Reading, Sink,
     entry::{Entry, Field},
+    supabase,
     vendors::Firebase,
 };
 use crate::{Refusal, text};
@@ -71,12 +72,23 @@ impl Header {
         if let Some(name) = unused.iter().find(is_twin) {
             return Err(Refusal::malformed(format!("Line {} has the column {name:?} twice. Remove one.", self.line)));
         }
+        let mut is_supabase = false;
         for (line, cells) in
             rows(text, self.delimiter).filter(|(line, cells)| *line > self.line && *cells != self.cells)
         {
             if !cells[0].starts_with('#') || cells[0].contains('@') || cells.len() == self.cells.len() {
-                sink(line, self.entry(&cells));
+                let mut entry = self.entry(&cells);
+                if let Ok(entry) = &mut entry
+                    && supabase::recognises(self.cells.iter(), entry)
+                {
+                    supabase::complete(entry);
+                    is_supabase = true;
+                }
+                sink(line, entry);
             }
+        }
+        if is_supabase {
+            return Ok(Reading { format: supabase::FORMAT, notes: vec![supabase::NOTE.to_owned()] });
         }
         let notes = (!unused.is_empty()).then(|| format!("These columns are left out: {}.", unused.join(", ")));
         Ok(Reading { format: "CSV", notes: notes.into_iter().collect() })

@@ -9,6 +9,7 @@ use crate::{
     Engine, Refusal, Result,
     access::Owner,
     audit::{Action, Entry},
+    authority::Authority,
     clock::minutes,
     drafts::{self, Draft},
     text,
@@ -37,6 +38,15 @@ struct Progress {
     summary: Summary,
     at: i64,
     has_failed: bool,
+    #[serde(default)]
+    org: Joined,
+}
+
+/// The organization that an import's users join.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Joined {
+    pub slug: String,
+    pub name: String,
 }
 
 impl Draft for Progress {
@@ -62,6 +72,12 @@ pub enum Upload {
     Finished(Summary),
 }
 
+impl Plan {
+    fn joined(&self) -> Joined {
+        Joined { slug: self.org.clone(), name: self.org_name.clone() }
+    }
+}
+
 impl Engine {
     /// Keeps a file for its preview, unless nothing in it can be read.
     pub async fn upload_users(&self, owner: &Owner<'_>, bytes: &[u8], options: ImportOptions) -> Result<()> {
@@ -70,22 +86,27 @@ impl Engine {
             text::decode(bytes, rules::names::non_blank(options.encoding.as_deref())).map_err(Refusal::malformed)?;
         self.plan_text(decoded.text.clone(), None, &options).await?;
         let file = File { id: crate::new_id(), text: decoded.text, guess: decoded.guess.map(str::to_owned), options };
-        let (mut tx, _) = self.change_account(owner).await?;
+        let mut tx = self.write_as(&owner.authority()).await?;
         drafts::discard::<Progress>(&mut tx, &owner.id).await?;
         self.save_draft(&mut tx, &owner.id, &file, self.now() + KEPT_FOR).await?;
         tx.commit().await
     }
 
-    pub async fn upload(&self, owner: &Owner<'_>) -> Result<Option<Upload>> {
-        let Some(Progress { written, total, summary, at, has_failed }) = self.draft(self.read(), &owner.id).await?
+    pub async fn upload(&self, owner: &Owner<'_>) -> Result<Option<(Upload, Joined)>> {
+        let Some(Progress { written, total, summary, at, has_failed, org }) =
+            self.draft(self.read(), &owner.id).await?
         else {
-            return Ok(self.uploaded_plan(owner).await?.map(|(id, plan)| Upload::Waiting { id, plan }));
+            return Ok(self.uploaded_plan(owner).await?.map(|(id, plan)| {
+                let org = plan.joined();
+                (Upload::Waiting { id, plan }, org)
+            }));
         };
-        Ok(Some(match () {
+        let upload = match () {
             () if written == total => Upload::Finished(summary),
             () if has_failed || at < (self.now() - SILENT_WHEN_STOPPED).millis() => Upload::Stopped { written, total },
             () => Upload::Running { written, total },
-        }))
+        };
+        Ok(Some((upload, org)))
     }
 
     pub async fn discard_upload(&self, owner: &Owner<'_>) -> Result<()> {
@@ -95,21 +116,31 @@ impl Engine {
         tx.commit().await
     }
 
-    /// Starts the import, which goes on after the request. It stops if the owner's session ends.
-    pub async fn import_upload(self: &Arc<Self>, owner: &Owner<'_>, id: &str, skip_invalid: bool) -> Result<()> {
+    /// Starts the import, which goes on after the request. It stops once its starter is no longer a signed-in owner.
+    pub async fn import_upload(
+        self: &Arc<Self>,
+        owner: &Owner<'_>,
+        id: &str,
+        skip_invalid: bool,
+        trusts_emails: bool,
+    ) -> Result<()> {
         owner.confirmed()?;
         // Another tab may have put a file in its place that this one has not shown.
-        let (_, plan) =
+        let (_, mut plan) =
             self.uploaded_plan(owner).await?.filter(|(waiting, _)| waiting == id).ok_or(Refusal::NoUpload)?;
         plan.check(skip_invalid)?;
-        let summary = plan.summary();
-        let mut progress = Progress { written: 0, total: summary.new, summary, at: 0, has_failed: false };
+        if trusts_emails {
+            plan.trust_emails();
+        }
+        let (summary, org) = (plan.summary(), plan.joined());
+        let mut progress = Progress { written: 0, total: summary.new, summary, at: 0, has_failed: false, org };
         self.discard_upload(owner).await?;
         self.note_progress(&owner.id, &mut progress).await?;
 
         let (engine, session_id, entry) = (Arc::clone(self), owner.id.clone(), Action::ImportUsers.by(owner));
+        let authority = owner.authority();
         tokio::spawn(async move {
-            if let Err(error) = engine.import_batches(&session_id, &plan, &entry, &mut progress).await {
+            if let Err(error) = engine.import_batches(&authority, &session_id, &plan, &entry, &mut progress).await {
                 tracing::error!(%error, "an import stopped");
                 progress.has_failed = true;
                 // If this fails too, its silence says the same.
@@ -121,13 +152,14 @@ impl Engine {
 
     async fn import_batches(
         &self,
+        authority: &Authority,
         session_id: &str,
         plan: &Plan,
         entry: &Entry,
         progress: &mut Progress,
     ) -> Result<()> {
         for batch in plan.batches() {
-            self.import_batch(plan, batch, entry, &mut progress.summary).await?;
+            self.import_batch(authority, plan, batch, entry, &mut progress.summary).await?;
             progress.written += batch.len() as u64;
             self.note_progress(session_id, progress).await?;
         }

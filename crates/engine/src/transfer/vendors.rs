@@ -10,6 +10,34 @@ use crate::{
     passwords::imported::{self, Unusable},
 };
 
+/// Every key that Auth0's bulk import format allows.
+const AUTH0_KEYS: &str = "email email_verified phone_number phone_verified user_id username given_name family_name name \
+    nickname picture blocked password_hash custom_password_hash app_metadata user_metadata mfa_factors";
+
+#[derive(Clone, Copy)]
+pub(super) enum Vendor {
+    Auth0,
+    Firebase,
+    Keycloak,
+    Supabase,
+}
+
+impl Vendor {
+    /// By the keys of one user.
+    pub fn of(keys: &[&str]) -> Option<Self> {
+        let has_any = |names: &str| names.split(' ').any(|name| keys.contains(&name));
+        let fits_auth0 = || keys.iter().all(|key| AUTH0_KEYS.split(' ').any(|allowed| allowed == *key));
+        Some(match () {
+            () if has_any("localId") => Self::Firebase,
+            () if has_any("credentials requiredActions createdTimestamp realmRoles") => Self::Keycloak,
+            () if has_any("_id custom_password_hash mfa_factors app_metadata user_metadata") => Self::Auth0,
+            // Any file could have these, but not with nothing else than Auth0's.
+            () if has_any("user_id given_name family_name nickname picture blocked") && fits_auth0() => Self::Auth0,
+            () => return None,
+        })
+    }
+}
+
 fn text(value: &Value) -> &str {
     value.as_str().unwrap_or_default()
 }
@@ -28,12 +56,24 @@ pub(super) fn has_credential_that_stays(user: &Value) -> bool {
 }
 
 pub(super) fn complete_keycloak(entry: &mut Entry, user: &Value) -> Result<(), String> {
+    entry.unverified_unless_said();
+    let actions: Vec<&str> = user["requiredActions"].as_array().into_iter().flatten().map(text).collect();
+    if actions.iter().any(|action| !["UPDATE_PASSWORD", "VERIFY_EMAIL"].contains(action)) {
+        entry.losses.push("Users whose required actions are left out");
+    }
+    if user["federatedIdentities"][0].is_object() {
+        entry.losses.push("Users who lose a link to a provider");
+    }
     for credential in user["credentials"].as_array().into_iter().flatten() {
         // Each is JSON within a string. Before version 8, their fields stood in the credential itself.
         let part = |name| serde_json::from_str(text(&credential[name])).unwrap_or_else(|_| credential.clone());
         let (secret, data): (Value, Value) = (part("secretData"), part("credentialData"));
         let value = text(secret.get("hashedSaltedValue").unwrap_or(&secret["value"]));
         match text(&credential["type"]) {
+            // Whoever set it knows it, and nothing here would make the user change it.
+            "password" if credential["temporary"] == true || actions.contains(&"UPDATE_PASSWORD") => {
+                entry.losses.push("Users whose temporary password is left out, and who need a link to set one")
+            }
             "password" => entry.set(
                 Field::PasswordHash,
                 &keycloak_hash(value, text(&secret["salt"]), &data).map_err(|why| why.to_string())?,
@@ -75,6 +115,7 @@ fn keycloak_hash(value: &str, salt: &str, data: &Value) -> Result<String, Unusab
 }
 
 pub(super) fn complete_auth0(entry: &mut Entry, user: &Value) -> Result<(), String> {
+    entry.unverified_unless_said();
     // Some records have their names only here.
     for identifier in user["identifiers"].as_array().into_iter().flatten() {
         match text(&identifier["type"]) {
@@ -107,8 +148,15 @@ fn auth0_hash(custom: &Value) -> Result<String, Unusable> {
         return Err(Unusable::Unsupported("of a password in another encoding than UTF-8"));
     }
     match (text(&custom["algorithm"]), custom.get("salt")) {
-        ("argon2" | "bcrypt" | "pbkdf2", None) => Ok(text(&custom["hash"]["value"]).to_owned()),
+        ("argon2" | "bcrypt" | "pbkdf2" | "ldap", None) => Ok(text(&custom["hash"]["value"]).to_owned()),
         ("sha256", None) => Ok(hex::encode(bytes(&custom["hash"])?)),
+        // LDAP's digests are of the password and then the salt.
+        (digest @ ("md5" | "sha1" | "sha256" | "sha512"), salt)
+            if salt.is_none_or(|salt| salt["position"] == "suffix") =>
+        {
+            let both = [bytes(&custom["hash"])?, salt.map(bytes).transpose()?.unwrap_or_default()].concat();
+            Ok(format!("{{S{}}}{}", digest.replace("sha1", "sha").to_uppercase(), BASE64_STANDARD.encode(both)))
+        }
         ("scrypt", Some(salt)) => {
             let (log_n, r, p) =
                 (number("cost", 16_384).max(1).ilog2(), number("blockSize", 8), number("parallelization", 1));
@@ -118,7 +166,7 @@ fn auth0_hash(custom: &Value) -> Result<String, Unusable> {
                 unpadded(&bytes(&custom["hash"])?)
             ))
         }
-        _ => Err(Unusable::Unsupported("of another algorithm or has a salt of its own")),
+        _ => Err(Unusable::Unsupported("of another algorithm or has a salt before the password")),
     }
 }
 
@@ -155,10 +203,7 @@ impl Firebase {
     }
 
     pub fn complete(&self, entry: &mut Entry, salt: Option<&str>) -> Result<(), String> {
-        // Firebase leaves out what is false.
-        if entry.get(Field::Verified).is_none() {
-            entry.set(Field::Verified, "false");
-        }
+        entry.unverified_unless_said();
         let Some(key) = entry.get(Field::PasswordHash) else { return Ok(()) };
         if key == Self::REDACTED {
             return Err("The password hash is redacted. Export again with an account that may read hashes.".to_owned());

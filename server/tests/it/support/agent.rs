@@ -41,6 +41,13 @@ impl Agent {
         Outcome::of(&mut self.command(arguments), input)
     }
 
+    /// With room for a file of 4 KiB at most, as on a disk that is all but full.
+    pub fn run_without_room(&self, arguments: &str) -> Outcome {
+        let (agent, mut shell) = (self.command(arguments), Command::new("bash"));
+        shell.args(["-c", r#"trap "" XFSZ; ulimit -f 4; exec "$@""#, "bash"]).arg(agent.get_program());
+        Outcome::of(shell.args(agent.get_args()).env("DOORWARD_AGENT_DIR", self.folder.path()), "")
+    }
+
     pub fn token(&self) -> String {
         self.run("token").succeeds().trim().to_owned()
     }

@@ -10,7 +10,7 @@ use doorward_client::Event;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use doorward_client::{Device, Error, ServerUrl, Store};
+use doorward_client::{Device, Ending, Error, ServerUrl, Store};
 
 /// For scripts, which can tell "pair me again" from any other failure.
 const NEEDS_PAIRING: u8 = 3;
@@ -48,17 +48,24 @@ enum Command {
     Logout {
         /// The server [default: the home server]
         url: Option<ServerUrl>,
+        /// Erase them even if the server cannot revoke them
+        #[arg(long)]
+        force: bool,
     },
     /// List each server, and whether this machine is authorized on it
     Status {
         /// Print JSON
         #[arg(long)]
         json: bool,
+        /// Exit with 0 only if the servers have just confirmed the credentials
+        #[arg(long)]
+        check: bool,
     },
 }
 
 enum Failure {
     NeverPaired,
+    Ended(ServerUrl, Option<Ending>),
     Client(Error),
     Other(String),
 }
@@ -77,36 +84,59 @@ async fn main() -> ExitCode {
             eprintln!("error: This machine is not paired. Run: doorward-agent pair URL");
             NEEDS_PAIRING.into()
         }
+        Err(Failure::Ended(url, ending)) => {
+            let how = match ending {
+                Some(Ending::Revoked) => "was revoked",
+                Some(Ending::Expired) => "has expired",
+                _ => "was revoked or has expired",
+            };
+            eprintln!(
+                "error: Access to {url} {how}. Pair this machine again with doorward-agent pair {url}, or login for a person."
+            );
+            NEEDS_PAIRING.into()
+        }
         Err(Failure::Other(why)) => {
             eprintln!("error: {why}");
             ExitCode::FAILURE
         }
         Err(Failure::Client(error)) => {
             eprintln!("error: {error}");
-            if matches!(error, Error::NeedsSignIn(_) | Error::Revoked(_)) {
-                NEEDS_PAIRING.into()
-            } else {
-                ExitCode::FAILURE
-            }
+            if matches!(error, Error::NeedsSignIn(_)) { NEEDS_PAIRING.into() } else { ExitCode::FAILURE }
         }
     }
 }
 
 async fn run(command: Command) -> Result<(), Failure> {
     let device = Device::new(Store::in_default_folder()?);
+    match carry_out(&device, command).await {
+        Err(Failure::Client(Error::Revoked(url))) => {
+            let ending = device.servers()?.into_iter().find(|server| server.url == url).and_then(|server| server.ended);
+            Err(Failure::Ended(url, ending))
+        }
+        outcome => outcome,
+    }
+}
+
+async fn carry_out(device: &Device, command: Command) -> Result<(), Failure> {
     let or_home = |url: Option<ServerUrl>| url.or(device.home()?).ok_or(Failure::NeverPaired);
     match command {
-        Command::Pair(arguments) => pair::run(&device, arguments).await?,
+        Command::Pair(arguments) => pair::run(device, arguments).await?,
         Command::Token { url } => println!("{}", device.checked_access_token(&or_home(url)?).await?),
-        Command::Login(arguments) => login::run(&device, arguments).await?,
-        Command::Request(arguments) => request::run(&device, arguments).await?,
-        Command::Watch { url } => watch(&device, &or_home(url)?).await?,
-        Command::Logout { url } => {
+        Command::Login(arguments) => login::run(device, arguments).await?,
+        Command::Request(arguments) => request::run(device, arguments).await?,
+        Command::Watch { url } => watch(device, &or_home(url)?).await?,
+        Command::Logout { url, force } => {
             let server = or_home(url)?;
-            device.sign_out(&server).await?;
+            match device.sign_out(&server).await {
+                Err(error @ (Error::Unreachable { .. } | Error::Refused { .. })) if force => {
+                    eprintln!("warning: {error} The credentials are erased without being revoked.");
+                    device.forget(&server).await?;
+                }
+                outcome => outcome?,
+            }
             println!("Signed out of {server}.");
         }
-        Command::Status { json } => status::run(&device, json).await?,
+        Command::Status { json, check } => status::run(device, json, check).await?,
     }
     Ok(())
 }
