@@ -20,9 +20,12 @@ export interface Mail {
 
 const PASSWORD = "p@ss/word";
 
-/** A real SMTP server on loopback. It asks for a password, and knows no mailbox named `gone`. */
+/** A real SMTP server on loopback. It asks for a password, knows no mailbox named `gone`, and has no SMTPUTF8. */
 export class MailServer {
   readonly inbox: Mail[] = [];
+  password = PASSWORD;
+  /** The one that it takes by XOAUTH2, for the mailbox `id@example.com`. */
+  accessToken?: string;
   private readonly folder = mkdtempSync(path.join(tmpdir(), "doorward-mail-"));
   private server?: SMTPServer;
   private port = 0;
@@ -51,7 +54,12 @@ export class MailServer {
       allowInsecureAuth: true,
       disableReverseLookup: true,
       closeTimeout: 100,
-      onAuth: ({ password }, _, done) => (password === PASSWORD ? done(null, { user: "doorward" }) : done(new Error("wrong password"))),
+      hideSMTPUTF8: true,
+      authMethods: ["PLAIN", "LOGIN", "XOAUTH2"],
+      onAuth: ({ method, username, password, accessToken }, _, done) => {
+        const isRight = method === "XOAUTH2" ? username === "id@example.com" && accessToken === this.accessToken : password === this.password;
+        return isRight ? done(null, { user: "doorward" }) : done(new Error("wrong credentials"));
+      },
       onRcptTo: ({ address }, _, done) => done(address.startsWith("gone@") ? Object.assign(new Error("no such mailbox"), { responseCode: 550 }) : undefined),
       onData: (stream, { envelope, secure }, done) => {
         simpleParser(stream).then(({ subject = "", text = "", html }) => {
@@ -68,7 +76,7 @@ export class MailServer {
   }
 
   async stop(): Promise<void> {
-    await new Promise<void>((resolve) => this.server?.close(resolve));
+    await new Promise<void>((resolve) => (this.server ? this.server.close(resolve) : resolve()));
   }
 
   async remove(): Promise<void> {

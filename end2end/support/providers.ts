@@ -54,6 +54,8 @@ abstract class StandIn {
 
 export class GitHub extends StandIn {
   emails: Json[] = [];
+  /** Its answer in place of the emails. */
+  emailsError?: [number, { message: string }];
   sendsIssuer = true;
 
   get config(): Json {
@@ -73,7 +75,7 @@ export class GitHub extends StandIn {
     "/api/v3/user": (_, request) => this.api(request, { id: 583231, login: "ana-at-github", name: "Ana", email: null }),
     "/api/v3/user/emails": ({ searchParams }, request) => {
       const [size, page] = [Math.min(Number(searchParams.get("per_page") ?? 30), 100), Number(searchParams.get("page") ?? 1)];
-      return this.api(request, this.emails.slice((page - 1) * size, page * size));
+      return this.emailsError ?? this.api(request, this.emails.slice((page - 1) * size, page * size));
     },
   };
 

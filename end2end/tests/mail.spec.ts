@@ -1,3 +1,4 @@
+import { readForm } from "../support/loopback";
 import { MailServer } from "../support/mail-server";
 import { PASSWORD, arriveAt, test as base, enterPassword, expect, inspect, press, signIn, submit } from "../support/test";
 
@@ -128,8 +129,72 @@ for (const security of ["starttls", "tls"] as const) {
       await doorward.post("/api/auth/register", { email: ANA, password: PASSWORD });
       expect((await mailServer.take(ANA, "Verify your email")).isEncrypted).toBe(true);
     });
+
+    test(`over ${security}, mail waits while the password is wrong`, async ({ doorward, mailServer }) => {
+      const right = mailServer.password;
+      mailServer.password = "another";
+      await doorward.post("/api/auth/register", { email: ANA, password: PASSWORD });
+      await doorward.logs(/(will be tried again).*535.*wrong credentials/);
+      mailServer.password = right;
+      await mailServer.take(ANA, "Verify your email");
+    });
+
+    test(`over ${security}, mail waits while the certificate is not trusted`, async ({ doorward, mailServer }) => {
+      const other = new MailServer(security);
+      doorward.env.SSL_CERT_FILE = other.settings.SSL_CERT_FILE;
+      await doorward.restart();
+      await doorward.post("/api/auth/register", { email: ANA, password: PASSWORD });
+      await doorward.logs(/(will be tried again).*invalid peer certificate/);
+      expect(mailServer.inbox).toEqual([]);
+
+      doorward.env.SSL_CERT_FILE = mailServer.settings.SSL_CERT_FILE;
+      await doorward.restart();
+      await mailServer.take(ANA, "Verify your email");
+      await other.remove();
+    });
   });
 }
+
+test("mail reaches an international domain by a server without SMTPUTF8", async ({ doorward, mailServer }) => {
+  await doorward.post("/api/auth/register", { email: "post@gärten.example", password: PASSWORD });
+  await mailServer.take("post@gärten.example", "Verify your email");
+});
+
+test.describe(() => {
+  test.use({ security: "starttls" });
+  test("mail signs in by XOAUTH2, with a token that is kept until it is refused", async ({ doorward, mailServer, application }) => {
+    // Microsoft's token endpoint, as its documentation of the client credentials grant has it.
+    const expected = { grant_type: "client_credentials", client_id: "app", client_secret: "s3~cret", scope: "https://outlook.office365.com/.default" };
+    let issued = 0;
+    application.handler = (request, response) =>
+      void readForm(request).then((form) => {
+        if (Object.entries(expected).some(([name, value]) => form.get(name) !== value)) {
+          return response.writeHead(401).end(JSON.stringify({ error: "invalid_client", error_description: "AADSTS7000215: Invalid client secret provided." }));
+        }
+        mailServer.accessToken = `token-${++issued}`;
+        return response.end(JSON.stringify({ token_type: "Bearer", expires_in: 3599, access_token: mailServer.accessToken }));
+      });
+    const useSecret = (secret: string) => {
+      const { host } = new URL(mailServer.settings.DOORWARD_SMTP_URL);
+      doorward.env.DOORWARD_SMTP_URL = `smtp://id%40example.com:${secret}@${host}?tls=required&client_id=app&token_url=${application.url}/token`;
+    };
+    const send = async (email: string) => {
+      await doorward.post("/api/auth/register", { email, password: PASSWORD });
+      expect((await mailServer.take(email, "Verify your email")).isEncrypted).toBe(true);
+    };
+
+    useSecret("expired");
+    await doorward.command(["check"]).prints(/(no access token for the mail server).*AADSTS7000215/);
+    useSecret(expected.client_secret);
+    await doorward.restart();
+    await send(ANA);
+    await send("bo@example.com");
+    expect(issued).toBe(1);
+    mailServer.accessToken = undefined;
+    await send("eve@example.com");
+    expect(issued).toBe(2);
+  });
+});
 
 test.describe(() => {
   test.use({ security: "stripped starttls" });

@@ -2,7 +2,7 @@ import type { Page } from "@playwright/test";
 import Provider from "oidc-provider";
 import type { Doorward } from "../support/doorward";
 import { CREDENTIALS, GitHub, IdTokenIssuer } from "../support/providers";
-import { arriveAt, expect, inspect, press, signIn, test } from "../support/test";
+import { arriveAt, expect, inspect, press, signIn, submit, test } from "../support/test";
 
 const INVITATION_ONLY = "Accounts here are by invitation";
 const NOT_CONFIRMED = "The provider did not confirm the sign-in";
@@ -67,6 +67,62 @@ test("GitHub is asked for a private email, page by page", async ({ page, doorwar
   github.denial = "access_denied";
   await tryWith(page, "GitHub", "The sign-in was cancelled at the provider");
   await inspect(page, "provider-cancelled");
+});
+
+test("without its emails, GitHub still signs in those who are linked", async ({ page, context, doorward, application }) => {
+  const github = new GitHub(application);
+  await offer(doorward, "github", github.config);
+  const [noPermission, tooMany] = [{ message: "Resource not accessible by integration" }, { message: "API rate limit exceeded for user ID 583231." }];
+
+  github.emailsError = [403, noPermission];
+  await tryWith(page, "GitHub", INVITATION_ONLY);
+  github.emailsError = [403, tooMany];
+  // Not the usual page, which fails a test on any 5xx.
+  await tryWith(await context.newPage(), "GitHub", "The provider is not answering as it should");
+
+  await signIn(page, "ana", "/account");
+  await press(page, "Link GitHub");
+  await press(page, "Continue");
+  await expect(page.getByText("ana-at-github")).toBeVisible();
+  await tryWith(page, "GitHub");
+  github.emailsError = [403, noPermission];
+  await tryWith(page, "GitHub");
+});
+
+test("someone who cancels at a provider and tries again ends where they were going", async ({ page, doorward, application }) => {
+  const github = new GitHub(application);
+  await offer(doorward, "github", github.config);
+  [github.emails, github.denial] = [[{ email: "ana@example.com", primary: true, verified: true }], "access_denied"];
+  await page.goto(`/login?returnUrl=${encodeURIComponent("/account/sessions?a=b#devices")}`);
+  await press(page, "Continue with GitHub");
+  await press(page, "Go to sign-in");
+  github.denial = undefined;
+  await press(page, "Continue with GitHub");
+  await expect(page).toHaveURL("/account/sessions?a=b#devices");
+});
+
+test("an owner cannot add a provider twice, and giving it another issuer shows its links as dead", async ({ page, doorward, application }) => {
+  await offer(doorward, "github", new GitHub(application).config);
+  await signIn(page, "owner", "/account");
+  await press(page, "Link GitHub");
+  await press(page, "Continue");
+  await expect(page.getByText("ana-at-github")).toBeVisible();
+
+  await page.goto("/admin/settings");
+  await press(page, "Add a provider");
+  await submit(page, { Name: "github", "Client ID": "other", "Client secret": "secret" }, "Save provider");
+  await expect(page.getByRole("alert")).toContainText("already exists");
+  await inspect(page, "provider-taken");
+
+  await page.goto("/admin/settings");
+  await press(page, "Edit GitHub");
+  await inspect(page, "provider-edit");
+  await submit(page, { "Client secret": "secret", Issuer: "not an address" }, "Save provider");
+  await submit(page, { "Client secret": "secret", Issuer: `${application.url}/moved` }, "Save provider");
+  await expect(page.getByRole("status")).toContainText("The provider is saved");
+  await page.goto("/account");
+  await expect(page.getByText("ana-at-github can no longer sign you in.")).toBeVisible();
+  await inspect(page, "account-dead-link");
 });
 
 test("Google vouches only for its own and its customers' addresses", async ({ page, doorward, application }) => {

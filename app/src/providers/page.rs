@@ -1,12 +1,13 @@
 use engine::{
-    Refusal,
-    providers::{Arrived, LinkedAccount, ProviderSummary},
+    Error, Refusal,
+    providers::{Arrived, LinkedAccount, ProviderSummary, WayBack},
 };
 use leptos::{prelude::*, server_fn::ServerFn};
 use rules::return_url::{ReturnUrl, query_value};
 
 use super::actions::{LinkProvider, UnlinkProvider};
 use crate::{
+    action::Next,
     sign_in::actions::proceed,
     ui::{
         BackLink, Card, Glyph, Panel, Row,
@@ -19,24 +20,45 @@ use crate::{
 pub async fn depart(visit: Visit) -> Shown {
     let (route, name) = visit.path().rsplit_once('/').unwrap_or_default();
     let (engine, request, mark) = (&visit.engine, visit.parameters(), visit.provider_mark());
-    let departure = match route {
-        "/auth/admin" => engine.begin_admin_sign_in(&visit.client, name, &request, mark.as_deref()).await?,
-        _ => engine.begin_provider_sign_in(&visit.client, name, &request, mark.as_deref()).await?,
+    let is_for_admins = route == "/auth/admin";
+    let departure = match is_for_admins {
+        true => engine.begin_admin_sign_in(&visit.client, name, &request, mark.as_deref()).await,
+        false => engine.begin_provider_sign_in(&visit.client, name, &request, mark.as_deref()).await,
     };
-    Err(Stop::Found(visit.depart(departure)))
+    let error = match departure {
+        Ok(departure) => return Err(Stop::Found(visit.depart(departure))),
+        Err(error) => error,
+    };
+    let then = match is_for_admins {
+        true => Some(engine.admin_destination(&request)),
+        false => engine.destination_after_provider(&request).await.ok(),
+    };
+    Ok(failure(error, then.map(WayBack::SignIn)))
 }
 
 pub async fn callback(visit: Visit) -> Shown {
+    match arrive(&visit).await {
+        Ok(next) => Err(Stop::Found(next.location)),
+        // The sign-in page would only send them on, as whom they are.
+        Err(error @ Error::Refused(Refusal::SignedInAsAnother)) => Err(error.into()),
+        Err(error) => Ok(failure(error, visit.engine.way_back_from_provider(visit.path(), &visit.parameters()))),
+    }
+}
+
+async fn arrive(visit: &Visit) -> engine::Result<Next> {
     let (request, mark, session) = (visit.parameters(), visit.provider_mark(), visit.session_if_any().await?);
-    let next = match visit
-        .engine
-        .finish_provider_sign_in(&visit.client, visit.path(), &request, mark.as_deref(), session)
-        .await?
-    {
-        Arrived::SignedIn { admission, then } => proceed(&visit, &admission, Some(then.as_str().to_owned())).await?,
-        Arrived::Linked => visit.done("That account is linked, and can sign you in.", "/account").await?,
-    };
-    Err(Stop::Found(next.location))
+    match visit.engine.finish_provider_sign_in(&visit.client, visit.path(), &request, mark.as_deref(), session).await? {
+        Arrived::SignedIn { admission, then } => proceed(visit, &admission, Some(then.as_str().to_owned())).await,
+        Arrived::Linked => visit.done("That account is linked, and can sign you in.", "/account").await,
+    }
+}
+
+fn failure(error: Error, way_back: Option<WayBack>) -> Page {
+    let way_back = way_back.map(|way_back| match way_back {
+        WayBack::SignIn(then) => (then.via("/login"), "Go to sign-in"),
+        WayBack::Account => ("/account".to_owned(), "Back to your account"),
+    });
+    Page::of_error_leading(error, way_back)
 }
 
 /// A return URL is local, and the admin address need not be.
@@ -82,7 +104,12 @@ pub fn LinkedAccounts(linked: Vec<LinkedAccount>, providers: Vec<ProviderSummary
     };
     let linked_row = |account: &LinkedAccount| {
         let (title, id, handle) = (label_of(&account.provider), account.id.clone(), account.label.clone());
-        let (subject, detail) = (title.clone(), move || handle.unwrap_or_else(|| "Linked".to_owned()));
+        let text = match (handle, account.can_sign_in) {
+            (handle, true) => handle.unwrap_or_else(|| "Linked".to_owned()),
+            (Some(handle), false) => format!("{handle} can no longer sign you in."),
+            (None, false) => "It can no longer sign you in.".to_owned(),
+        };
+        let (subject, detail) = (title.clone(), move || text);
         view! { <Row glyph=Glyph::Person title detail><RowAction action=UnlinkProvider::PATH id label="Unlink" subject /></Row> }.into_any()
     };
     let unlinked_row = |provider: &ProviderSummary| {
@@ -94,7 +121,9 @@ pub fn LinkedAccounts(linked: Vec<LinkedAccount>, providers: Vec<ProviderSummary
         }
         .into_any()
     };
-    let unlinked = providers.iter().filter(|provider| linked.iter().all(|account| account.provider != provider.name));
+    let unlinked = providers
+        .iter()
+        .filter(|provider| !linked.iter().any(|account| account.can_sign_in && account.provider == provider.name));
     let rows: Vec<_> = linked.iter().map(linked_row).chain(unlinked.map(unlinked_row)).collect();
     (!rows.is_empty()).then(|| {
         view! { <Panel title="Linked accounts" lead="Accounts elsewhere that can sign you in."><ul class="rows">{rows}</ul></Panel> }.into_any()

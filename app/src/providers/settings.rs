@@ -1,8 +1,9 @@
 //! Setting providers up, for the instance or for one organization.
 
 use engine::{
+    Refusal,
     orgs::OrganizationChange,
-    providers::{Kind as ProviderKind, ProviderConfig, ProviderSummary},
+    providers::{Intent, Kind as ProviderKind, ProviderConfig, ProviderSummary},
 };
 use leptos::{prelude::*, server_fn::ServerFn};
 use rules::{names::non_blank, return_url::query_value};
@@ -15,7 +16,7 @@ use crate::{
         choices::Checkbox,
         form::{Field, Form, Hidden, Kind, MoreFields, Submit},
     },
-    web::{Page, Section, Shown, Visit, act},
+    web::{Page, Refused, Section, Shown, Visit, act},
 };
 
 /// What a form calls a provider: its organization, which is empty for the instance, and its name.
@@ -60,19 +61,25 @@ pub async fn save_provider(
     name: String,
     #[server(flatten)] details: Details,
     trust_email: Option<String>,
+    shown: Option<String>,
 ) -> Result<Next, Problem> {
     act(|visit| async move {
         let (org, name) = (non_blank(org.as_deref()), name.trim().to_lowercase());
         let given = |text: Option<String>| non_blank(text.as_deref()).map(|text| text.trim().to_owned());
         let Details { client_id, client_secret, label, issuer, api_url } = details;
-        let kind =
-            listed(&visit, org).await?.into_iter().find(|provider| provider.name == name).map(|provider| provider.kind);
-        let (issuer, api_url, trust_email) = (given(issuer), given(api_url), trust_email.is_some());
+        let shown = shown.as_deref().map(serde_json::from_str::<Box<ProviderSummary>>).transpose();
+        let shown =
+            shown.map_err(|_| Refusal::malformed("The form arrived damaged. Reload the page and try again."))?;
+        let trust_email = match &shown {
+            Some(shown) if !asks_about_trust(shown) => shown.trust_email,
+            _ => trust_email.is_some(),
+        };
+        let (issuer, api_url, intent) = (given(issuer), given(api_url), shown.map_or(Intent::Add, Intent::Change));
         store(
             &visit,
             org,
             &name,
-            Some(ProviderConfig { kind, client_id, client_secret, label, issuer, api_url, trust_email }),
+            Some(ProviderConfig { kind: None, client_id, client_secret, label, issuer, api_url, trust_email, intent }),
         )
         .await?;
         visit.done("The provider is saved. Register its redirect URI there.", provider_page(org, &name)).await
@@ -88,6 +95,16 @@ pub async fn remove_provider(id: String) -> Result<Next, Problem> {
         visit.done("The provider is removed.", list_page(org)).await
     })
     .await
+}
+
+fn asks_about_trust(provider: &ProviderSummary) -> bool {
+    provider.org.is_none() && provider.kind == ProviderKind::Oidc
+}
+
+/// What the form showed when it was opened. A refused form keeps it, as it keeps what was typed.
+fn first_shown(provider: &ProviderSummary) -> String {
+    let kept = use_context::<Refused>().and_then(|refused| refused.typed("shown").map(str::to_owned));
+    kept.or_else(|| serde_json::to_string(provider).ok()).unwrap_or_default()
 }
 
 fn provider_page(org: Option<&str>, name: &str) -> String {
@@ -129,7 +146,12 @@ fn provider_view((org, provider): (Option<String>, Option<ProviderSummary>)) -> 
         (text(|it| &it.name), text(|it| &it.label), text(|it| &it.client_id), text(|it| &it.issuer));
     let api_url = provider.as_ref().and_then(|provider| provider.api_url.clone()).unwrap_or_default();
     let (is_new, is_trusted) = (provider.is_none(), provider.as_ref().is_some_and(|provider| provider.trust_email));
-    let may_trust = org.is_none() && provider.as_ref().is_none_or(|provider| provider.kind == ProviderKind::Oidc);
+    let may_trust = org.is_none() && provider.as_ref().is_none_or(asks_about_trust);
+    let shown = provider.as_ref().map(first_shown);
+    let issuer_hint = match is_new {
+        true => "Required of an OpenID provider.",
+        false => "With another issuer, the accounts that are linked now can no longer sign in.",
+    };
     let (back, id) = (list_page(org.as_deref()), format!("{}/{name}", org.as_deref().unwrap_or_default()));
     let title = if is_new { "Add a provider".to_owned() } else { label.clone() };
     let name = move || {
@@ -145,7 +167,7 @@ fn provider_view((org, provider): (Option<String>, Option<ProviderSummary>)) -> 
         view! {
             <Form action=RemoveProvider::PATH class="danger-zone">
                 <Hidden name="id" value=id />
-                <p>"Removing it unlinks every account. People who have no other way in will need a recovery link."</p>
+                <p>"Removing it unlinks every account, and signs out everyone who came in by it. People who have no other way in will need a recovery link."</p>
                 <Submit label="Remove provider" style="danger wide" />
             </Form>
         }
@@ -157,9 +179,10 @@ fn provider_view((org, provider): (Option<String>, Option<ProviderSummary>)) -> 
             <Form action=SaveProvider::PATH>
                 <Hidden name="org" value=org.unwrap_or_default() />
                 {name()}
+                {shown.map(|shown| view! { <Hidden name="shown" value=shown /> })}
                 <Field name="client_id" label="Client ID" kind=Kind::Literal value=client_id />
                 <Field name="client_secret" label="Client secret" kind=Kind::Secret hint="It is never shown, so each change asks for it." />
-                <Field name="issuer" label="Issuer" kind=Kind::Literal value=issuer optional=true hint="Required of an OpenID provider." />
+                <Field name="issuer" label="Issuer" kind=Kind::Literal value=issuer optional=true hint=issuer_hint />
                 <MoreFields label="More options">
                     <Field name="label" label="Label on its button" value=label optional=true />
                     <Field name="api_url" label="GitHub's API" kind=Kind::Literal value=api_url optional=true />

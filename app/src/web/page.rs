@@ -111,6 +111,11 @@ impl Page {
     }
 
     fn of_error(error: Error) -> Self {
+        Self::of_error_leading(error, None)
+    }
+
+    /// `way_back` is an address and its label, in place of the usual way out.
+    pub fn of_error_leading(error: Error, way_back: Option<(String, &'static str)>) -> Self {
         let title = match error.code() {
             ErrorCode::NotFound => "Not found",
             ErrorCode::Forbidden => "Not allowed",
@@ -136,7 +141,8 @@ impl Page {
             ) => ("/login", "Go to sign-in"),
             _ => ("/", "Go to the home page"),
         };
-        let explanation = |(title, sentence, (href, label)): (&'static str, String, (&'static str, &'static str))| {
+        let way_out = way_back.unwrap_or_else(|| (way_out.0.to_owned(), way_out.1));
+        let explanation = |(title, sentence, (href, label)): (&'static str, String, (String, &'static str))| {
             view! {
                 <Card title=title lead=sentence glyph=Glyph::Warning>
                     <a class="button wide" href=href>{label}</a>

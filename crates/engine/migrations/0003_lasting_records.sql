@@ -52,4 +52,23 @@ ALTER TABLE device_codes ADD COLUMN poll_repeats BIGINT NOT NULL DEFAULT 0;
 
 -- Mail and providers
 
+CREATE INDEX mail_queue_by_turn ON mail_queue (attempts, due_at, id);
+
+-- The provider that let it in, or that let in the session which approved it.
+ALTER TABLE sessions ADD COLUMN provider_id TEXT;
+CREATE INDEX sessions_by_provider ON sessions (provider_id) WHERE provider_id IS NOT NULL;
+
+-- What its provider was set up with when it last worked, if that has been changed since.
+ALTER TABLE linked_accounts ADD COLUMN former_issuer TEXT;
+ALTER TABLE linked_accounts ADD COLUMN former_client_id TEXT;
+
+-- Providers' accounts that no email may link to this user again.
+CREATE TABLE unlinked_accounts (
+    user_id     TEXT NOT NULL REFERENCES users (id) ON DELETE CASCADE,
+    issuer      TEXT NOT NULL,
+    subject     TEXT NOT NULL,
+    unlinked_at BIGINT NOT NULL,
+    PRIMARY KEY (user_id, issuer, subject)
+);
+
 -- The audit log

@@ -6,6 +6,7 @@
 
 pub mod access;
 pub mod agents;
+mod answer_cache;
 pub mod api_keys;
 pub mod audit;
 mod authority;
@@ -63,6 +64,7 @@ pub mod transfer;
 mod upkeep;
 pub mod users;
 mod warnings;
+mod ways_in;
 
 use std::sync::Arc;
 

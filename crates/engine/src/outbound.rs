@@ -10,7 +10,7 @@ use ipnet::IpNet;
 use reqwest::{Client, Method, RequestBuilder, StatusCode, dns};
 use url::{Host, Url};
 
-use crate::{Refusal, Result, settings::is_loopback};
+use crate::{Refusal, Result, answer_cache::AnswerCache, settings::is_loopback};
 
 const TIME_TO_ANSWER: Duration = Duration::from_secs(4);
 const MOST_ANSWER_BYTES: usize = 256 * 1024;
@@ -70,6 +70,7 @@ pub(crate) struct Outbound {
     through_proxy: OnceLock<Client>,
     direct: OnceLock<Client>,
     public_only: OnceLock<Client>,
+    pub answers: AnswerCache,
 }
 
 impl Outbound {

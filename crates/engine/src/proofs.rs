@@ -3,7 +3,9 @@
 use rules::dpop::{self, Proof};
 use url::Url;
 
-use crate::{Engine, Refusal, Result, access::Client, clock::Timestamp, db::Writer, settings::is_loopback};
+use crate::{
+    Engine, Refusal, Result, access::Client, clock::Timestamp, db::Writer, limits::Limit, settings::is_loopback,
+};
 
 /// A proof as it arrived, and the request that it came with.
 pub struct SentProof {
@@ -37,17 +39,34 @@ impl Engine {
     }
 
     /// Refuses unless the client sent a new proof by the key with this thumbprint.
-    pub(crate) async fn demand_proof(&self, client: &Client, key: &str, access_token: Option<&str>) -> Result<()> {
+    pub(crate) async fn demand_proof(
+        &self,
+        client: &Client,
+        holder: &str,
+        key: &str,
+        access_token: Option<&str>,
+    ) -> Result<()> {
         let proof = self.read_proof(client, access_token)?.ok_or(Refusal::ProofMissing)?;
         if proof.thumbprint != key {
             return Err(Refusal::ProofOfAnotherKey.into());
         }
         Box::pin(async {
             let mut tx = self.write().await?;
-            spend(&mut tx, &proof).await?;
+            self.spend_proof(&mut tx, holder, &proof).await?;
             tx.commit().await
         })
         .await
+    }
+
+    /// Each spent proof is a row, so the user, machine or service `holder` may spend only so many.
+    pub(crate) async fn spend_proof(&self, tx: &mut Writer, holder: &str, proof: &Proof) -> Result<()> {
+        // First, so that replaying someone's proof uses up none of theirs.
+        spend(tx, proof).await?;
+        let rule = self.settings.limits.rules(Limit::DpopProofs).first();
+        match rule.and_then(|rule| self.rates.take(&format!("proofs/{holder}"), *rule, self.now())) {
+            Some(retry_after) => Err(Refusal::Limited { limit: Limit::DpopProofs, retry_after }.into()),
+            None => Ok(()),
+        }
     }
 }
 

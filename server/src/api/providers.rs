@@ -14,7 +14,7 @@ use utoipa_axum::routes;
 
 use super::{
     Answer, Routes,
-    extract::{Body, wants_page},
+    extract::{Body, header, wants_page},
 };
 
 pub fn routes() -> Routes {
@@ -53,7 +53,7 @@ async fn set_provider(
     list(visit.engine.set_provider(&visit.engine.as_owner(&user).await?, &name, Some(config)).await?)
 }
 
-/// Removes a provider, and unlinks every account from it. For owners.
+/// Removes a provider, unlinks every account from it, and ends the sessions that it let in. For owners.
 #[utoipa::path(delete, path = "/api/v1/providers/{name}", params(("name" = String, Path)), responses((status = 204)))]
 async fn remove_provider(visit: Visit, Path(name): Path<String>) -> Result<StatusCode, Failure> {
     let user = visit.user().await?;
@@ -82,7 +82,17 @@ async fn to_provider(visit: Visit, headers: HeaderMap) -> Response {
     let response = flows::to_provider(visit).await;
     // To a program, this is also where any mistyped route under `/auth/` ends.
     let is_bad_request = [StatusCode::NOT_FOUND, StatusCode::BAD_REQUEST].contains(&response.status());
-    match response.extensions().get::<Refusal>().filter(|_| is_bad_request && !wants_page(&headers)) {
+    if is_bad_request && !wants_page(&headers) { as_json(response) } else { as_asked(response, &headers) }
+}
+
+/// A refusal is a page, except to a caller who asks for JSON.
+fn as_asked(response: Response, headers: &HeaderMap) -> Response {
+    let wants_json = header(headers, "accept").is_some_and(|types| types.contains("application/json"));
+    if wants_json && !wants_page(headers) { as_json(response) } else { response }
+}
+
+fn as_json(response: Response) -> Response {
+    match response.extensions().get::<Refusal>() {
         Some(refusal) => Failure::from(refusal.clone()).into_response(),
         None => response,
     }
@@ -96,19 +106,19 @@ async fn admin_to_provider(visit: Visit, headers: HeaderMap) -> Response {
 
 /// Where one of the instance's providers sends the browser back.
 #[utoipa::path(get, path = "/auth/{provider}/callback", security(()), params(("provider" = String, Path)), responses((status = 302)))]
-async fn from_provider(visit: Visit) -> Response {
-    flows::from_provider(visit).await
+async fn from_provider(visit: Visit, headers: HeaderMap) -> Response {
+    as_asked(flows::from_provider(visit).await, &headers)
 }
 
 /// The same for an admin's sign-in.
 #[utoipa::path(get, path = "/auth/admin/{provider}/callback", security(()), params(("provider" = String, Path)), responses((status = 302)))]
-async fn admin_from_provider(visit: Visit) -> Response {
-    flows::from_provider(visit).await
+async fn admin_from_provider(visit: Visit, headers: HeaderMap) -> Response {
+    from_provider(visit, headers).await
 }
 
 /// The same for an organization's own provider.
 #[utoipa::path(get, path = "/auth/orgs/{org}/{provider}/callback", security(()),
     params(("org" = String, Path), ("provider" = String, Path)), responses((status = 302)))]
-async fn from_organizations_provider(visit: Visit) -> Response {
-    flows::from_provider(visit).await
+async fn from_organizations_provider(visit: Visit, headers: HeaderMap) -> Response {
+    from_provider(visit, headers).await
 }

@@ -1,6 +1,7 @@
 use app::web::{Failure, Visit};
 use axum::{Json, extract::Path, http::StatusCode};
 use engine::{
+    Refusal,
     access::User,
     clock::Timestamp,
     sessions::{ListedSession, Tokens},
@@ -33,13 +34,21 @@ struct SessionUser {
     email: Option<String>,
     username: Option<String>,
     role: Role,
+    #[serde(rename = "passkeyEnrolled")]
+    passkey_enrolled: bool,
 }
 
 impl CurrentSession {
     fn of(user: &User) -> Json<Self> {
         let account = user.account().clone();
         Json(Self {
-            user: SessionUser { id: account.id, email: account.email, username: account.username, role: account.role },
+            user: SessionUser {
+                id: account.id,
+                email: account.email,
+                username: account.username,
+                role: account.role,
+                passkey_enrolled: account.guards.has_passkey,
+            },
             expires_at: user.expires_at(),
         })
     }
@@ -53,13 +62,17 @@ async fn current_session(visit: Visit) -> Answer<CurrentSession> {
 
 #[derive(Deserialize, ToSchema)]
 struct Exchange {
-    access_token: String,
+    access_token: Option<String>,
+    /// Another name for `access_token`. An ID token that was issued to a service is refused.
+    #[serde(rename = "idToken")]
+    id_token: Option<String>,
 }
 
 /// Sets the cookie for the session of an access token.
 #[utoipa::path(post, path = "/api/auth/session", security(()), request_body = Exchange, responses((status = 200, body = CurrentSession)))]
 async fn exchange_for_cookie(visit: Visit, Body(body): Body<Exchange>) -> Answer<CurrentSession> {
-    let id = visit.engine.session_id_of_jwt(&visit.client, &body.access_token).await?;
+    let token = body.access_token.or(body.id_token).ok_or(Refusal::malformed("`access_token` is required."))?;
+    let id = visit.engine.session_id_of_jwt(&visit.client, &token).await?;
     let user = visit.engine.session(&visit.client, &id).await?.into_user()?;
     visit.carry(user.id()).await?;
     Ok(CurrentSession::of(&user))

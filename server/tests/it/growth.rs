@@ -24,6 +24,25 @@ async fn a_refresh_over_the_limit_leaves_its_token_unspent() {
 }
 
 #[tokio::test]
+async fn a_holder_spends_only_so_many_proofs_with_whatever_keys() {
+    let app = allowing(Limit::DpopProofs, 2).await;
+    let (_, service, _) = app.with_service(json!({})).await;
+    let ask = async |key: &ProofKey| {
+        let backend = service.backend.header("dpop", &key.proof(&app, "POST", "/auth/token", None));
+        backend.form("/auth/token", &[("grant_type", "client_credentials")]).await
+    };
+    let key = ProofKey::new();
+    let token = ask(&key).await.ok().text("access_token").to_owned();
+    let proving = || app.bearing(&token).header("dpop", &key.proof(&app, "GET", "/api/v1/me", Some(&token)));
+    proving().me().await.ok();
+    proving().me().await.limited("dpop_proofs", 60);
+    ask(&ProofKey::new()).await.oauth(429, "temporarily_unavailable", "limited");
+    assert_eq!(app.database.count("spent_challenges").await, 2);
+    app.pass(minutes(1));
+    proving().me().await.ok();
+}
+
+#[tokio::test]
 async fn a_member_over_their_limit_can_still_end_access_and_sign_in_another_way() {
     let app = allowing(Limit::AccountActions, 2).await;
     let ana = app.user("ana", Role::Member).await;

@@ -88,3 +88,13 @@ fn a_mail_servers_address_is_checked_and_never_repeated() {
         assert!(Transport::smtp(url).is_err_and(|why| !why.contains("secret")), "{url}");
     }
 }
+
+#[test]
+fn a_mail_servers_oauth_needs_a_client_and_a_safe_token_endpoint() {
+    let parse = |query: &str| Transport::smtp(&format!("smtp://id%40example.com:hunter2@mail.example.com?{query}"));
+    assert!(parse("tenant=example.com&client_id=app").is_ok());
+    let flawed = "client_id=app tenant=example.com tenant=a/b&client_id=app token_url=http://example.com&client_id=app";
+    for query in flawed.split(' ') {
+        assert!(parse(query).is_err_and(|why| !why.contains("hunter2")), "{query}");
+    }
+}

@@ -48,6 +48,7 @@ mod passkeys;
 mod passwords;
 mod policy_changes;
 mod policy_races;
+mod provider_changes;
 mod providers;
 mod recovery;
 mod registration;

@@ -2,17 +2,17 @@
 
 use crate::support::*;
 
-const START: &str = "/auth/corp";
+pub const START: &str = "/auth/corp";
 
 /// Gives the owner too. The instance's provider `corp` is trusted with emails, and `ana` is a member.
-async fn with_provider(app: TestApp) -> (TestApp, Upstream, Visitor) {
+pub async fn with_provider(app: TestApp) -> (TestApp, Upstream, Visitor) {
     let (upstream, owner) = (Upstream::start().await, app.user("owner", Role::Owner).await);
     owner.json("PUT", "/api/v1/providers/corp", upstream.config(true)).await.omits("a secret").ok();
     app.add_user("ana", Role::Member, &[]).await;
     (app, upstream, owner)
 }
 
-fn proven(name: &str) -> Value {
+pub fn proven(name: &str) -> Value {
     json!({ "sub": name, "email": format!("{name}@example.com"), "email_verified": true })
 }
 
@@ -220,4 +220,95 @@ async fn new_accounts_through_a_provider_count_as_registrations() {
     sign_in("bob").await.found();
     sign_in("eve").await.limited("mail_requests", 60);
     sign_in("bob").await.found();
+}
+
+#[tokio::test]
+async fn discovery_and_keys_are_fetched_again_only_when_old_or_changed() {
+    let (app, upstream, owner) = with_provider(TestApp::start().await).await;
+    let sign_in = async || {
+        upstream.sign_in(&app.stranger(), START, proven("ana")).await.found();
+        upstream.fetched()
+    };
+    futures_util::future::join_all((0..5).map(async |_| app.stranger().get(START).await)).await;
+    assert_eq!(upstream.fetched(), "discovery");
+    assert_eq!(sign_in().await, "keys");
+    app.pass(minutes(10) - INSTANT);
+    assert_eq!(sign_in().await, "");
+    upstream.rotate_key();
+    assert_eq!(sign_in().await, "keys");
+    app.pass(INSTANT);
+    assert_eq!(sign_in().await, "discovery");
+    owner.json("PUT", "/api/v1/providers/corp", upstream.config(true)).await.ok();
+    assert_eq!(sign_in().await, "discovery keys");
+}
+
+#[tokio::test]
+async fn an_email_that_only_userinfo_calls_verified_joins_its_user() {
+    let (app, upstream, _) = with_provider(TestApp::open_to_all().await).await;
+    let email_of = async |claims: Value, userinfo: Value| {
+        upstream.set_userinfo(200, userinfo);
+        let browser = app.stranger();
+        upstream.sign_in(&browser, START, claims).await.found();
+        browser.me().await.ok()["email"].clone()
+    };
+    let thin = |sub: &str| json!({ "sub": sub, "email": "ana@example.com" });
+    assert_eq!(email_of(thin("ana"), proven("ana")).await, "ana@example.com");
+    assert_eq!(app.database.count("users").await, 2);
+
+    // Neither's word is taken for the other's address.
+    assert_eq!(email_of(thin("bo"), proven("bo")).await, "bo@example.com");
+    assert_eq!(email_of(json!({ "sub": "3", "email_verified": true }), thin("3")).await, Value::Null);
+    upstream.sign_in(&app.stranger(), START, thin("4")).await.refused(400, "provider_refused");
+}
+
+#[tokio::test]
+async fn failing_userinfo_stops_only_a_first_sign_in_that_could_have_matched_an_email() {
+    let (app, upstream, owner) = with_provider(TestApp::open_to_all().await).await;
+    upstream.set_userinfo(503, json!({}));
+    let ana = app.browser("ana").await;
+    assert_eq!(upstream.link(&ana, "corp", json!({})).await.found(), "/account");
+    let browser = app.stranger();
+    upstream.sign_in(&browser, START, json!({})).await.found();
+    assert_eq!(browser.id().await, ana.id().await);
+
+    upstream.sign_in(&app.stranger(), START, json!({ "sub": "2" })).await.refused(502, "provider_failed");
+    assert_eq!(app.database.count("users").await, 2);
+    owner.json("PUT", "/api/v1/providers/corp", upstream.config(false)).await.ok();
+    upstream.sign_in(&app.stranger(), START, json!({ "sub": "2" })).await.found();
+}
+
+#[tokio::test]
+async fn a_program_that_asks_for_json_is_told_of_a_failure_as_oauth_error() {
+    let (app, upstream, owner) = with_provider(TestApp::start().await).await;
+    let program = app.stranger().header("accept", "application/json");
+    upstream.set_userinfo(500, json!({}));
+    upstream.sign_in(&program, START, json!({})).await.refused(502, "provider_failed").code("OAUTH_ERROR");
+
+    let mut config = upstream.config(true);
+    config["issuer"] = json!(format!("{}/nowhere", upstream.url));
+    owner.json("PUT", "/api/v1/providers/corp", config).await.ok();
+    for start in [START, "/auth/admin/corp"] {
+        program.get(start).await.refused(502, "provider_failed").code("OAUTH_ERROR");
+    }
+}
+
+#[tokio::test]
+async fn every_end_of_a_round_trip_keeps_the_return_address_and_its_fragment() {
+    const THEN: &str = "returnUrl=%2Fadd%3Fcode%3Da%23top";
+    let (app, upstream, owner) = with_provider(TestApp::start().await).await;
+    let (browser, start, way_back) = (app.stranger(), format!("{START}?{THEN}"), format!(r#"href="/login?{THEN}""#));
+    let callback = upstream.callback(browser.get(&start).await.found(), proven("ana"));
+    browser.get(&format!("{callback}&error=access_denied")).await.refused(400, "provider_cancelled").says(&way_back);
+    upstream.sign_in(&browser, &start, proven("new")).await.refused(403, "registration_closed").says(&way_back);
+    app.pass(minutes(10));
+    browser.get(&callback).await.refused(400, "bad_provider_state").says(&way_back);
+    assert_eq!(upstream.sign_in(&browser, &start, proven("ana")).await.found(), "/add?code=a#top");
+
+    let linking = upstream.link(&app.browser("owner").await, "corp", proven("ana")).await;
+    linking.refused(409, "provider_account_taken").says("Back to your account");
+
+    let mut config = upstream.config(true);
+    config["issuer"] = json!(format!("{}/nowhere", upstream.url));
+    owner.json("PUT", "/api/v1/providers/corp", config).await.ok();
+    app.stranger().get(&start).await.refused(502, "provider_failed").says(&way_back);
 }

@@ -170,3 +170,18 @@ async fn every_way_in_meets_every_check() {
     }
     assert!(wrong.is_empty(), "{wrong:#?}");
 }
+
+#[tokio::test]
+async fn a_token_gives_a_cookie_under_either_name_and_the_user_says_whether_they_have_a_passkey() {
+    let app = TestApp::start().await;
+    let (_, service, ana) = app.with_service(json!({})).await;
+    let (program, browser) = (app.program("ana").await, app.stranger());
+    let exchange = async |body: Value| browser.post("/api/auth/session", body).await;
+    exchange(json!({})).await.refused(400, "malformed");
+    exchange(json!({ "idToken": service.tokens(&ana).await["id_token"] })).await.refused(401, "bad_token");
+    assert_eq!(exchange(json!({ "idToken": program.token() })).await.ok()["user"]["passkeyEnrolled"], false);
+
+    Authenticator::added_by(&browser).await;
+    assert_eq!(browser.get("/api/auth/session").await.ok()["user"]["passkeyEnrolled"], true);
+    assert_eq!(browser.get("/api/v1/account").await.ok()["passkeyEnrolled"], true);
+}

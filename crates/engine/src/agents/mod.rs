@@ -162,7 +162,7 @@ impl Engine {
         let entry = entry.target(&agent.id).org(&agent.org);
         let is_its_own = match &agent.bound_key {
             _ if agent.machine_key != machine_id.key() => Err(Refusal::AnotherMachine.into()),
-            Some(key) => self.demand_proof(client, key, None).await,
+            Some(key) => self.demand_proof(client, &agent.id, key, None).await,
             None => Ok(()),
         };
         self.auditing(&entry, is_its_own).await?;

@@ -83,7 +83,7 @@ impl Engine {
 
     pub(crate) async fn check_use(&self, client: &Client, token: &str, checked: &Checked) -> Result<()> {
         if let Some(key) = &checked.bound_key {
-            self.demand_proof(client, key, Some(token)).await?;
+            self.demand_proof(client, checked.identity.id(), key, Some(token)).await?;
         }
         if matches!(checked.identity, Identity::ApiKey { .. }) {
             self.count_key_use(checked)?;

@@ -42,6 +42,8 @@ pub enum Limit {
     AccountActions,
     /// Broadcasts on one identity's sockets. Only the first rule counts, in each process.
     Broadcasts,
+    /// DPoP proofs of one user, machine or service. Only the first rule counts, in each process.
+    DpopProofs,
     /// Audit entries from one address for refusals that no other limit bounds.
     AuditedRefusals,
 }
@@ -61,6 +63,7 @@ impl Limit {
             Self::NewPairings | Self::WrongPairingCodes => vec![Rule::rate(20, MINUTE)],
             Self::WrongShortPhrases => vec![Rule::rate(200, HOUR)],
             Self::ApiKeyRequests | Self::Broadcasts => vec![Rule::rate(600, MINUTE)],
+            Self::DpopProofs => vec![Rule::rate(6000, MINUTE)],
             Self::Refreshes => vec![Rule::rate(600, HOUR)],
             Self::AccountActions => vec![Rule::rate(2000, HOUR)],
             Self::MailRequests => vec![Rule::rate(100, 15 * MINUTE)],
@@ -91,6 +94,7 @@ impl Limit {
             Self::Refreshes | Self::AccountActions => {
                 format!("Too many requests for this account. Try again in {wait}.")
             }
+            Self::DpopProofs => format!("Too many requests with a DPoP proof. Try again in {wait}."),
             Self::Broadcasts => format!("Too many broadcasts. Try again in {wait}."),
             Self::RecipientMails | Self::Notices => format!("Too many mails have been sent. Try again in {wait}."),
             Self::NewPairings | Self::AuditedRefusals | Self::MailRequests | Self::UnsuspiciousAttempts => {

@@ -5,8 +5,10 @@
 
 mod layout;
 mod letters;
+mod oauth;
 mod own_server;
 mod queries;
+mod replies;
 mod smtp;
 mod transport;
 mod trial;
@@ -131,12 +133,12 @@ impl Engine {
                     tx.audit(&Action::BounceMail.from(&Client::default()).detail(format!("{}: {why}", mail.to)))
                         .await?;
                 }
-                Err(Undelivered::Later(why)) => {
+                Err(failure @ (Undelivered::Deferred(why) | Undelivered::ServerFailed(why))) => {
                     tracing::warn!(?why, "a mail was not sent and will be tried again");
                     let pause = Duration::from_secs(1 << queued.attempts.clamp(1, 16)).min(LONGEST_PAUSE);
                     queries::postpone(&mut tx, &queued.id, pause, why).await?;
                     // Organizations share this loop, and the rest of this one's mail would hold the others' up.
-                    if let Some(org) = &queued.mailed_by {
+                    if let (Undelivered::ServerFailed(_), Some(org)) = (failure, &queued.mailed_by) {
                         queries::postpone_all(&mut tx, org, pause).await?;
                     }
                 }
@@ -149,7 +151,7 @@ impl Engine {
     async fn send_mail(&self, org: Option<&str>, id: &str, mail: &Mail) -> Result<Result<(), Undelivered>> {
         match org {
             Some(org) => self.send_by_own_server(org, id, mail).await,
-            None => Ok(self.settings.mail.send(&self.settings.public_url, &self.sender()?, id, mail).await),
+            None => Ok(self.settings.mail.send(self, &self.sender()?, id, mail).await),
         }
     }
 

@@ -52,7 +52,8 @@ impl Engine {
     ) -> Result<()> {
         let seal = |smtp: Smtp| {
             let invalid = |field, why| Refusal::malformed(format!("`smtp.{field}` is not valid: {why}."));
-            Transport::smtp(&smtp.url).map_err(|why| invalid("url", why))?;
+            let server = SmtpServer::parse(&smtp.url).map_err(|why| invalid("url", why))?;
+            server.token_url().map_or(Ok(()), |url| reach.check(url))?;
             smtp.from.parse::<Sender>().map_err(|why| invalid("from", why))?;
             reach.check(&smtp.host().ok_or_else(|| invalid("url", "it has no host"))?)?;
             self.key.seal(&place(org), &Stored { smtp, is_entered_by_owner })
@@ -72,19 +73,21 @@ impl Engine {
             "SELECT sealed_smtp, allow_private_addresses FROM organizations WHERE slug = $1 AND sealed_smtp IS NOT NULL",
         );
         let Some((sealed, allows_private)) = select.bind(org).optional::<(String, i64)>(self.read()).await? else {
-            return Ok(self.settings.mail.send(&self.settings.public_url, &self.sender()?, id, mail).await);
+            return Ok(self.settings.mail.send(self, &self.sender()?, id, mail).await);
         };
         let Stored { smtp, is_entered_by_owner } = self.key.unseal(&place(org), &sealed)?;
         let send = async {
-            let later = |why: &dyn std::fmt::Display| Undelivered::Later(format!("the mail server of {org}: {why}"));
+            let later =
+                |why: &dyn std::fmt::Display| Undelivered::ServerFailed(format!("the mail server of {org}: {why}"));
             let mut server = SmtpServer::parse(&smtp.url).map_err(|why| later(&why))?;
             if !is_entered_by_owner && allows_private == 0 {
                 let host = smtp.host().and_then(|url| Some(url.host_str()?.trim_matches(['[', ']']).to_owned()));
                 let found = outbound::resolve_public(&host.unwrap_or_default()).await.map_err(|why| later(&why))?;
+                server.reach = Reach::PublicOnly;
                 server.address = found.into_iter().min_by_key(std::net::SocketAddr::is_ipv6).map(|found| found.ip());
             }
             let from: Sender = smtp.from.parse().map_err(|why| later(&why))?;
-            Transport::Smtp(server).send(&self.settings.public_url, &from, id, mail).await
+            Transport::Smtp(server).send(self, &from, id, mail).await
         };
         Ok(send.await)
     }

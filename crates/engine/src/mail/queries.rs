@@ -43,11 +43,12 @@ pub(super) async fn any_due(db: Reader<'_>, is_own: bool, now: Timestamp) -> Res
     Ok(due.bind(now).bind(is_own).value::<String>(db).await?.is_some())
 }
 
+/// The least tried goes first, so that no mail waits behind one that keeps failing.
 pub(super) async fn take(tx: &mut Writer, is_own: bool, lease: Duration) -> Result<Option<Queued>> {
     let text = format!(
         "UPDATE mail_queue SET due_at = $2, attempts = attempts + 1 WHERE id =
             (SELECT id FROM mail_queue WHERE due_at <= $1 AND expires_at > $1 AND (mailed_by IS NULL) = ($3 = 0)
-                     ORDER BY due_at, id LIMIT 1 {})
+                     ORDER BY attempts, due_at, id LIMIT 1 {})
          RETURNING id, sealed_mail, mailed_by, attempts",
         tx.skip_locked()
     );

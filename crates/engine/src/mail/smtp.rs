@@ -14,9 +14,10 @@ use lettre::{
     Message,
     transport::smtp::{
         self,
-        authentication::{Credentials, DEFAULT_MECHANISMS},
+        authentication::{Credentials, DEFAULT_MECHANISMS, Mechanism},
         client::{AsyncSmtpConnection, AsyncTokioStream, TlsParameters},
-        extension::ClientId,
+        commands::{Data, Mail, Rcpt},
+        extension::{ClientId, Extension, MailBodyParameter, MailParameter},
     },
 };
 use percent_encoding::percent_decode_str;
@@ -31,8 +32,12 @@ use tokio_rustls::{
 };
 use url::Url;
 
-use super::transport::{Undelivered, one_line};
-use crate::settings::is_loopback;
+use super::{
+    oauth::TokenSource,
+    replies::{Turn, judge},
+    transport::{Origin, Undelivered, one_line},
+};
+use crate::{outbound::Reach, settings::is_loopback};
 
 /// Within the time that a request has, since one may be waiting for a test mail.
 const TIME_TO_SEND: Duration = Duration::from_secs(25);
@@ -45,10 +50,17 @@ pub struct SmtpServer {
     host: String,
     port: u16,
     security: Security,
-    credentials: Option<Credentials>,
+    login: Option<Login>,
     hello_name: Option<String>,
     /// Where to connect, if the host has been looked up already. The certificate is still the host's.
     pub(super) address: Option<IpAddr>,
+    /// Where its token endpoint may be.
+    pub(super) reach: Reach,
+}
+
+enum Login {
+    Password(Credentials),
+    Token { mailbox: String, source: Box<TokenSource> },
 }
 
 #[derive(PartialEq, Eq)]
@@ -65,7 +77,10 @@ impl SmtpServer {
             with any special characters of the password percent-encoded";
         let url = Url::parse(text).map_err(|_| EXPECTED)?;
         let host = url.host_str().ok_or(EXPECTED)?;
-        let is_local = Url::parse(&format!("http://{host}")).is_ok_and(|url| is_loopback(&url));
+        // Only as an http URL's is a host read as an address, or put in its ASCII form.
+        let as_http = Url::parse(&format!("http://{host}")).ok();
+        let host = as_http.as_ref().and_then(Url::host_str).unwrap_or(host);
+        let is_local = as_http.as_ref().is_some_and(is_loopback);
         let tls = url.query_pairs().find(|(name, _)| name == "tls").map(|(_, value)| value);
         let wants_tls = match tls.as_deref() {
             Some("none") => false,
@@ -80,41 +95,50 @@ impl SmtpServer {
             _ => return Err(EXPECTED),
         };
         let decode = |text| percent_decode_str(text).decode_utf8().map(String::from).map_err(|_| EXPECTED);
-        let credentials = match url.password() {
-            Some(password) => Some(Credentials::new(decode(url.username())?, decode(password)?)),
-            None => None,
+        let password = url.password().map(decode).transpose()?;
+        let login = match (TokenSource::parse(&url, password.as_deref())?, password) {
+            (Some(source), _) => Some(Login::Token { mailbox: decode(url.username())?, source: Box::new(source) }),
+            (None, Some(password)) => Some(Login::Password(Credentials::new(decode(url.username())?, password))),
+            (None, None) => None,
         };
         Ok(Self {
             host: host.trim_matches(['[', ']']).to_owned(),
             port: url.port().unwrap_or(port),
             security,
-            credentials,
+            login,
             hello_name: Some(url.path().trim_matches('/').to_owned()).filter(|name| !name.is_empty()),
             address: None,
+            reach: Reach::Anywhere,
         })
     }
 
-    /// Connects, signs in, and sends `message` if there is one. Some servers refuse a greeting without `own_name`.
-    pub(super) async fn send(&self, own_name: &str, message: Option<&Message>) -> Result<(), Undelivered> {
-        let send = async {
-            let mut connection = self.connect(own_name).await?;
-            if let Some(message) = message {
-                connection.send(message.envelope(), &message.formatted()).await?;
-            }
-            Ok::<_, Failure>(connection)
-        };
-        let error = match timeout(TIME_TO_SEND, Box::pin(send)).await {
-            Ok(Ok(mut connection)) => return timeout(TIME_TO_QUIT, connection.abort()).await.or(Ok(())),
-            Ok(Err(error)) => error,
-            Err(_) => "the mail server did not answer in time".into(),
-        };
-        // Other permanent codes, such as a wrong password's, are for the operator to put right.
-        match error.downcast_ref::<smtp::Error>().and_then(smtp::Error::status).map(u16::from) {
-            Some(550..=553) => Err(Undelivered::Rejected(one_line(&*error))),
-            _ => Err(Undelivered::Later(one_line(&*error))),
+    pub(super) fn token_url(&self) -> Option<&Url> {
+        match &self.login {
+            Some(Login::Token { source, .. }) => Some(&source.url),
+            _ => None,
         }
     }
 
+    /// Connects, signs in, and sends `message` if there is one.
+    pub(super) async fn send(&self, origin: &Origin<'_>, message: Option<&Message>) -> Result<(), Undelivered> {
+        let send = async {
+            let mut connection = self.connect(origin.name).await?;
+            self.sign_in(&mut connection, origin).await?;
+            let outcome = match message {
+                Some(message) => submit(&mut connection, message).await,
+                None => Ok(()),
+            };
+            Ok::<_, Failure>((connection, outcome))
+        };
+        let (mut connection, outcome) = timeout(TIME_TO_SEND, Box::pin(send))
+            .await
+            .unwrap_or_else(|_| Err("the mail server did not answer in time".into()))
+            .map_err(|error| Undelivered::ServerFailed(one_line(&*error)))?;
+        let _ = timeout(TIME_TO_QUIT, connection.abort()).await;
+        outcome
+    }
+
+    /// Some servers refuse a greeting without `own_name`.
     async fn connect(&self, own_name: &str) -> Result<AsyncSmtpConnection, Failure> {
         let stream = match self.address {
             Some(address) => TcpStream::connect((address, self.port)).await?,
@@ -131,11 +155,43 @@ impl SmtpServer {
         if self.security == Security::StartTls {
             connection.starttls(TlsParameters::new(self.host.clone())?, &hello).await?;
         }
-        if let Some(credentials) = &self.credentials {
-            connection.auth(DEFAULT_MECHANISMS, credentials).await?;
-        }
         Ok(connection)
     }
+
+    async fn sign_in(&self, connection: &mut AsyncSmtpConnection, origin: &Origin<'_>) -> Result<(), Failure> {
+        let outcome = match &self.login {
+            None => return Ok(()),
+            Some(Login::Password(credentials)) => connection.auth(DEFAULT_MECHANISMS, credentials).await,
+            Some(Login::Token { mailbox, source }) => {
+                let token = source.token(origin.outbound, self.reach, origin.now).await?;
+                let outcome = connection.auth(&[Mechanism::Xoauth2], &Credentials::new(mailbox.clone(), token)).await;
+                outcome.inspect_err(|_| source.forget_token(origin.outbound, self.reach))
+            }
+        };
+        Ok(outcome.map(drop)?)
+    }
+}
+
+/// Turn by turn, since lettre's own `send` does not say which was refused.
+async fn submit(connection: &mut AsyncSmtpConnection, message: &Message) -> Result<(), Undelivered> {
+    let (envelope, bytes, mut parameters) = (message.envelope(), message.formatted(), Vec::new());
+    if envelope.from().into_iter().chain(envelope.to()).any(|address| !address.user().is_ascii()) {
+        if !connection.server_info().supports_feature(Extension::SmtpUtfEight) {
+            let why = "an address is not ASCII before its @, and the mail server does not support SMTPUTF8";
+            return Err(Undelivered::Deferred(why.to_owned()));
+        }
+        parameters.push(MailParameter::SmtpUtfEight);
+    }
+    if !bytes.is_ascii() {
+        parameters.push(MailParameter::Body(MailBodyParameter::EightBitMime));
+    }
+    let from = Mail::new(envelope.from().cloned(), parameters);
+    connection.command(from).await.map_err(|error| judge(Turn::Sender, &error))?;
+    for to in envelope.to() {
+        connection.command(Rcpt::new(to.clone(), Vec::new())).await.map_err(|error| judge(Turn::Recipient, &error))?;
+    }
+    connection.command(Data).await.map_err(|error| judge(Turn::Content, &error))?;
+    connection.message(&bytes).await.map(drop).map_err(|error| judge(Turn::Content, &error))
 }
 
 fn connector() -> Result<TlsConnector, Failure> {

@@ -8,7 +8,8 @@ use std::{
 };
 
 use lettre::{
-    Message,
+    Address, Message,
+    address::AddressError,
     message::{
         Body, Mailbox, MultiPart, SinglePart,
         header::{ContentTransferEncoding, ContentType, HeaderName, HeaderValue},
@@ -16,7 +17,7 @@ use lettre::{
 };
 
 use super::{Mail, smtp::SmtpServer};
-use crate::{clock::Timestamp, settings::PublicUrl};
+use crate::{Engine, clock::Timestamp, outbound::Outbound, settings::PublicUrl};
 
 const LONGEST_LINE: usize = 998;
 
@@ -27,9 +28,26 @@ pub enum Transport {
 }
 
 pub(super) enum Undelivered {
-    /// Trying again would get the same answer.
+    /// The recipient is refused for good.
     Rejected(String),
-    Later(String),
+    /// This mail has to wait, and others need not.
+    Deferred(String),
+    /// Any other mail would fare the same.
+    ServerFailed(String),
+}
+
+impl Undelivered {
+    pub fn why(self) -> String {
+        let (Self::Rejected(why) | Self::Deferred(why) | Self::ServerFailed(why)) = self;
+        why
+    }
+}
+
+/// This instance, as a conversation with a mail server needs it.
+pub(super) struct Origin<'a> {
+    pub name: &'a str,
+    pub outbound: &'a Outbound,
+    pub now: Timestamp,
 }
 
 /// The `From` of every mail.
@@ -46,7 +64,8 @@ impl FromStr for Sender {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        text.parse().map(Self).map_err(|_| "it must look like id@example.com or Example <id@example.com>")
+        let mailbox = text.parse().and_then(|Mailbox { name, email }| Ok(Mailbox::new(name, in_ascii(email)?)));
+        mailbox.map(Self).map_err(|_| "it must look like id@example.com or Example <id@example.com>")
     }
 }
 
@@ -58,26 +77,26 @@ impl Transport {
     /// Connects and signs in to the mail server, and sends nothing.
     pub async fn check(&self, public_url: &PublicUrl) -> Result<(), String> {
         let Self::Smtp(server) = self else { return Ok(()) };
-        server
-            .send(own_name(public_url), None)
-            .await
-            .map_err(|(Undelivered::Rejected(why) | Undelivered::Later(why))| why)
+        // The time is only for the cache, which is empty.
+        let origin =
+            Origin { name: own_name(public_url), outbound: &Outbound::default(), now: Timestamp::from_millis(0) };
+        server.send(&origin, None).await.map_err(Undelivered::why)
     }
 
-    pub(super) async fn send(
-        &self,
-        public_url: &PublicUrl,
-        from: &Sender,
-        id: &str,
-        mail: &Mail,
-    ) -> Result<(), Undelivered> {
+    pub(super) async fn send(&self, engine: &Engine, from: &Sender, id: &str, mail: &Mail) -> Result<(), Undelivered> {
         let message = message(from, id, mail).map_err(|why| Undelivered::Rejected(one_line(&*why)))?;
         match self {
-            Self::Smtp(server) => server.send(own_name(public_url), Some(&message)).await,
+            Self::Smtp(server) => {
+                let name = own_name(&engine.settings.public_url);
+                server.send(&Origin { name, outbound: &engine.outbound, now: engine.now() }, Some(&message)).await
+            }
             Self::Outbox(folder) => {
                 let (folder, id) = (folder.clone(), id.to_owned());
                 let written = tokio::task::spawn_blocking(move || write_file(&folder, &id, &message.formatted())).await;
-                written.map_err(std::io::Error::other).flatten().map_err(|error| Undelivered::Later(one_line(&error)))
+                written
+                    .map_err(std::io::Error::other)
+                    .flatten()
+                    .map_err(|error| Undelivered::ServerFailed(one_line(&error)))
             }
         }
     }
@@ -91,11 +110,20 @@ pub(super) fn one_line(error: &dyn std::error::Error) -> String {
     error.to_string().chars().filter(|c| !c.is_control()).take(300).collect()
 }
 
+/// With its domain in the form that every mail server takes.
+fn in_ascii(address: Address) -> Result<Address, AddressError> {
+    if address.domain().is_ascii() {
+        return Ok(address);
+    }
+    let domain = url::Host::parse(address.domain()).map_err(|_| AddressError::InvalidDomain)?;
+    Address::new(address.user(), domain.to_string())
+}
+
 fn message(Sender(from): &Sender, id: &str, mail: &Mail) -> Result<Message, Box<dyn std::error::Error + Send + Sync>> {
     let text = SinglePart::builder().header(ContentType::TEXT_PLAIN).body(readable(&mail.text));
     Ok(Message::builder()
         .from(from.clone())
-        .to(Mailbox::new(None, mail.to.parse()?))
+        .to(Mailbox::new(None, in_ascii(mail.to.parse()?)?))
         .subject(&mail.subject)
         .date(Timestamp::from_millis(mail.written_at).to_utc().into())
         // The same at each try, so that a mail that is sent twice shows once.

@@ -2,11 +2,12 @@
 
 use rules::names::Email;
 
-use super::{Letter, Mail, transport::Undelivered};
+use super::{Letter, Mail};
 use crate::{
     Engine, Refusal, Result,
     access::{Admin, Owner},
     audit::{Action, Entry},
+    authority::Authority,
     error::InField,
     new_id,
 };
@@ -15,7 +16,7 @@ impl Engine {
     /// Sends at once, past the queue, so that the mail server's answer can be shown.
     pub async fn send_test_mail(&self, owner: &Owner<'_>, to: &str) -> Result<()> {
         let to = Email::parse(to).in_field("email")?;
-        self.try_mail(None, to.as_str(), Action::SendTestMail.by(owner)).await
+        self.try_mail(&owner.authority(), None, to.as_str(), Action::SendTestMail.by(owner)).await
     }
 
     /// The same through an organization's own server, to the admin themselves.
@@ -23,11 +24,11 @@ impl Engine {
         let entry = Action::SendTestMail.by(admin);
         self.check_admin_of(admin, org, &entry).await?;
         let to = admin.account.email.clone().ok_or(Refusal::malformed("Add an email to your account first."))?;
-        self.try_mail(Some(org), &to, entry.org(org)).await.map(|()| to)
+        self.try_mail(&admin.authority_over(org), Some(org), &to, entry.org(org)).await.map(|()| to)
     }
 
-    async fn try_mail(&self, org: Option<&str>, to: &str, entry: Entry) -> Result<()> {
-        let mut tx = self.write().await?;
+    async fn try_mail(&self, authority: &Authority, org: Option<&str>, to: &str, entry: Entry) -> Result<()> {
+        let mut tx = self.write_as(authority).await?;
         let buckets = [crate::limits::Bucket::new(crate::limits::Limit::Notices, to)];
         tx = self.hold(tx, &buckets, &entry).await?;
         self.count(&mut tx, &buckets).await?;
@@ -35,9 +36,7 @@ impl Engine {
         let mail = Mail::new(to, &Letter::Test, self);
         match self.send_mail(org, &new_id(), &mail).await? {
             Ok(()) => self.write().await?.commit_as(entry.detail(to)).await,
-            Err(Undelivered::Rejected(why) | Undelivered::Later(why)) => {
-                Err(self.refuse(&entry, Refusal::MailNotSent(why)).await)
-            }
+            Err(failure) => Err(self.refuse(&entry, Refusal::MailNotSent(failure.why())).await),
         }
     }
 }

@@ -11,7 +11,6 @@ use crate::{
     Engine, Refusal, Result,
     access::Client,
     clock::Timestamp,
-    proofs,
     services::{self, GrantType, Service},
     tokens::Draft,
 };
@@ -42,7 +41,7 @@ impl Engine {
         let proof = self.read_proof(client, None)?;
         if let Some(proof) = &proof {
             let mut tx = self.write().await?;
-            proofs::spend(&mut tx, proof).await?;
+            self.spend_proof(&mut tx, id, proof).await?;
             tx.commit().await?;
         }
         let key = proof.as_ref().map(|proof| proof.thumbprint.as_str());

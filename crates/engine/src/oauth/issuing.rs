@@ -12,7 +12,6 @@ use crate::{
     db::Writer,
     grants::{self, Admitted, Which},
     limits::{Bucket, Limit},
-    proofs,
     secrets::{Hash, Secret},
     services::{GrantType, Service},
     sessions::{self, Tokens},
@@ -83,7 +82,7 @@ impl Engine {
         }
 
         if let Some(proof) = &issue.proof {
-            proofs::spend(&mut tx, proof).await?;
+            self.spend_proof(&mut tx, &account.id, proof).await?;
         }
         let mut refresh_token = service.check_may_use(GrantType::RefreshToken).is_ok().then(Secret::random);
         if let Some(spent) = issue.replacing {

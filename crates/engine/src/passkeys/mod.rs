@@ -78,11 +78,8 @@ impl Engine {
     pub async fn remove_passkey(&self, user: &Confirmed<'_>, id: &str) -> Result<()> {
         let (mut tx, account) = self.change_account(user).await?;
         let name = queries::delete(&mut tx, &account.id, id).await?.ok_or(Refusal::NoSuchPasskey)?;
-        let left = crate::users::lock(&mut tx, &account.id).await?.guards;
-        if !account.has_password() && !left.has_passkey {
-            return Err(Refusal::LastSignInMethod.into());
-        }
-        if left.must_enrol() {
+        self.check_way_in_left(&mut tx, &account.id).await?;
+        if crate::users::lock(&mut tx, &account.id).await?.guards.must_enrol() {
             return Err(Refusal::LastSecondFactor.into());
         }
         tx.commit_as(Action::RemovePasskey.by(user).target(id).detail(name)).await

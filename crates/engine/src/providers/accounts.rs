@@ -4,35 +4,24 @@ use rules::{
     names::{self, Email, Username},
     roles::Role,
 };
-use serde::Serialize;
 
 use super::{
     Provider,
     flow::{Purpose, State},
+    links,
     upstream::Person,
 };
 use crate::{
     Engine, Refusal, Result,
-    access::{Client, Confirmed, User},
+    access::{Client, User},
     audit::Action,
-    clock::Timestamp,
-    db::{Writer, sql},
+    db::Writer,
     limits::{Bucket, Limit},
     mail::Notice,
     new_id, orgs, registration,
     sites::DEFAULT_ORG,
     users::{self, Account, EmailStanding, UserRecord},
 };
-
-#[derive(Debug, Clone, Serialize, sqlx::FromRow, utoipa::ToSchema)]
-pub struct LinkedAccount {
-    pub id: String,
-    /// The provider's name.
-    pub provider: String,
-    /// What the user goes by there.
-    pub label: Option<String>,
-    pub created_at: Timestamp,
-}
 
 impl Engine {
     /// Gives a transaction that holds the account, and the organization that they sign in for.
@@ -45,16 +34,17 @@ impl Engine {
     ) -> Result<(Writer, Account, Option<String>)> {
         let mut tx = self.write().await?;
         state.spend(&mut tx).await?;
+        provider.check_unchanged(&mut tx).await?;
         tx.lock(&format!("linked_accounts/{}/{}", provider.id, person.subject)).await?;
-        let linked = sql("SELECT user_id FROM linked_accounts WHERE provider_id = $1 AND issuer = $2 AND subject = $3");
-        let account = match linked
-            .bind(&provider.id)
-            .bind(&person.issuer)
-            .bind(&person.subject)
-            .value::<String>(tx.read())
-            .await?
-        {
-            Some(user_id) => users::lock(&mut tx, &user_id).await?,
+        let account = match links::holder(tx.read(), provider, person).await? {
+            Some(user_id) => {
+                let account = users::lock(&mut tx, &user_id).await?;
+                // It may have been unlinked while this waited for the account.
+                if !links::confirm(&mut tx, provider, person).await? {
+                    return Err(Refusal::ProviderUnlinked.into());
+                }
+                account
+            }
             None => self.first_arrival(&mut tx, client, provider, person, &state.purpose).await?,
         };
         expose(&mut tx, provider, &account).await?;
@@ -74,12 +64,13 @@ impl Engine {
         person: &Person,
         purpose: &Purpose,
     ) -> Result<Account> {
-        // An organization's provider says whatever its admin wants, and so is an authority for no address.
-        let email = person
-            .proven_email
-            .as_deref()
-            .filter(|_| provider.org.is_none())
-            .and_then(|email| Email::parse(email).ok());
+        let email = match &person.proven_email {
+            // An organization's provider says whatever its admin wants, and so is an authority for no address.
+            _ if provider.org.is_some() => None,
+            Ok(email) => email.as_deref().and_then(|email| Email::parse(email).ok()),
+            // To go on without it could give a user a second account.
+            Err(failure) => return Err(failure.clone().into()),
+        };
         if let Some(email) = &email {
             tx.lock(&format!("emails/{}", email.as_str())).await?;
         }
@@ -88,6 +79,9 @@ impl Engine {
             .filter(|holder| !holder.awaits_verification);
         let account = match (holder, purpose) {
             (Some(holder), _) => {
+                if links::was_unlinked(tx.read(), &holder.id, person).await? {
+                    return Err(Refusal::ProviderUnlinked.into());
+                }
                 // The address is worth what a mailed link is, which alone does not get past such a passkey.
                 let is_guarded =
                     holder.role == Role::Owner || (holder.guards.is_privileged && holder.guards.has_passkey);
@@ -104,7 +98,7 @@ impl Engine {
             }
             (None, _) => return Err(Refusal::NotAnAdmin.into()),
         };
-        insert(tx, &account.id, provider, person).await?;
+        links::insert(tx, &account.id, provider, person).await?;
         tx.audit(&Action::LinkProvider.from(client).actor(&account.id).detail(&provider.name)).await?;
         Ok(account)
     }
@@ -153,36 +147,11 @@ impl Engine {
     ) -> Result<()> {
         let (mut tx, account) = self.add_to_account(user).await?;
         state.spend(&mut tx).await?;
+        provider.check_unchanged(&mut tx).await?;
         check_serves(provider, &account)?;
-        insert(&mut tx, &account.id, provider, person).await?;
+        links::insert(&mut tx, &account.id, provider, person).await?;
         self.notify(&mut tx, &account, Notice::ProviderLinked, &user.client).await?;
         tx.commit_as(Action::LinkProvider.by(user).detail(&provider.name)).await
-    }
-
-    pub async fn linked_accounts(&self, user: &User) -> Result<Vec<LinkedAccount>> {
-        sql("SELECT a.id, p.name AS provider, a.label, a.created_at FROM linked_accounts a JOIN providers p ON p.id = a.provider_id
-             WHERE a.user_id = $1 ORDER BY a.id")
-        .bind(&user.account.id)
-        .all(self.read())
-        .await
-    }
-
-    pub async fn unlink_account(&self, user: &Confirmed<'_>, id: &str) -> Result<()> {
-        let (mut tx, account) = self.change_account(user).await?;
-        if !sql("DELETE FROM linked_accounts WHERE user_id = $1 AND id = $2")
-            .bind(&account.id)
-            .bind(id)
-            .changes_a_row(&mut tx)
-            .await?
-        {
-            return Err(Refusal::NoSuchLinkedAccount.into());
-        }
-        let others =
-            sql("SELECT COUNT(*) FROM linked_accounts WHERE user_id = $1").bind(&account.id).count(tx.read()).await?;
-        if others == 0 && !account.has_password() && !account.guards.has_passkey {
-            return Err(Refusal::LastSignInMethod.into());
-        }
-        tx.commit_as(Action::UnlinkProvider.by(user).target(id)).await
     }
 }
 
@@ -197,23 +166,4 @@ async fn expose(tx: &mut Writer, provider: &Provider, account: &Account) -> Resu
         Some(org) => users::queries::set_exposure(tx, &account.id, Some(org)).await,
         None => Ok(()),
     }
-}
-
-async fn insert(tx: &mut Writer, user_id: &str, provider: &Provider, person: &Person) -> Result<()> {
-    let is_new = sql("INSERT INTO linked_accounts (id, user_id, provider_id, issuer, subject, label, created_at)
-                      VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT DO NOTHING")
-    .bind(&new_id())
-    .bind(user_id)
-    .bind(&provider.id)
-    .bind(&person.issuer)
-    .bind(&person.subject)
-    .bind(names::optional_label("A name", person.handle.as_deref()).ok().flatten())
-    .bind(tx.now)
-    .changes_a_row(tx)
-    .await?;
-    if is_new { Ok(()) } else { Err(Refusal::ProviderAccountTaken.into()) }
-}
-
-pub(crate) async fn unlink_all(tx: &mut Writer, user_id: &str) -> Result<()> {
-    sql("DELETE FROM linked_accounts WHERE user_id = $1").bind(user_id).execute(tx).await.map(drop)
 }

@@ -3,6 +3,7 @@
 use rules::names;
 use serde::{Deserialize, Serialize};
 
+use super::ProviderSummary;
 use crate::{Refusal, Result, error::InField, outbound::Reach, services::addresses, settings::PublicUrl};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
@@ -30,6 +31,19 @@ pub struct ProviderConfig {
     /// Takes an oidc provider's word for `email_verified`. It counts only for the instance's own.
     #[serde(default)]
     pub trust_email: bool,
+    #[serde(skip)]
+    pub intent: Intent,
+}
+
+/// What saving a provider is meant to do.
+#[derive(Clone, Default)]
+pub enum Intent {
+    /// Add it, or replace the one of that name.
+    #[default]
+    Put,
+    Add,
+    /// Change only what differs from this, which a form showed.
+    Change(Box<ProviderSummary>),
 }
 
 /// A provider's settings, with every default filled in.
@@ -45,7 +59,59 @@ pub(crate) struct Settings {
     pub is_entered_by_owner: bool,
 }
 
+impl Settings {
+    /// Whether a linked account of `issuer` can still arrive. `former` is the configured issuer and the client id
+    /// that it last worked with, if they have been changed since.
+    pub fn knows_accounts_of(&self, issuer: &str, former: Option<(&str, &str)>) -> bool {
+        let is_same = issuer.trim_end_matches('/') == self.issuer;
+        if self.kind != Kind::Microsoft {
+            return is_same;
+        }
+        // Microsoft's accounts have their tenant's issuer, and a subject of their own for each client.
+        let (former_issuer, former_client_id) = former.unwrap_or((&self.issuer, &self.client_id));
+        let admits_tenant = match self.issuer.rsplit('/').nth(1) {
+            Some("common") => true,
+            Some(tenant) if uuid::Uuid::parse_str(tenant).is_ok() => issuer.eq_ignore_ascii_case(&self.issuer),
+            // A domain, or a class of tenants. Only a sign-in shows who is in it.
+            _ => is_same || former_issuer == self.issuer,
+        };
+        admits_tenant && former_client_id == self.client_id && have_one_origin(issuer, &self.issuer)
+    }
+}
+
+pub(super) fn have_one_origin(first: &str, second: &str) -> bool {
+    let origin = |address: &str| url::Url::parse(address).ok().map(|url| url.origin());
+    origin(first) == origin(second)
+}
+
 impl ProviderConfig {
+    /// What to store, given what is stored under its name. Also tells whether that has an address which
+    /// the caller has not seen, and so cannot vouch for.
+    pub(super) fn applied_to(self, stored: Option<&Settings>) -> Result<(Self, bool), Refusal> {
+        fn pick<T: PartialEq + Clone>(typed: &T, shown: &T, stored: &T) -> T {
+            (if typed == shown { stored } else { typed }).clone()
+        }
+        let (shown, stored) = match (self.intent.clone(), stored) {
+            (Intent::Put, _) | (Intent::Add, None) => return Ok((self, false)),
+            (Intent::Add, Some(_)) => return Err(Refusal::ProviderTaken),
+            (Intent::Change(_), None) => return Err(Refusal::NoSuchProvider),
+            (Intent::Change(shown), Some(stored)) => (*shown, stored),
+        };
+        let issuer = pick(&self.issuer, &Some(shown.issuer), &Some(stored.issuer.clone()));
+        let api_url = pick(&self.api_url, &shown.api_url, &stored.api_url);
+        let has_unseen_address = issuer != self.issuer || api_url != self.api_url;
+        let config = Self {
+            kind: Some(stored.kind),
+            client_id: pick(&self.client_id, &shown.client_id, &stored.client_id),
+            label: pick(&self.label, &Some(shown.label), &Some(stored.label.clone())),
+            trust_email: pick(&self.trust_email, &shown.trust_email, &stored.trust_email),
+            issuer,
+            api_url,
+            ..self
+        };
+        Ok((config, has_unseen_address))
+    }
+
     pub(super) fn checked(
         self,
         name: &str,
@@ -89,5 +155,27 @@ impl ProviderConfig {
             api_url,
             is_entered_by_owner,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn microsofts_accounts_are_known_while_their_tenant_is_admitted_and_the_client_is_the_same() {
+        const OWN: &str = "aaaabbbb-0000-cccc-1111-dddd2222eeee";
+        let issuer = |tenant: &str| format!("https://login.microsoftonline.com/{tenant}/v2.0");
+        let knows = |tenant: &str, former: Option<(&str, &str)>| {
+            let config = serde_json::json!({ "client_id": "app", "client_secret": "s", "issuer": issuer(tenant) });
+            let (config, public_url) = (ProviderConfig::deserialize(config), crate::testing::PUBLIC_URL.parse());
+            let settings = config.unwrap().checked("microsoft", &public_url.unwrap(), Reach::Anywhere, true).unwrap();
+            settings.knows_accounts_of(&issuer(OWN), former)
+        };
+        let common = issuer("common");
+        assert!(knows("common", None) && knows("example.com", None) && knows(OWN, Some((&common, "app"))));
+        assert!(!knows(&OWN.replace('a', "f"), None));
+        assert!(!knows("other.example", Some((&common, "app"))));
+        assert!(!knows("common", Some((&common, "another app"))));
     }
 }

@@ -25,6 +25,7 @@ use crate::{
 
 const LIFETIME: Duration = minutes(10);
 const TIME_FOR_ALL_CALLS: Duration = Duration::from_secs(8);
+const TIME_FOR_OPTIONAL_CALLS: Duration = Duration::from_secs(7);
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct State {
@@ -62,6 +63,13 @@ pub enum Arrived {
     Linked,
 }
 
+/// Where someone whose round trip has failed can try again.
+pub enum WayBack {
+    /// On their way to this address.
+    SignIn(ReturnUrl),
+    Account,
+}
+
 impl Engine {
     /// `mark` is the browser's own, if it has one, so that sign-ins in two tabs both finish.
     pub async fn begin_provider_sign_in(
@@ -72,21 +80,32 @@ impl Engine {
         mark: Option<&str>,
     ) -> Result<Departure> {
         let org = self.named_organization(request.get("org")).await?;
+        let then = self.destination_after_provider(request).await?;
+        let provider = self.provider_named(name, org).await?;
+        self.depart(client, &provider, Purpose::SignIn { org: org.map(str::to_owned) }, &then, mark).await
+    }
+
+    /// Where the sign-in that `request` begins is to end.
+    pub async fn destination_after_provider(&self, request: &Parameters) -> Result<ReturnUrl> {
         let service = match request.get("service") {
             Some(slug) => Some(
-                services::queries::by_slug(self.read(), org.unwrap_or(DEFAULT_ORG), slug)
+                services::queries::by_slug(self.read(), request.get("org").unwrap_or(DEFAULT_ORG), slug)
                     .await?
                     .ok_or(Refusal::NoSuchService)?,
             ),
             None => None,
         };
-        let then = match (request.get("redirect_uri"), &service) {
+        Ok(match (request.get("redirect_uri"), &service) {
             (Some(uri), Some(service)) if service.redirects_to(uri) => Self::return_to_service(service, uri, true),
             (Some(_), _) => return Err(Refusal::UnregisteredRedirect.into()),
             (None, _) => to_device_page(request).unwrap_or_else(|| ReturnUrl::or_home(request.get("returnUrl"))),
-        };
-        let provider = self.provider_named(name, org).await?;
-        self.depart(client, &provider, Purpose::SignIn { org: org.map(str::to_owned) }, &then, mark).await
+        })
+    }
+
+    /// The same for an admin's sign-in.
+    pub fn admin_destination(&self, request: &Parameters) -> ReturnUrl {
+        let landing = if self.settings.admin_url.is_some() { "/admin/arrived" } else { "/admin" };
+        to_device_page(request).unwrap_or_else(|| ReturnUrl::or_home(Some(landing)))
     }
 
     /// With the instance's own credentials, for people who are already owners or admins.
@@ -98,8 +117,7 @@ impl Engine {
         mark: Option<&str>,
     ) -> Result<Departure> {
         let org = self.named_organization(request.get("org_slug")).await?.map(str::to_owned);
-        let landing = if self.settings.admin_url.is_some() { "/admin/arrived" } else { "/admin" };
-        let then = to_device_page(request).unwrap_or_else(|| ReturnUrl::or_home(Some(landing)));
+        let then = self.admin_destination(request);
         self.depart(client, &self.provider_named(name, None).await?, Purpose::AdminSignIn { org }, &then, mark).await
     }
 
@@ -172,13 +190,11 @@ impl Engine {
         mark: Option<&str>,
         session: Option<Session>,
     ) -> Result<Arrived> {
-        let state =
-            self.key.unseal::<State>(&format!("provider state {path}"), request.get("state").unwrap_or_default()).ok();
         let is_live = |state: &State| {
             self.now().millis() < state.expires_at
                 && mark.is_some_and(|mark| Hash::of(mark).to_hex() == state.mark_hash)
         };
-        let state = state.filter(is_live).ok_or(Refusal::BadProviderState)?;
+        let state = self.open_state(path, request).filter(is_live).ok_or(Refusal::BadProviderState)?;
         if crate::one_time::is_spent(self.read(), &state.seed).await? {
             return Err(Refusal::BadProviderState.into());
         }
@@ -212,12 +228,25 @@ impl Engine {
         };
         let arrival = crate::sign_in::Arrival {
             org: org.as_deref(),
+            provider_id: Some(&provider.id),
             ..crate::sign_in::Arrival::new(client, rules::sign_in::Proof::Provider)
         };
         Ok(Arrived::SignedIn {
             admission: Box::new(self.admit(tx, &account, arrival).await?),
             then: ReturnUrl::or_home(Some(&state.then)),
         })
+    }
+
+    /// For a callback that has failed. A state that is spent or late still knows where its user was going.
+    pub fn way_back_from_provider(&self, path: &str, request: &Parameters) -> Option<WayBack> {
+        self.open_state(path, request).map(|state| match state.purpose {
+            Purpose::Link { .. } => WayBack::Account,
+            _ => WayBack::SignIn(ReturnUrl::or_home(Some(&state.then))),
+        })
+    }
+
+    fn open_state(&self, path: &str, request: &Parameters) -> Option<State> {
+        self.key.unseal(&format!("provider state {path}"), request.get("state")?).ok()
     }
 
     async fn ask_provider(
@@ -257,6 +286,7 @@ impl Engine {
             redirect_uri: self.settings.public_url.join(path),
             verifier: verifier.expose(),
             nonce: nonce.expose(),
+            optional_until: tokio::time::Instant::now() + TIME_FOR_OPTIONAL_CALLS,
         }
     }
 }

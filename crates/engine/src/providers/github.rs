@@ -1,6 +1,9 @@
 //! GitHub, which speaks OAuth 2 and not OpenID Connect.
 
-use super::upstream::{Person, Upstream, failed, refused, text};
+use reqwest::StatusCode;
+use serde_json::Value;
+
+use super::upstream::{Person, Upstream, failed, json_of, refused, text};
 use crate::Refusal;
 
 pub(super) const SCOPE: &str = "read:user user:email";
@@ -24,7 +27,7 @@ impl Upstream<'_> {
             issuer: self.provider.settings.issuer.clone(),
             // A login can be given up, and taken by someone else.
             subject: user["id"].as_u64().ok_or_else(|| failed("it gave no user id"))?.to_string(),
-            proven_email: self.primary_email(api, token).await?,
+            proven_email: self.optional(self.primary_email(api, token)).await,
             handle: text(&user["login"]),
             name: text(&user["name"]),
         })
@@ -33,8 +36,13 @@ impl Upstream<'_> {
     /// The profile's own `email` is whichever the user has made public, if any.
     async fn primary_email(&self, api: &str, token: &str) -> Result<Option<String>, Refusal> {
         for page in 1..=MOST_PAGES {
-            let emails =
-                self.get(&format!("{api}/user/emails?per_page={EMAILS_PER_PAGE}&page={page}"), Some(token)).await?;
+            let answer =
+                self.ask(&format!("{api}/user/emails?per_page={EMAILS_PER_PAGE}&page={page}"), Some(token)).await?;
+            if lacks_permission(&answer) {
+                tracing::warn!(provider = self.provider.name, "the GitHub App may not read email addresses");
+                break;
+            }
+            let emails = json_of(answer)?;
             let emails = emails.as_array().map_or(&[][..], Vec::as_slice);
             if let Some(primary) = emails.iter().find(|email| email["primary"] == true) {
                 return Ok(text(&primary["email"]).filter(|_| primary["verified"] == true));
@@ -45,4 +53,10 @@ impl Upstream<'_> {
         }
         Ok(None)
     }
+}
+
+/// GitHub also answers 403 to too many requests, which passes.
+fn lacks_permission((status, body): &(StatusCode, Value)) -> bool {
+    matches!(*status, StatusCode::FORBIDDEN | StatusCode::NOT_FOUND)
+        && !body["message"].as_str().is_some_and(|message| message.contains("rate limit"))
 }

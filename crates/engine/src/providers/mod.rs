@@ -4,16 +4,19 @@ mod accounts;
 mod config;
 mod flow;
 mod github;
+mod links;
 mod oidc;
+mod sessions;
 mod upstream;
 
-pub use accounts::LinkedAccount;
-pub(crate) use accounts::unlink_all;
 use config::Settings;
-pub use config::{Kind, ProviderConfig};
-pub use flow::{Arrived, Departure};
+pub use config::{Intent, Kind, ProviderConfig};
+pub use flow::{Arrived, Departure, WayBack};
+pub use links::LinkedAccount;
+pub(crate) use links::unlink_all;
 use rules::{names::SiteId, roles::Role};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
+pub(crate) use sessions::{inherit_provider, note_session};
 
 use crate::{
     Engine, Refusal, Result,
@@ -23,6 +26,7 @@ use crate::{
     error::InField,
     new_id,
     outbound::Reach,
+    secrets::Hash,
 };
 
 /// Other routes under `/auth/`.
@@ -46,6 +50,8 @@ pub(crate) struct Provider {
     name: String,
     settings: Settings,
     reach: Reach,
+    /// Differs after each save.
+    version: String,
 }
 
 impl Provider {
@@ -58,10 +64,17 @@ impl Provider {
             None => format!("/auth/{}/callback", self.name),
         }
     }
+
+    /// What a provider has said counts only if it has not been removed or changed while it was asked.
+    async fn check_unchanged(&self, tx: &mut Writer) -> Result<()> {
+        let select = sql("SELECT sealed_config FROM providers WHERE id = $1").bind(&self.id);
+        let sealed: String = select.value(tx.read()).await?.ok_or(Refusal::NoSuchProvider)?;
+        if version(&sealed) == self.version { Ok(()) } else { Err(Refusal::BadProviderState.into()) }
+    }
 }
 
 /// A provider, without its secret.
-#[derive(Debug, Clone, Serialize, utoipa::ToSchema)]
+#[derive(Debug, Clone, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct ProviderSummary {
     pub name: String,
     /// Null for the instance's own.
@@ -80,6 +93,24 @@ fn place(id: &str) -> String {
     format!("providers/{id}")
 }
 
+fn version(sealed_config: &str) -> String {
+    Hash::of(sealed_config).to_hex()
+}
+
+/// Its links go with it, and the sessions that it has let in.
+async fn remove(tx: &mut Writer, id: &str) -> Result<()> {
+    sessions::end_all(tx, id).await?;
+    sql("DELETE FROM providers WHERE id = $1").bind(id).execute(tx).await.map(drop)
+}
+
+/// Removes an organization's own. Call it in a change of policy.
+pub(crate) async fn remove_all_of(tx: &mut Writer, org: &str) -> Result<()> {
+    for id in sql("SELECT id FROM providers WHERE org = $1").bind(org).column::<String>(tx.read()).await? {
+        remove(tx, &id).await?;
+    }
+    Ok(())
+}
+
 impl Engine {
     /// Sets or removes one of the instance's own, and gives them all.
     pub async fn set_provider(
@@ -88,13 +119,13 @@ impl Engine {
         name: &str,
         config: Option<ProviderConfig>,
     ) -> Result<Vec<ProviderSummary>> {
-        let mut tx = self.write().await?;
+        let mut tx = self.change_policy(&owner.authority()).await?;
         self.store_provider(&mut tx, owner, None, name, config, Reach::Anywhere).await?;
         tx.commit().await?;
         self.offered_providers(None).await
     }
 
-    /// Removing one also unlinks every account from it.
+    /// Call it in a change of policy. Removing one also unlinks every account from it, and ends its sessions.
     pub(crate) async fn store_provider(
         &self,
         tx: &mut Writer,
@@ -112,26 +143,33 @@ impl Engine {
             );
         }
         tx.lock("providers").await?;
-        let known = sql("SELECT id FROM providers WHERE org = $1 AND name = $2")
-            .bind(scope)
-            .bind(name)
-            .value::<String>(tx.read())
-            .await?;
+        let select = sql("SELECT id, sealed_config FROM providers WHERE org = $1 AND name = $2");
+        let known: Option<(String, String)> = select.bind(scope).bind(name).optional(tx.read()).await?;
         let detail = if let Some(config) = config {
+            let stored: Option<Settings> =
+                known.as_ref().map(|(id, sealed)| self.key.unseal(&place(id), sealed)).transpose()?;
+            let (config, has_unseen_address) = config.applied_to(stored.as_ref())?;
             if known.is_none()
                 && sql("SELECT COUNT(*) FROM providers WHERE org = $1").bind(scope).count(tx.read()).await?
                     >= MOST_PER_ORG
             {
                 return Err(Refusal::malformed("There can be at most 20 providers.").into());
             }
-            let settings = config.checked(name, &self.settings.public_url, reach, by.account.role == Role::Owner)?;
-            let id = known.unwrap_or_else(new_id);
+            let is_entered_by_owner = by.account.role == Role::Owner
+                && (!has_unseen_address || stored.as_ref().is_some_and(|stored| stored.is_entered_by_owner));
+            let settings = config.checked(name, &self.settings.public_url, reach, is_entered_by_owner)?;
+            let id = known.map_or_else(new_id, |(id, _)| id);
+            if let Some(former) =
+                stored.filter(|stored| stored.issuer != settings.issuer || stored.client_id != settings.client_id)
+            {
+                links::note_former(tx, &id, &former).await?;
+            }
             let save = sql("INSERT INTO providers (id, org, name, sealed_config) VALUES ($1, $2, $3, $4)
                             ON CONFLICT (id) DO UPDATE SET sealed_config = $4");
             save.bind(&id).bind(scope).bind(name).bind(&self.key.seal(&place(&id), &settings)?).execute(tx).await?;
             settings.issuer
         } else {
-            sql("DELETE FROM providers WHERE id = $1").bind(&known.ok_or(Refusal::NoSuchProvider)?).execute(tx).await?;
+            remove(tx, &known.ok_or(Refusal::NoSuchProvider)?.0).await?;
             "removed".to_owned()
         };
         let entry = Action::ChangeProvider.by(by).target(name).detail(detail);
@@ -188,7 +226,14 @@ impl Engine {
         let open = |(id, org, name, sealed, allows_private): (String, String, String, String, i64)| {
             let settings: Settings = self.key.unseal(&place(&id), &sealed)?;
             let reach = Reach::new(settings.is_entered_by_owner || allows_private == 1);
-            Ok(Provider { id, org: Some(org).filter(|org| !org.is_empty()), name, settings, reach })
+            Ok(Provider {
+                id,
+                org: Some(org).filter(|org| !org.is_empty()),
+                name,
+                settings,
+                reach,
+                version: version(&sealed),
+            })
         };
         select.all(self.read()).await?.into_iter().map(open).collect()
     }

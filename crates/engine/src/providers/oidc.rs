@@ -6,6 +6,7 @@ use serde_json::Value;
 
 use super::{
     Kind,
+    config::have_one_origin,
     upstream::{Person, Upstream, failed, refused, text},
 };
 use crate::Refusal;
@@ -28,13 +29,20 @@ pub(super) struct Discovery {
 
 impl Upstream<'_> {
     pub async fn discover(&self) -> Result<Discovery, Refusal> {
+        let url = self.discovery_url();
+        self.read_discovery(self.document(&url).await?).inspect_err(|_| self.forget_document(&url))
+    }
+
+    fn discovery_url(&self) -> String {
+        format!("{}/.well-known/openid-configuration", self.provider.settings.issuer)
+    }
+
+    fn read_discovery(&self, document: Value) -> Result<Discovery, Refusal> {
         let settings = &self.provider.settings;
-        let document = self.get(&format!("{}/.well-known/openid-configuration", settings.issuer), None).await?;
         let discovery = Discovery::deserialize(document).map_err(|_| failed("its discovery document is incomplete"))?;
         // Microsoft's names a template, or the tenant's id where the address has its domain.
-        let origin = |issuer: &str| url::Url::parse(issuer).ok().map(|url| url.origin());
         let is_own = match settings.kind {
-            Kind::Microsoft => origin(&discovery.issuer) == origin(&settings.issuer),
+            Kind::Microsoft => have_one_origin(&discovery.issuer, &settings.issuer),
             _ => discovery.issuer.trim_end_matches('/') == settings.issuer,
         };
         if !is_own {
@@ -55,30 +63,42 @@ impl Upstream<'_> {
         let methods = discovery.token_endpoint_auth_methods_supported.as_ref();
         let by_basic = self.provider.settings.kind == Kind::Oidc
             && methods.is_none_or(|methods| methods.iter().any(|method| method == "client_secret_basic"));
-        let tokens = self.trade_code(&discovery.token_endpoint, code, by_basic).await?;
+        let tokens = self.trade_code(&discovery.token_endpoint, code, by_basic).await;
+        if matches!(tokens, Err(Refusal::ProviderFailed(_))) {
+            // The endpoint may have moved.
+            self.forget_document(&self.discovery_url());
+        }
+        let tokens = tokens?;
         let (issuer, mut claims) =
             self.verify_id_token(&discovery, tokens["id_token"].as_str().unwrap_or_default()).await?;
 
-        // A provider that follows the standard closely keeps the profile out of the ID token.
-        if let (Kind::Oidc, true, Some(url)) =
-            (self.provider.settings.kind, claims["email"].is_null(), &discovery.userinfo_endpoint)
-        {
-            let profile = self.get(url, tokens["access_token"].as_str()).await?;
-            if profile["sub"] != claims["sub"] {
-                return Err(refused("its userinfo is about someone else"));
+        // A provider may keep the whole profile out of the ID token, or as Okta does, only `email_verified`.
+        let (settings, mut failure) = (&self.provider.settings, None);
+        let is_thin = claims["email"].is_null() || (settings.trust_email && claims["email_verified"].is_null());
+        if let (Kind::Oidc, true, Some(url)) = (settings.kind, is_thin, &discovery.userinfo_endpoint) {
+            match self.optional(self.userinfo(url, tokens["access_token"].as_str())).await {
+                Ok(profile) if profile["sub"] == claims["sub"] => fill_in(&mut claims, &profile),
+                Ok(_) => return Err(refused("its userinfo is about someone else")),
+                // Unless its emails are trusted, it could have given no more than a name.
+                Err(why) => failure = Some(why).filter(|_| settings.trust_email),
             }
-            claims = profile;
         }
         let email = text(&claims["email"]);
+        let proven_email = email.clone().filter(|email| self.is_authority_for(email, &claims));
         Ok(Person {
             issuer,
             subject: text(&claims["sub"])
                 .filter(|sub| sub.len() <= 255)
                 .ok_or_else(|| refused("its ID token has no subject"))?,
-            proven_email: email.clone().filter(|email| self.is_authority_for(email, &claims)),
+            proven_email: failure.map_or(Ok(proven_email), Err),
             handle: email.or_else(|| text(&claims["preferred_username"])),
             name: text(&claims["name"]),
         })
+    }
+
+    async fn userinfo(&self, url: &str, access_token: Option<&str>) -> Result<Value, Refusal> {
+        let profile = self.get(url, access_token).await?;
+        if profile["sub"].is_string() { Ok(profile) } else { Err(failed("its userinfo has no subject")) }
     }
 
     /// Gives the issuer in its one spelling, and the claims.
@@ -93,12 +113,20 @@ impl Upstream<'_> {
         // Checked below, against the injected clock.
         validation.validate_exp = false;
 
-        let set = self.get(&discovery.jwks_uri, None).await?;
-        let keys = set["keys"].as_array().into_iter().flatten().filter_map(|key| Jwk::deserialize(key).ok());
-        let mut keys = keys.filter(|key| header.kid.is_none() || key.common.key_id == header.kid).take(8);
-        let claims = keys
-            .find_map(|key| jsonwebtoken::decode::<Value>(token, &DecodingKey::from_jwk(&key).ok()?, &validation).ok());
-        let claims = claims.ok_or_else(|| refused("its ID token has the wrong signature or audience"))?.claims;
+        let verify = |set: Value| {
+            let keys = set["keys"].as_array().into_iter().flatten().filter_map(|key| Jwk::deserialize(key).ok());
+            let mut keys = keys.filter(|key| header.kid.is_none() || key.common.key_id == header.kid).take(8);
+            keys.find_map(|key| {
+                jsonwebtoken::decode::<Value>(token, &DecodingKey::from_jwk(&key).ok()?, &validation).ok()
+            })
+        };
+        let mut verified = verify(self.document(&discovery.jwks_uri).await?);
+        if verified.is_none() {
+            // The provider may have a new key.
+            self.forget_document(&discovery.jwks_uri);
+            verified = verify(self.document(&discovery.jwks_uri).await?);
+        }
+        let claims = verified.ok_or_else(|| refused("its ID token has the wrong signature or audience"))?.claims;
 
         let issuer = match (settings.kind, claims["tid"].as_str()) {
             (Kind::Microsoft, Some(tenant)) => discovery.issuer.replace(TENANT, tenant),
@@ -137,6 +165,20 @@ impl Upstream<'_> {
             // Without it, a tenant's admin can enter any address.
             Kind::Microsoft => is_true("xms_edov"),
             Kind::Oidc | Kind::Github => self.provider.settings.trust_email && is_true("email_verified"),
+        }
+    }
+}
+
+/// Adds userinfo's claims to the ID token's.
+fn fill_in(claims: &mut Value, profile: &Value) {
+    let Some(claims) = claims.as_object_mut() else { return };
+    // The token's word is not about an address that only userinfo gives.
+    if !profile["email"].is_null() {
+        claims.remove("email_verified");
+    }
+    for name in ["email", "email_verified", "name", "preferred_username"] {
+        if !profile[name].is_null() {
+            claims.insert(name.to_owned(), profile[name].clone());
         }
     }
 }

@@ -1,17 +1,22 @@
 //! What talking to any provider shares.
 
-use reqwest::{Method, RequestBuilder};
+use std::time::Duration;
+
+use reqwest::{Method, RequestBuilder, StatusCode};
 use serde_json::Value;
+use tokio::time::{Instant, timeout_at};
 
 use super::Provider;
-use crate::{Engine, Refusal, outbound, services::addresses};
+use crate::{Engine, Refusal, clock::minutes, outbound, services::addresses};
+
+const DOCUMENT_LIFETIME: Duration = minutes(10);
 
 /// Who a provider says has signed in.
 pub(super) struct Person {
     pub issuer: String,
     pub subject: String,
-    /// Only one that the provider is an authority for.
-    pub proven_email: Option<String>,
+    /// Only one that the provider is an authority for. A failure to learn it stops only a sign-in that needs it.
+    pub proven_email: Result<Option<String>, Refusal>,
     /// What they go by there: a login, or an email that may be unproven.
     pub handle: Option<String>,
     pub name: Option<String>,
@@ -24,6 +29,8 @@ pub(super) struct Upstream<'a> {
     pub redirect_uri: String,
     pub verifier: &'a str,
     pub nonce: &'a str,
+    /// When to give up a call that the sign-in may be able to do without.
+    pub optional_until: Instant,
 }
 
 impl Upstream<'_> {
@@ -38,12 +45,40 @@ impl Upstream<'_> {
         checked.map(drop).map_err(|_| failed("it names an address that is not https"))
     }
 
-    pub async fn get(&self, url: &str, access_token: Option<&str>) -> Result<Value, Refusal> {
+    pub async fn ask(&self, url: &str, access_token: Option<&str>) -> Result<(StatusCode, Value), Refusal> {
         let request = access_token.into_iter().fold(self.request(Method::GET, url)?, RequestBuilder::bearer_auth);
-        match outbound::send(request).await.map_err(Refusal::ProviderFailed)? {
-            (status, body) if status.is_success() && !body.is_null() => Ok(body),
-            (status, _) => Err(failed(format!("it answered {status}, or not JSON"))),
-        }
+        outbound::send(request).await.map_err(Refusal::ProviderFailed)
+    }
+
+    pub async fn get(&self, url: &str, access_token: Option<&str>) -> Result<Value, Refusal> {
+        json_of(self.ask(url, access_token).await?)
+    }
+
+    /// A document that is the same for every sign-in, from the cache if it is there.
+    pub async fn document(&self, url: &str) -> Result<Value, Refusal> {
+        let call = async {
+            let document = self.get(url, None).await.map_err(|why| why.detail().unwrap_or_default().to_owned())?;
+            Ok((document.to_string(), DOCUMENT_LIFETIME))
+        };
+        let text = self.engine.outbound.answers.get(&self.cache_key(url), self.engine.now(), call).await;
+        Ok(serde_json::from_str(&text.map_err(Refusal::ProviderFailed)?).unwrap_or_default())
+    }
+
+    pub fn forget_document(&self, url: &str) {
+        self.engine.outbound.answers.forget(&self.cache_key(url));
+    }
+
+    /// Saving a provider, or changing what it may reach, starts afresh on every replica.
+    fn cache_key(&self, url: &str) -> String {
+        format!("{} {:?} {url}", self.provider.version, self.provider.reach)
+    }
+
+    /// Runs a call that the sign-in may be able to do without, and so ends it before the sign-in's time is up.
+    pub async fn optional<T>(&self, call: impl Future<Output = Result<T, Refusal>>) -> Result<T, Refusal> {
+        let outcome = timeout_at(self.optional_until, call).await.unwrap_or_else(|_| Err(failed("it took too long")));
+        outcome.inspect_err(|failure| {
+            tracing::warn!(provider = self.provider.name, why = failure.detail(), "a provider did not give a profile");
+        })
     }
 
     /// Sends the client's secret in the body, or by Basic.
@@ -70,6 +105,14 @@ impl Upstream<'_> {
             _ if status.is_success() && body.is_object() => Ok(body),
             _ => Err(failed(format!("its token endpoint answered {status}"))),
         }
+    }
+}
+
+pub(super) fn json_of((status, body): (StatusCode, Value)) -> Result<Value, Refusal> {
+    if status.is_success() && !body.is_null() {
+        Ok(body)
+    } else {
+        Err(failed(format!("it answered {status}, or not JSON")))
     }
 }
 

@@ -164,6 +164,7 @@ impl Refusal {
             DeviceCodeExpired => (Code::DeviceCodeExpired, "This device code has expired. Start again."),
 
             NoSuchProvider => (Code::NotFound, "There is no such sign-in provider."),
+            ProviderTaken => (Code::Conflict, "A provider with that name already exists. Choose another name, or edit that one."),
             BadProviderState => (Code::BadRequest, "This sign-in took too long, was already finished, or began in another browser. Start again."),
             ProviderCancelled => (Code::BadRequest, "The sign-in was cancelled at the provider. Try again whenever you are ready."),
             ProviderRefused(_) => (Code::BadRequest, "The provider did not confirm the sign-in. Try again, or use another way to sign in."),
@@ -171,6 +172,8 @@ impl Refusal {
             ProviderEmailTaken => (Code::Conflict, "An account here already has that email. Sign in to it another way, and link the provider on its account page."),
             ProviderNotForUser => (Code::Forbidden, "An organization's own provider is only for people who belong to it alone and are not owners. Use another way to sign in."),
             ProviderAccountTaken => (Code::Conflict, "That provider account is already linked to an account here."),
+            ProviderUnlinked => (Code::Conflict, "That provider account was unlinked, and no longer signs you in. Sign in another way, and link it again on your account page."),
+            TooManyLinkedAccounts => (Code::Conflict, "You can have at most 40 linked accounts. Unlink one first."),
             SignedInAsAnother => (Code::Conflict, "This browser is signed in to another account. Sign out first, if you mean to switch."),
             NoSuchLinkedAccount => (Code::NotFound, "You have no such linked account."),
         }

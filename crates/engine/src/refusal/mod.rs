@@ -219,6 +219,7 @@ pub enum Refusal {
 
     // Providers
     NoSuchProvider,
+    ProviderTaken,
     BadProviderState,
     ProviderCancelled,
     ProviderRefused(String),
@@ -226,6 +227,8 @@ pub enum Refusal {
     ProviderEmailTaken,
     ProviderNotForUser,
     ProviderAccountTaken,
+    ProviderUnlinked,
+    TooManyLinkedAccounts,
     SignedInAsAnother,
     NoSuchLinkedAccount,
 }
@@ -266,6 +269,7 @@ impl Refusal {
             WrongTotp | TotpReplayed | WrongBackupCode | WrongMailedCode | WrongCodeWithPassword => "code",
             Malformed(sentence) => sentence.strip_prefix('`')?.split('`').next()?,
             SiteTaken => "id",
+            ProviderTaken => "name",
             OrganizationTaken | OrganizationBeingDeleted | ServiceTaken => "slug",
             HostTaken | OwnHost => "proxy_hosts",
             BadProof(_) => "dpop",

@@ -89,6 +89,7 @@ impl Engine {
             queries::insert(&mut tx, client, &account.id, org, rules::sign_in::Proof::Device, Stage::Complete).await?;
         self.trim_sessions(&mut tx, &account.id, &id).await?;
         queries::mark_authenticated(&mut tx, &id, approver.authenticated_at).await?;
+        crate::providers::inherit_provider(&mut tx, &id, &approver.id).await?;
         queries::add_refresh_token(&mut tx, &id, &secret.hash()).await?;
         tx.audit(&Action::SignIn.from(client).actor(&account.id).target(&account.id).detail("device approval")).await?;
         self.commit_tokens(tx, account, &id, &secret, None).await

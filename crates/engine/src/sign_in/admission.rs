@@ -38,20 +38,22 @@ pub(crate) struct Arrival<'a> {
     /// A second factor that came with the proof.
     pub code: Option<Code>,
     pub org: Option<&'a str>,
+    /// The provider that gave the proof.
+    pub provider_id: Option<&'a str>,
     /// The caller cannot come back with a second factor, so one that is due refuses the sign-in.
     pub is_one_step: bool,
 }
 
 impl<'a> Arrival<'a> {
     pub fn new(client: &'a Client, proof: Proof) -> Self {
-        Self { client, proof, code: None, org: None, is_one_step: false }
+        Self { client, proof, code: None, org: None, provider_id: None, is_one_step: false }
     }
 }
 
 impl Engine {
     /// Applies every check that follows a good proof, starts the session and commits.
     pub(crate) async fn admit(&self, mut tx: Writer, account: &Account, arrival: Arrival<'_>) -> Result<Admission> {
-        let Arrival { client, proof, code, org, is_one_step } = arrival;
+        let Arrival { client, proof, code, org, provider_id, is_one_step } = arrival;
         // By method, so that someone who has only the password cannot use up the passkey's.
         self.charge(&mut tx, Bucket::new(Limit::AccountActions, &format!("{}/{}", account.id, proof.as_str()))).await?;
         let (score, mut verdict) = self.assess(&mut tx, account, client).await?;
@@ -88,6 +90,9 @@ impl Engine {
         }
 
         let session_id = sessions::queries::insert(&mut tx, client, &account.id, org, proof, stage).await?;
+        if let Some(provider_id) = provider_id {
+            crate::providers::note_session(&mut tx, &session_id, provider_id).await?;
+        }
         let admission = self.admission_at(&mut tx, client, session_id, &account.id, stage).await?;
         let action = if stage.awaits_second_factor() { Action::FirstFactor } else { Action::SignIn };
         tx.commit_as(entry(action).actor(&account.id)).await?;

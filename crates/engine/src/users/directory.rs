@@ -30,6 +30,8 @@ pub struct Profile {
     pub disabled: bool,
     /// Whether they have an authenticator app or a passkey.
     pub second_factor: bool,
+    #[serde(rename = "passkeyEnrolled")]
+    pub passkey_enrolled: bool,
     /// An admin sees only those of their own organizations.
     pub memberships: Vec<Membership>,
     pub created_at: Timestamp,
@@ -150,6 +152,7 @@ impl Engine {
             email_verified: account.is_email_verified,
             disabled: account.is_disabled,
             second_factor: account.guards.has_totp || account.guards.has_passkey,
+            passkey_enrolled: account.guards.has_passkey,
             last_sign_in_at: account.last_sign_in.map(|(_, at)| at),
             created_at: account.created_at,
             id: account.id,

@@ -14,21 +14,48 @@ use super::*;
 
 pub struct Upstream {
     pub url: String,
-    key: EncodingKey,
+    state: Arc<Mutex<State>>,
     /// Every logout token that has come. The first is answered with 503.
     pub logouts: Arc<Mutex<Vec<String>>>,
+}
+
+struct State {
+    key: EncodingKey,
+    userinfo: Option<(StatusCode, Value)>,
+    /// `discovery` or `keys`, for each time that one was fetched.
+    fetched: Vec<&'static str>,
+}
+
+fn new_key() -> EncodingKey {
+    let pair = EcdsaKeyPair::generate(&ECDSA_P256_SHA256_FIXED_SIGNING).unwrap();
+    EncodingKey::from_ec_der(pair.to_pkcs8v1().unwrap().as_ref())
 }
 
 impl Upstream {
     pub async fn start() -> Self {
         let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
         let url = format!("http://{}", listener.local_addr().unwrap());
-        let key = EncodingKey::from_ec_der(
-            EcdsaKeyPair::generate(&ECDSA_P256_SHA256_FIXED_SIGNING).unwrap().to_pkcs8v1().unwrap().as_ref(),
-        );
-        let keys = json!({ "keys": [Jwk::from_encoding_key(&key, Algorithm::ES256).unwrap()] });
-        let at = |path| format!("{url}{path}");
-        let discovery = json!({ "issuer": url, "authorization_endpoint": at("/authorize"), "token_endpoint": at("/token"), "jwks_uri": at("/keys") });
+        let state = Arc::new(Mutex::new(State { key: new_key(), userinfo: None, fetched: Vec::new() }));
+        let (shared, issuer) = (Arc::clone(&state), url.clone());
+        let discovery = async move || {
+            let (mut state, at) = (shared.lock().unwrap(), |path: &str| format!("{issuer}{path}"));
+            state.fetched.push("discovery");
+            axum::Json(json!({
+                "issuer": issuer, "authorization_endpoint": at("/authorize"), "token_endpoint": at("/token"),
+                "jwks_uri": at("/keys"), "userinfo_endpoint": state.userinfo.as_ref().map(|_| at("/userinfo")),
+            }))
+        };
+        let shared = Arc::clone(&state);
+        let keys = async move || {
+            let mut state = shared.lock().unwrap();
+            state.fetched.push("keys");
+            axum::Json(json!({ "keys": [Jwk::from_encoding_key(&state.key, Algorithm::ES256).unwrap()] }))
+        };
+        let shared = Arc::clone(&state);
+        let userinfo = async move || {
+            let (status, body) = shared.lock().unwrap().userinfo.clone().unwrap();
+            (status, axum::Json(body))
+        };
         let logouts = Arc::<Mutex<Vec<String>>>::default();
         let received = Arc::clone(&logouts);
         let take_logout = async move |form: String| {
@@ -37,8 +64,9 @@ impl Upstream {
             if received.len() == 1 { StatusCode::SERVICE_UNAVAILABLE } else { StatusCode::OK }
         };
         let router = Router::new()
-            .route("/.well-known/openid-configuration", get(axum::Json(discovery)))
-            .route("/keys", get(axum::Json(keys)))
+            .route("/.well-known/openid-configuration", get(discovery))
+            .route("/keys", get(keys))
+            .route("/userinfo", get(userinfo))
             // A code is the ID token that it stands for.
             .route(
                 "/token",
@@ -46,7 +74,21 @@ impl Upstream {
             )
             .route("/logout", post(take_logout));
         tokio::spawn(axum::serve(listener, router).into_future());
-        Self { url, key, logouts }
+        Self { url, state, logouts }
+    }
+
+    /// Its discovery document names a userinfo endpoint only after this.
+    pub fn set_userinfo(&self, status: u16, body: Value) {
+        self.state.lock().unwrap().userinfo = Some((StatusCode::from_u16(status).unwrap(), body));
+    }
+
+    pub fn rotate_key(&self) {
+        self.state.lock().unwrap().key = new_key();
+    }
+
+    /// Which of its documents have been fetched since this was last asked.
+    pub fn fetched(&self) -> String {
+        std::mem::take(&mut self.state.lock().unwrap().fetched).join(" ")
     }
 
     pub fn config(&self, trust_email: bool) -> Value {
@@ -58,7 +100,8 @@ impl Upstream {
         let asked = query(departure);
         let mut claims = json!({ "iss": self.url, "aud": "doorward", "sub": "1", "exp": 9_000_000_000_u64, "nonce": asked["nonce"] });
         claims.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
-        let code = jsonwebtoken::encode(&Header::new(Algorithm::ES256), &claims, &self.key).unwrap();
+        let code =
+            jsonwebtoken::encode(&Header::new(Algorithm::ES256), &claims, &self.state.lock().unwrap().key).unwrap();
         format!(
             "{}?code={code}&state={}",
             asked.text("redirect_uri").strip_prefix(PUBLIC_URL).unwrap(),
