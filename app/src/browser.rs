@@ -2,37 +2,18 @@
 //!
 //! Every page works without any of this.
 
-use leptos::{ev, prelude::*};
+use leptos::prelude::*;
 use rules::{return_url::ReturnUrl, wire::ErrorCode};
 use wasm_bindgen::{JsCast, JsValue};
-use web_sys::{Element, HtmlFormElement};
+use web_sys::Element;
 
 use crate::action::Problem;
-
-const BUSY: &str = "aria-busy";
 
 pub fn enhance_page() {
     localise_times();
     // The page is about work that is still going on.
     for_each("[data-reload]", |_| {
         set_timeout(|| drop(window().location().reload()), std::time::Duration::from_secs(1))
-    });
-
-    // A form that is on its way shows it, and is not sent twice.
-    window_event_listener(ev::submit, |event| {
-        let Some(form) = event.target().and_then(|target| target.dyn_into::<HtmlFormElement>().ok()) else {
-            return;
-        };
-        if form.has_attribute(BUSY) {
-            event.prevent_default();
-        } else if !event.default_prevented() {
-            let _ = form.set_attribute(BUSY, "true");
-            let _ = event.submitter().map(|button| button.set_attribute(BUSY, "true"));
-        }
-    });
-    // The back button restores a page as it was left.
-    window_event_listener_untyped("pageshow", |_| {
-        for_each("form[aria-busy], form [aria-busy]", |element| drop(element.remove_attribute(BUSY)));
     });
 }
 
@@ -46,7 +27,7 @@ pub(crate) fn localise_times() {
     });
 }
 
-fn for_each(selector: &str, action: impl Fn(Element)) {
+pub(crate) fn for_each(selector: &str, action: impl FnMut(Element)) {
     if let Ok(nodes) = document().query_selector_all(selector) {
         (0..nodes.length()).filter_map(|index| nodes.item(index)?.dyn_into().ok()).for_each(action);
     }
@@ -64,7 +45,9 @@ pub(crate) fn sentence_or_detour(problem: Problem) -> Option<String> {
         _ => return Some(problem.0.error),
     };
     let location = window().location();
-    let here = location.pathname().unwrap_or_default() + &location.search().unwrap_or_default();
+    let here = location.pathname().unwrap_or_default()
+        + &location.search().unwrap_or_default()
+        + &location.hash().unwrap_or_default();
     go_to(&ReturnUrl::or_home(Some(&here)).via(detour));
     None
 }

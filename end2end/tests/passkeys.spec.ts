@@ -91,6 +91,8 @@ test("a recovery link, and later a backup code, each lead to a new passkey", asy
   await arriveAt(page, "Recover your account");
   await inspect(page, "recover");
   await submit(page, { "Email or username": "member", "Backup code": code }, "Continue");
+  await expect(page.getByRole("checkbox", { name: "Chrome on Linux" })).toBeChecked();
+  await inspect(page, "recover-old-passkeys");
   await press(page, "Create a passkey");
   await arriveAt(page, "Your machines");
 
@@ -98,4 +100,5 @@ test("a recovery link, and later a backup code, each lead to a new passkey", asy
   await inspect(page, "confirm");
   await press(page, "Confirm with a passkey");
   await expect(page.getByText("7 codes left")).toBeVisible();
+  await expect(page.getByRole("link", { name: "Edit Chrome on Linux" }), "the lost one is gone").toHaveCount(1);
 });

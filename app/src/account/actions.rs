@@ -1,17 +1,21 @@
 use leptos::prelude::*;
 #[cfg(feature = "ssr")]
 use {
-    crate::{sign_in::actions::proceed, web::act},
+    crate::{mailed_links::spending::change_by_link, sign_in::actions::proceed, web::act},
     rules::{return_url::ReturnUrl, roles::Role},
 };
 
 use crate::action::{Next, Problem};
 
 #[server(prefix = "/fn", endpoint = "set-password")]
-pub async fn set_password(new_password: String, return_url: Option<String>) -> Result<Next, Problem> {
+pub async fn set_password(
+    new_password: String,
+    return_url: Option<String>,
+    #[server(default)] remove_passkeys: Vec<String>,
+) -> Result<Next, Problem> {
     act(|visit| async move {
         let session = visit.session().await?;
-        let next = match visit.engine.set_password(&session.enroller()?, &new_password).await? {
+        let next = match visit.engine.set_password(&session.enroller()?, &new_password, &remove_passkeys).await? {
             Some(admission) => proceed(&visit, &admission, return_url).await?,
             None if session.account().role == Role::Owner && !session.account().guards.has_totp => {
                 Next::to(ReturnUrl::or_home(Some("/account")).via("/account/totp"))
@@ -56,7 +60,8 @@ pub async fn request_email_change(email: String) -> Result<Next, Problem> {
 #[server(prefix = "/fn", endpoint = "confirm-email-change")]
 pub async fn confirm_email_change(token: String) -> Result<Next, Problem> {
     act(|visit| async move {
-        visit.engine.confirm_email_change(&visit.user().await?, &token).await?;
+        let user = visit.user().await?;
+        change_by_link(&visit, &token, None, visit.engine.confirm_email_change(&user, &token)).await?;
         visit.done("Your email is changed.", "/account").await
     })
     .await

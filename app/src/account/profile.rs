@@ -5,6 +5,7 @@ use leptos::{prelude::*, server_fn::ServerFn};
 
 use super::actions::{ConfirmEmailChange, RequestEmailChange, SetDisplayName};
 use crate::{
+    mailed_links::spending::REPEATABLE,
     ui::{
         BackLink, Card, Glyph,
         form::{Field, Form, Hidden, Kind, Submit},
@@ -32,7 +33,8 @@ fn name_view(name: Option<String>) -> impl IntoView {
 pub async fn email(visit: Visit) -> Shown {
     let user = visit.user().await?;
     let page = match visit.query("token") {
-        Some(token) => {
+        Some(_) => {
+            let token = visit.open_link();
             Page::new("Confirm your new email", (visit.engine.pending_email(&user, &token).await?, token), confirm_view)
         }
         None => Page::new("Your email", user.confirmed()?.account().clone(), email_view),
@@ -61,7 +63,7 @@ fn email_view(account: Account) -> impl IntoView {
 fn confirm_view((email, token): (String, String)) -> impl IntoView {
     view! {
         <Card title="Confirm your new email" lead=format!("Your account will use {email}.") glyph=Glyph::Mail>
-            <Form action=ConfirmEmailChange::PATH>
+            <Form action=ConfirmEmailChange::PATH class=REPEATABLE>
                 <Hidden name="token" value=token />
                 <Submit label="Use this address" />
             </Form>

@@ -3,15 +3,17 @@ use leptos::prelude::*;
 use crate::action::{Next, Problem};
 #[cfg(feature = "ssr")]
 use {
-    crate::{sign_in::actions::proceed, web::act},
+    super::spending::{change_by_link, sign_in_by_link},
+    crate::web::act,
     rules::return_url::ReturnUrl,
 };
 
 #[server(prefix = "/fn", endpoint = "request-magic-link")]
 pub async fn request_magic_link(email: String, return_url: Option<String>) -> Result<Next, Problem> {
     act(|visit| async move {
-        visit.engine.request_magic_link(&visit.client, &email, &ReturnUrl::or_home(return_url.as_deref())).await?;
-        Ok(Next::to("/magic-link?sent=1"))
+        let then = ReturnUrl::or_home(return_url.as_deref());
+        visit.engine.request_magic_link(&visit.client, &email, &then).await?;
+        Ok(Next::to(then.via("/magic-link?sent=1")))
     })
     .await
 }
@@ -19,18 +21,28 @@ pub async fn request_magic_link(email: String, return_url: Option<String>) -> Re
 #[server(prefix = "/fn", endpoint = "sign-in-with-magic-link")]
 pub async fn sign_in_with_magic_link(token: String, return_url: Option<String>) -> Result<Next, Problem> {
     act(|visit| async move {
-        let (admission, asked_for) = visit.engine.sign_in_with_magic_link(&visit.client, &token).await?;
-        let return_url = return_url.as_deref().and_then(ReturnUrl::parse).unwrap_or(asked_for);
-        proceed(&visit, &admission, Some(return_url.as_str().to_owned())).await
+        let spend = visit.engine.sign_in_with_magic_link(&visit.client, &token);
+        sign_in_by_link(&visit, &token, None, spend, return_url.filter(|url| ReturnUrl::parse(url).is_some())).await
     })
     .await
 }
 
 #[server(prefix = "/fn", endpoint = "request-password-reset")]
-pub async fn request_password_reset(email: String) -> Result<Next, Problem> {
+pub async fn request_password_reset(email: String, return_url: Option<String>) -> Result<Next, Problem> {
     act(|visit| async move {
-        visit.engine.request_password_reset(&visit.client, &email).await?;
-        Ok(Next::to("/forgot-password?sent=1"))
+        let then = ReturnUrl::or_home(return_url.as_deref());
+        visit.engine.request_password_reset(&visit.client, &email, &then).await?;
+        Ok(Next::to(then.via("/forgot-password?sent=1")))
+    })
+    .await
+}
+
+#[server(prefix = "/fn", endpoint = "resend-verification")]
+pub async fn resend_verification(email: String, return_url: Option<String>) -> Result<Next, Problem> {
+    act(|visit| async move {
+        let then = ReturnUrl::or_home(return_url.as_deref());
+        visit.engine.resend_verification(&visit.client, &email, &then).await?;
+        Ok(Next::to(then.via("/resend-verification?sent=1")))
     })
     .await
 }
@@ -42,8 +54,9 @@ pub async fn reset_password(
     #[server(default)] revoke_api_keys: bool,
 ) -> Result<Next, Problem> {
     act(|visit| async move {
-        visit.engine.reset_password(&visit.client, &token, &new_password, revoke_api_keys).await?;
-        Ok(Next::to("/login?reset=1"))
+        let reset = visit.engine.reset_password(&visit.client, &token, &new_password, revoke_api_keys);
+        change_by_link(&visit, &token, Some(&new_password), reset).await?;
+        Ok(Next::to(visit.link_destination(&token).await?.via("/login?reset=1")))
     })
     .await
 }

@@ -1,5 +1,7 @@
-//! Magic links and password resets.
+//! Magic links and password resets, and what all one-time links share.
 
 pub mod actions;
 #[cfg(feature = "ssr")]
 pub mod page;
+#[cfg(feature = "ssr")]
+pub mod spending;

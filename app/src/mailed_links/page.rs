@@ -3,7 +3,10 @@ use engine::{links::Purpose, users::Account};
 use leptos::{prelude::*, server_fn::ServerFn};
 use rules::return_url::ReturnUrl;
 
-use super::actions::{RequestMagicLink, RequestPasswordReset, ResetPassword, SignInWithMagicLink};
+use super::{
+    actions::{RequestMagicLink, RequestPasswordReset, ResendVerification, ResetPassword, SignInWithMagicLink},
+    spending::REPEATABLE,
+};
 use crate::{
     ui::{
         Card, Caution, Glyph,
@@ -44,15 +47,26 @@ pub async fn forgot_password(visit: Visit) -> Shown {
     Ok(request.page(&visit))
 }
 
+pub async fn resend_verification(visit: Visit) -> Shown {
+    let request = Request {
+        path: "/resend-verification",
+        title: "Get a new verification link",
+        lead: "Enter the address that you created your account with.",
+        action: ResendVerification::PATH,
+        sent: "If that address is waiting to be verified, a new link is on its way. It lasts 24 hours.",
+    };
+    Ok(request.page(&visit))
+}
+
 impl Request {
     fn page(self, visit: &Visit) -> Page {
         match visit.query("sent") {
             Some(_) => Page::new(
                 "Check your mail",
-                self,
-                |request| view! { <CheckYourMail lead=request.sent again=request.path /> },
+                (self, visit.return_url()),
+                |(request, then)| view! { <CheckYourMail lead=request.sent again=request.path then /> },
             ),
-            None => Page::new(self.title, (self, visit.return_url()), request_view),
+            None => Page::new(self.title, (self, visit.return_url()), request_view).on_the_way(),
         }
     }
 }
@@ -72,7 +86,8 @@ fn request_view((request, return_url): (Request, ReturnUrl)) -> impl IntoView {
 }
 
 #[component]
-pub fn CheckYourMail(lead: &'static str, again: &'static str) -> impl IntoView {
+pub fn CheckYourMail(lead: &'static str, #[prop(into)] again: String, then: ReturnUrl) -> impl IntoView {
+    let (again, login) = (then.via(&again), then.via("/login"));
     view! {
         <Card title="Check your mail" lead=lead glyph=Glyph::Mail>
             <p class="hint centred">
@@ -80,7 +95,7 @@ pub fn CheckYourMail(lead: &'static str, again: &'static str) -> impl IntoView {
                 ". An address gets only a few mails an hour."
             </p>
         </Card>
-        <p class="aside"><a href="/login">"Back to sign-in"</a></p>
+        <p class="aside"><a href=login>"Back to sign-in"</a></p>
     }
 }
 
@@ -93,20 +108,30 @@ pub fn FreshStart(account: Account) -> impl IntoView {
     })
 }
 
+/// Names the organization that a registration joins, since anyone can have registered the address.
+#[component]
+pub fn Joining(org: Option<String>) -> impl IntoView {
+    org.map(
+        |name| view! { <p class="hint centred">{format!("This finishes your registration, and you join {name}.")}</p> },
+    )
+}
+
 pub async fn use_magic_link(visit: Visit) -> Shown {
-    let token = visit.token();
+    let token = visit.open_link();
     let account = visit.engine.link_holder(&[Purpose::MagicLink], &token).await?;
     let asked = visit.engine.return_url(visit.query("redirect_uri").as_deref()).await?;
     // The home page would take the place of where the link was asked to lead.
     let return_url = Some(asked.as_str()).filter(|url| *url != "/").unwrap_or_default().to_owned();
-    Ok(Page::new("Sign in", (account, token, return_url), magic_link_view))
+    let org = visit.engine.organization_to_join(Purpose::MagicLink, &token).await?;
+    Ok(Page::new("Sign in", (account, org, token, return_url), magic_link_view))
 }
 
-fn magic_link_view((account, token, return_url): (Account, String, String)) -> impl IntoView {
+fn magic_link_view((account, org, token, return_url): (Account, Option<String>, String, String)) -> impl IntoView {
     view! {
         <Card title="Sign in" lead=format!("Continue as {}.", account.email.as_deref().unwrap_or_default()) glyph=Glyph::Mail>
             <FreshStart account />
-            <Form action=SignInWithMagicLink::PATH>
+            <Joining org />
+            <Form action=SignInWithMagicLink::PATH class=REPEATABLE>
                 <Hidden name="token" value=token />
                 <Hidden name="return_url" value=return_url />
                 <Submit label="Sign in" />
@@ -116,12 +141,13 @@ fn magic_link_view((account, token, return_url): (Account, String, String)) -> i
 }
 
 pub async fn reset_password(visit: Visit) -> Shown {
-    let token = visit.token();
+    let token = visit.open_link();
     let (account, keys) = visit.engine.pending_reset(&token).await?;
-    Ok(Page::new("Choose a new password", (account, token, keys as u64), reset_view))
+    let org = visit.engine.organization_to_join(Purpose::ResetPassword, &token).await?;
+    Ok(Page::new("Choose a new password", (account, org, token, keys as u64), reset_view))
 }
 
-fn reset_view((account, token, keys): (Account, String, u64)) -> impl IntoView {
+fn reset_view((account, org, token, keys): (Account, Option<String>, String, u64)) -> impl IntoView {
     let revoke_keys = move || {
         view! {
             <Checkbox
@@ -136,7 +162,8 @@ fn reset_view((account, token, keys): (Account, String, u64)) -> impl IntoView {
     view! {
         <Card title="Choose a new password" lead=format!("{name} will be signed out on every device.") glyph=Glyph::Lock>
             <FreshStart account />
-            <Form action=ResetPassword::PATH>
+            <Joining org />
+            <Form action=ResetPassword::PATH class=REPEATABLE>
                 <Hidden name="token" value=token />
                 <WhosePassword name />
                 <NewPasswordField name="new_password" label="New password" role />

@@ -62,17 +62,23 @@ pub async fn confirm_with_passkey(
     .await
 }
 
+/// `remove_passkeys` has the ids that a recovery's page had ticked, between spaces.
 #[server(prefix = "/fn", endpoint = "add-passkey")]
 pub async fn add_passkey(
     challenge_id: String,
     credential: String,
+    remove_passkeys: Option<String>,
     return_url: Option<String>,
 ) -> Result<Next, Problem> {
     act(|visit| async move {
         let session = visit.session().await?;
         let enroller = session.enroller()?;
         let credential = read_credential(&credential)?;
-        let added = visit.engine.finish_passkey_registration(&enroller, &challenge_id, &credential).await?;
+        let lost: Vec<String> = remove_passkeys.unwrap_or_default().split_whitespace().map(str::to_owned).collect();
+        let added = visit
+            .engine
+            .finish_passkey_registration(&enroller, &challenge_id, &credential, Some(lost.as_slice()))
+            .await?;
         visit.enter_if_admitted(added.admission).await?;
         visit.notify("Passkey added.").await?;
         let return_url = ReturnUrl::or_home(return_url.as_deref());

@@ -188,7 +188,7 @@ impl Ceremony {
             Purpose::Add | Purpose::Recover => {
                 let challenge = fetch_challenge("/auth/passkeys/register/start", &json!({})).await?;
                 let credential = webauthn::create(&challenge.options.to_string()).await?;
-                add_passkey(challenge.challenge_id, credential, Some(return_url)).await?
+                add_passkey(challenge.challenge_id, credential, Some(ticked_for_removal()), Some(return_url)).await?
             }
             Purpose::SetUp => set_up_passkey(webauthn::create(&setup_passkey_options().await?).await?).await?,
         })
@@ -264,6 +264,15 @@ async fn fetch_challenge(path: &str, body: &Value) -> Result<Challenge, Problem>
     } else {
         Err(response.json().await.unwrap_or_else(unreachable))
     }
+}
+
+fn ticked_for_removal() -> String {
+    let mut ids = String::new();
+    browser::for_each("[name^=remove_passkeys]:checked", |checkbox| {
+        ids += &checkbox.get_attribute("value").unwrap_or_default();
+        ids += " ";
+    });
+    ids
 }
 
 /// What the page's field of this id holds, unless it is blank.

@@ -58,7 +58,7 @@ fn failure(error: Error, way_back: Option<WayBack>) -> Page {
         WayBack::SignIn(then) => (then.via("/login"), "Go to sign-in"),
         WayBack::Account => ("/account".to_owned(), "Back to your account"),
     });
-    Page::of_error_leading(error, way_back)
+    Page::of_error_back_to(error, way_back)
 }
 
 /// A return URL is local, and the admin address need not be.

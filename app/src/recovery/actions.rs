@@ -2,7 +2,7 @@ use leptos::prelude::*;
 
 use crate::action::{Next, Problem};
 #[cfg(feature = "ssr")]
-use crate::{sign_in::actions::proceed, web::act};
+use crate::{mailed_links::spending::sign_in_by_link, sign_in::actions::proceed, web::act};
 
 #[server(prefix = "/fn", endpoint = "recover-with-code")]
 pub async fn recover_with_code(username: String, code: String, return_url: Option<String>) -> Result<Next, Problem> {
@@ -16,8 +16,7 @@ pub async fn recover_with_code(username: String, code: String, return_url: Optio
 #[server(prefix = "/fn", endpoint = "recover-with-link")]
 pub async fn recover_with_link(token: String) -> Result<Next, Problem> {
     act(|visit| async move {
-        let admission = visit.engine.recover_with_link(&visit.client, &token).await?;
-        proceed(&visit, &admission, None).await
+        sign_in_by_link(&visit, &token, None, visit.engine.recover_with_link(&visit.client, &token), None).await
     })
     .await
 }

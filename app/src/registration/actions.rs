@@ -2,13 +2,26 @@ use leptos::prelude::*;
 
 use crate::action::{Next, Problem};
 #[cfg(feature = "ssr")]
-use crate::{sign_in::actions::proceed, web::act};
+use {
+    crate::{
+        mailed_links::spending::{change_by_link, sign_in_by_link},
+        web::act,
+    },
+    rules::return_url::{ReturnUrl, query_value},
+};
 
 #[server(prefix = "/fn", endpoint = "register")]
-pub async fn register(email: String, password: String, org: Option<String>) -> Result<Next, Problem> {
+pub async fn register(
+    email: String,
+    password: String,
+    org: Option<String>,
+    return_url: Option<String>,
+) -> Result<Next, Problem> {
     act(|visit| async move {
-        visit.keep_registration_mark(&visit.engine.register(&visit.client, &email, &password, org.as_deref()).await?);
-        Ok(Next::to("/register?sent=1"))
+        let (org, then) = (rules::names::non_blank(org.as_deref()), ReturnUrl::or_home(return_url.as_deref()));
+        visit.keep_registration_mark(&visit.engine.register(&visit.client, &email, &password, org, &then).await?);
+        let org = org.map(|slug| format!("&org={}", query_value(slug))).unwrap_or_default();
+        Ok(Next::to(then.via(&format!("/register?sent=1{org}"))))
     })
     .await
 }
@@ -16,9 +29,9 @@ pub async fn register(email: String, password: String, org: Option<String>) -> R
 #[server(prefix = "/fn", endpoint = "verify-email")]
 pub async fn verify_email(token: String, password: Option<String>) -> Result<Next, Problem> {
     act(|visit| async move {
-        let mark = visit.registration_mark();
-        let admission = visit.engine.verify_email(&visit.client, &token, mark.as_deref(), password.as_deref()).await?;
-        let next = proceed(&visit, &admission, None).await?;
+        let (mark, password) = (visit.registration_mark(), password.as_deref());
+        let spend = visit.engine.verify_email(&visit.client, &token, mark.as_deref(), password);
+        let next = sign_in_by_link(&visit, &token, password, spend, None).await?;
         visit.notify("Your email is verified. Welcome.").await?;
         Ok(next)
     })
@@ -27,13 +40,17 @@ pub async fn verify_email(token: String, password: Option<String>) -> Result<Nex
 
 #[server(prefix = "/fn", endpoint = "accept-invitation")]
 pub async fn accept_invitation(token: String) -> Result<Next, Problem> {
-    act(|visit| async move { proceed(&visit, &visit.engine.accept_invitation(&visit.client, &token).await?, None).await }).await
+    act(|visit| async move {
+        sign_in_by_link(&visit, &token, None, visit.engine.accept_invitation(&visit.client, &token), None).await
+    })
+    .await
 }
 
 #[server(prefix = "/fn", endpoint = "join-organization")]
 pub async fn join_organization(token: String) -> Result<Next, Problem> {
     act(|visit| async move {
-        visit.engine.join_organization(&visit.user().await?, &token).await?;
+        let user = visit.user().await?;
+        change_by_link(&visit, &token, None, visit.engine.join_organization(&user, &token)).await?;
         visit.done("You have joined the organization.", "/").await
     })
     .await

@@ -1,10 +1,16 @@
 use engine::{Refusal, links::Purpose, users::Account};
 use leptos::{prelude::*, server_fn::ServerFn};
-use rules::roles::Role;
+use rules::{
+    return_url::{ReturnUrl, query_value},
+    roles::Role,
+};
 
 use super::actions::{AcceptInvitation, JoinOrganization, Register, VerifyEmail};
 use crate::{
-    mailed_links::page::{CheckYourMail, FreshStart},
+    mailed_links::{
+        page::{CheckYourMail, FreshStart, Joining},
+        spending::REPEATABLE,
+    },
     ui::{
         Card, Glyph,
         form::{Field, Form, Hidden, Kind, NewPasswordField, Submit, WhosePassword},
@@ -16,34 +22,42 @@ pub async fn register(visit: Visit) -> Shown {
     if !visit.engine.settings().is_registration_open {
         return Err(Refusal::RegistrationClosed.into());
     }
-    if visit.query("sent").is_some() {
-        let lead = "We have written to that address. Open the link in the mail to finish.";
-        return Ok(Page::new("Check your mail", lead, |lead| view! { <CheckYourMail lead again="/register" /> }));
-    }
-    Ok(Page::new("Create an account", visit.query("org").unwrap_or_default(), register_view))
+    let model = (visit.query("org").unwrap_or_default(), visit.return_url());
+    Ok(match visit.query("sent") {
+        Some(_) => Page::new("Check your mail", model, sent_view),
+        None => Page::new("Create an account", model, register_view).on_the_way(),
+    })
 }
 
-fn register_view(org: String) -> impl IntoView {
+fn sent_view((org, then): (String, ReturnUrl)) -> impl IntoView {
+    let again = if org.is_empty() { "/register".to_owned() } else { format!("/register?org={}", query_value(&org)) };
+    view! { <CheckYourMail lead="We have written to that address. Open the link in the mail to finish." again then /> }
+}
+
+fn register_view((org, return_url): (String, ReturnUrl)) -> impl IntoView {
+    let login = return_url.via("/login");
     view! {
         <Card title="Create an account" lead="We will mail you a link to confirm your address.">
             <Form action=Register::PATH>
                 <Hidden name="org" value=org />
+                <Hidden name="return_url" value=return_url.as_str() />
                 <Field name="email" label="Email" kind=Kind::Email autofocus=true />
                 <NewPasswordField name="password" label="Password" role=Role::Member />
                 <Submit label="Create account" />
             </Form>
         </Card>
-        <p class="aside">"Already have an account? "<a href="/login">"Sign in"</a></p>
+        <p class="aside">"Already have an account? "<a href=login>"Sign in"</a></p>
     }
 }
 
 pub async fn verify_email(visit: Visit) -> Shown {
-    let token = visit.token();
+    let token = visit.open_link();
     let (account, is_own) = visit.engine.pending_registration(&token, visit.registration_mark().as_deref()).await?;
-    Ok(Page::new("Verify your email", (account.sign_in_name().to_owned(), token, is_own), verify_view))
+    let org = visit.engine.organization_to_join(Purpose::VerifyEmail, &token).await?;
+    Ok(Page::new("Verify your email", (account.sign_in_name().to_owned(), org, token, is_own), verify_view))
 }
 
-fn verify_view((email, token, is_own): (String, String, bool)) -> impl IntoView {
+fn verify_view((email, org, token, is_own): (String, Option<String>, String, bool)) -> impl IntoView {
     let lead = match is_own {
         true => format!("Confirm that {email} is yours, and you are in."),
         false => format!("To finish the account of {email}, enter the password that you chose, or a new one."),
@@ -53,7 +67,8 @@ fn verify_view((email, token, is_own): (String, String, bool)) -> impl IntoView 
     };
     view! {
         <Card title="Verify your email" lead=lead glyph=Glyph::Mail>
-            <Form action=VerifyEmail::PATH>
+            <Joining org />
+            <Form action=VerifyEmail::PATH class=REPEATABLE>
                 <Hidden name="token" value=token />
                 {(!is_own).then(password)}
                 <Submit label="Verify email" />
@@ -63,7 +78,7 @@ fn verify_view((email, token, is_own): (String, String, bool)) -> impl IntoView 
 }
 
 pub async fn invitation(visit: Visit) -> Shown {
-    let token = visit.token();
+    let token = visit.open_link();
     let account = visit.engine.link_holder(&[Purpose::Invitation, Purpose::MailedInvitation], &token).await?;
     Ok(Page::new("You are invited", (account, token), invitation_view))
 }
@@ -73,7 +88,7 @@ fn invitation_view((account, token): (Account, String)) -> impl IntoView {
     view! {
         <Card title="You are invited" lead=lead glyph=Glyph::Person>
             <FreshStart account />
-            <Form action=AcceptInvitation::PATH>
+            <Form action=AcceptInvitation::PATH class=REPEATABLE>
                 <Hidden name="token" value=token />
                 <Submit label="Accept invitation" />
             </Form>
@@ -82,7 +97,7 @@ fn invitation_view((account, token): (Account, String)) -> impl IntoView {
 }
 
 pub async fn join(visit: Visit) -> Shown {
-    let (user, token) = (visit.user().await?, visit.token());
+    let (user, token) = (visit.user().await?, visit.open_link());
     let (org, role) = visit.engine.invitation_to_join(&user, &token).await?;
     Ok(Page::new("Join an organization", (org, role, token), join_view).under(Section::Account, &user))
 }
@@ -94,7 +109,7 @@ fn join_view((org, role, token): (String, Role, String)) -> impl IntoView {
     );
     view! {
         <Card title=format!("Join {org}?") lead=lead glyph=Glyph::Person>
-            <Form action=JoinOrganization::PATH>
+            <Form action=JoinOrganization::PATH class=REPEATABLE>
                 <Hidden name="token" value=token />
                 <Submit label="Join" />
                 <a class="button quiet wide" href="/">"Not now"</a>

@@ -93,7 +93,7 @@ pub async fn required(visit: Visit) -> Shown {
     }
     session.guarding()?;
     let model = (Prompt::new(&visit, Purpose::Recover, &return_url), return_url.via("/account/totp"));
-    Ok(Page::new("Add a second factor", model, required_view).under(Section::Account, &session))
+    Ok(Page::new("Add a second factor", model, required_view).under(Section::Account, &session).on_the_way())
 }
 
 fn required_view((prompt, totp): (Prompt, String)) -> impl IntoView {

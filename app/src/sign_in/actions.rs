@@ -44,10 +44,10 @@ pub async fn confirm_with_password(
 
 /// Also gives up a sign-in that is half done.
 #[server(prefix = "/fn", endpoint = "sign-out")]
-pub async fn sign_out() -> Result<Next, Problem> {
+pub async fn sign_out(return_url: Option<String>) -> Result<Next, Problem> {
     act(|visit| async move {
         sign_out_if_signed_in(&visit).await?;
-        Ok(Next::to("/login"))
+        Ok(Next::to(ReturnUrl::or_home(return_url.as_deref()).via("/login")))
     })
     .await
 }

@@ -33,6 +33,7 @@ pub async fn login(visit: Visit) -> Shown {
     if !can_register && visit.engine.is_untouched().await? {
         return Err(Stop::go_to("/setup"));
     }
+    visit.remember_destination(&return_url);
     let prompt = Prompt::new(&visit, Purpose::SignIn, &return_url);
     // With no session to keep a message in, a flag picks a fixed one.
     let notices = [
@@ -50,7 +51,8 @@ pub async fn login(visit: Visit) -> Shown {
         Login { return_url, prompt, timed_out, notice, can_register, asking, providers },
         login_view,
     )
-    .branded(org))
+    .branded(org)
+    .on_the_way())
 }
 
 fn login_view(
@@ -66,7 +68,17 @@ fn login_view(
     let register = open_org.map_or("/register".to_owned(), |asking| format!("/register?org={}", asking.org.slug));
     let (hint, org) = asking.map(|asking| (asking.login_hint, Some(asking.org.slug))).unwrap_or_default();
     let providers = view! { <ProviderButtons providers org return_url=return_url.clone() /> };
-    let [recover, magic_link] = ["/recover", "/magic-link"].map(|page| return_url.via(page));
+    let [recover, magic_link, forgot, register, resend] =
+        ["/recover", "/magic-link", "/forgot-password", register.as_str(), "/resend-verification"]
+            .map(|page| return_url.via(page));
+    let newcomers = move || {
+        view! {
+            <div class="aside">
+                <span>"New here? "<a href=register>"Create an account"</a></span>
+                <a href=resend>"No verification mail?"</a>
+            </div>
+        }
+    };
     view! {
         <Card title="Sign in" lead=lead>
             {timed_out.then(|| view! { <Alert text="That sign-in took too long. Start again." /> })}
@@ -83,10 +95,10 @@ fn login_view(
             {providers}
         </Card>
         <div class="aside">
-            <a href="/forgot-password">"Forgot your password?"</a>
+            <a href=forgot>"Forgot your password?"</a>
             <a href=recover>"Lost your passkey?"</a>
         </div>
-        {can_register.then(|| view! { <p class="aside">"New here? "<a href=register>"Create an account"</a></p> })}
+        {can_register.then(newcomers)}
     }
 }
 
@@ -115,7 +127,7 @@ pub async fn confirm(visit: Visit) -> Shown {
         return_url,
         name,
     };
-    Ok(Page::new("Confirm that it is you", model, confirm_view))
+    Ok(Page::new("Confirm that it is you", model, confirm_view).on_the_way())
 }
 
 fn confirm_view(Confirm { return_url, name, prompt, has_password, has_totp }: Confirm) -> impl IntoView {

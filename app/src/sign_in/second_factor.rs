@@ -23,7 +23,7 @@ struct Model {
 pub async fn page(visit: Visit) -> Shown {
     let return_url = visit.return_url();
     let Some(session) = visit.session_if_any().await? else {
-        return Err(Stop::go_to(with_flag(&return_url, "/login", "timedOut")));
+        return Err(Stop::go_to(return_url.via("/login?timedOut=1")));
     };
     if !session.stage().awaits_second_factor() {
         return Err(Stop::go_to(page_of(session.stage(), &return_url)));
@@ -32,12 +32,7 @@ pub async fn page(visit: Visit) -> Shown {
     let purpose = Purpose::SecondFactor { name: account.sign_in_name().to_owned() };
     let prompt = account.guards.has_passkey.then(|| Prompt::new(&visit, purpose, &return_url));
     let model = Model { return_url, account, prompt, wants_backup_code: visit.query("backup").is_some() };
-    Ok(Page::new("One more step", model, second_factor_view))
-}
-
-fn with_flag(return_url: &ReturnUrl, page: &str, flag: &str) -> String {
-    let address = return_url.via(page);
-    format!("{address}{}{flag}=1", if address.contains('?') { '&' } else { '?' })
+    Ok(Page::new("One more step", model, second_factor_view).on_the_way())
 }
 
 /// Either field takes any kind of code. They differ in the keyboard that a phone shows.
@@ -59,8 +54,9 @@ fn second_factor_view(Model { return_url, account, prompt, wants_backup_code }: 
     };
     let other_way = (!guards.uses_mailed_codes()).then(|| match wants_backup_code {
         true => view! { <a href=return_url.via("/mfa")>"Use another way"</a> }.into_any(),
-        false => view! { <a href=with_flag(&return_url, "/mfa", "backup")>"Use a backup code"</a> }.into_any(),
+        false => view! { <a href=return_url.via("/mfa?backup=1")>"Use a backup code"</a> }.into_any(),
     });
+    let cancel = view! { <CancelSignIn return_url=return_url.clone() /> };
     let form = move |(label, kind)| {
         view! {
             <Form action=VerifyCode::PATH>
@@ -77,7 +73,19 @@ fn second_factor_view(Model { return_url, account, prompt, wants_backup_code }: 
         </Card>
         <div class="aside">
             {other_way}
-            <Form action=SignOut::PATH><button class="link">"Cancel"</button></Form>
+            {cancel}
         </div>
     }
+}
+
+/// Gives up a sign-in that is half done, and not where it was going.
+#[component]
+pub fn CancelSignIn(return_url: ReturnUrl) -> impl IntoView {
+    view! {
+        <Form action=SignOut::PATH>
+            <Hidden name="return_url" value=return_url.as_str() />
+            <button class="link">"Cancel"</button>
+        </Form>
+    }
+    .into_any()
 }

@@ -34,7 +34,13 @@ pub async fn invite_user(
         let new =
             NewUser { email: &email, username: username.as_deref(), password, role, org: Some(&org), sites: &sites };
         match visit.engine.invite_user(&visit.engine.as_admin(&user).await?, new).await? {
-            AddedUser::New { profile, invite_url } => {
+            AddedUser::New { profile, invite_url, is_mail_withheld: true } => {
+                visit.leave(INVITE_URL_KEY, (&profile.id, invite_url)).await?;
+                let sentence =
+                    format!("{} is added, but was sent no mail: too many have been asked for lately.", email.trim());
+                visit.done(sentence, user_page(&profile.id, &org)).await
+            }
+            AddedUser::New { profile, invite_url, .. } => {
                 visit.leave(INVITE_URL_KEY, (&profile.id, invite_url)).await?;
                 visit
                     .done(

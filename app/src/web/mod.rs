@@ -63,6 +63,7 @@ pub fn pages() -> Vec<(&'static str, MethodRouter<Web>)> {
         ("/recover", page(recovery::page::page)),
         ("/register", page(registration::page::register)),
         ("/auth/verify-email", page(registration::page::verify_email)),
+        ("/resend-verification", page(mailed_links::page::resend_verification)),
         ("/invitation", page(registration::page::invitation)),
         ("/join", page(registration::page::join)),
         ("/forgot-password", page(mailed_links::page::forgot_password)),

@@ -12,7 +12,7 @@ use axum::{
 use engine::{Error, Refusal, access::Session};
 use futures_util::future::BoxFuture;
 use leptos::prelude::*;
-use rules::{roles::Role, wire::ErrorCode};
+use rules::{return_url::ReturnUrl, roles::Role, wire::ErrorCode};
 
 use super::{
     Assets, Failure, Refused, Visit, Web,
@@ -29,6 +29,7 @@ pub struct Page {
     pub(super) content: Arc<dyn Fn() -> AnyView + Send + Sync>,
     /// The organization whose service the visitor is on their way to.
     pub(super) brand: Option<engine::orgs::Organization>,
+    pub(super) is_on_the_way: bool,
     /// Shown with this error's status.
     error: Option<Error>,
 }
@@ -92,7 +93,7 @@ impl Page {
         V: IntoView + 'static,
     {
         let content = Arc::new(move || view(model.clone()).into_any());
-        Self { title: title.into(), layout: Layout::Alone, content, brand: None, error: None }
+        Self { title: title.into(), layout: Layout::Alone, content, brand: None, is_on_the_way: false, error: None }
     }
 
     /// Puts the page under the top bar of someone who is signed in.
@@ -105,17 +106,27 @@ impl Page {
         Self { brand: org.filter(|org| org.branding.is_some()), ..self }
     }
 
+    /// For a step of signing in that a deep link can lead to. If the address has a fragment, it is loaded twice.
+    pub fn on_the_way(self) -> Self {
+        Self { is_on_the_way: true, ..self }
+    }
+
     /// For a page that explains a refusal itself.
     pub fn answering(self, error: Error) -> Self {
         Self { error: Some(error), ..self }
     }
 
-    fn of_error(error: Error) -> Self {
-        Self::of_error_leading(error, None)
+    /// `then` is where the visitor was going, and `renewal` the page that gives a new link in place of a dead one.
+    fn of_error(error: Error, then: &ReturnUrl, renewal: Option<&str>) -> Self {
+        Self::of_error_leading(error, then, renewal, None)
     }
 
-    /// `way_back` is an address and its label, in place of the usual way out.
-    pub fn of_error_leading(error: Error, way_back: Option<(String, &'static str)>) -> Self {
+    /// For a page that knows better than the usual way out: `way_back` is an address and its label.
+    pub fn of_error_back_to(error: Error, way_back: Option<(String, &'static str)>) -> Self {
+        Self::of_error_leading(error, &ReturnUrl::or_home(None), None, way_back)
+    }
+
+    fn of_error_leading(error: Error, then: &ReturnUrl, renewal: Option<&str>, way_back: Option<(String, &'static str)>) -> Self {
         let title = match error.code() {
             ErrorCode::NotFound => "Not found",
             ErrorCode::Forbidden => "Not allowed",
@@ -138,18 +149,25 @@ impl Page {
                 | Refusal::ProviderFailed(_)
                 | Refusal::ProviderEmailTaken
                 | Refusal::ProviderNotForUser,
-            ) => ("/login", "Go to sign-in"),
-            _ => ("/", "Go to the home page"),
+            ) => (then.via("/login"), "Go to sign-in"),
+            _ => ("/".to_owned(), "Go to the home page"),
         };
-        let way_out = way_back.unwrap_or_else(|| (way_out.0.to_owned(), way_out.1));
-        let explanation = |(title, sentence, (href, label)): (&'static str, String, (String, &'static str))| {
+        let way_out = way_back.unwrap_or(way_out);
+        let renewal = renewal.map(|page| then.via(page));
+        let explanation = |(title, sentence, renewal, (href, label)): (
+            &'static str,
+            String,
+            Option<String>,
+            (String, &'static str),
+        )| {
             view! {
                 <Card title=title lead=sentence glyph=Glyph::Warning>
+                    {renewal.map(|href| view! { <a class="button primary wide" href=href>"Get a new link"</a> })}
                     <a class="button wide" href=href>{label}</a>
                 </Card>
             }
         };
-        Self::new(title, (title, error.sentence(), way_out), explanation).answering(error)
+        Self::new(title, (title, error.sentence(), renewal, way_out), explanation).answering(error)
     }
 }
 
@@ -233,7 +251,11 @@ pub(super) async fn respond(visit: &Visit, shown: Shown, refused: Option<Refused
         Err(Stop::Redirect(location)) => Redirect::to(&location).into_response(),
         Err(Stop::Error(error)) => match error.refusal().and_then(cure) {
             Some(page) => Redirect::to(&visit.here().via(page)).into_response(),
-            None => render(Page::of_error(error), frame(None), None).await,
+            None if error.refusal() == Some(&Refusal::UnknownLink) => {
+                let then = visit.link_destination(&visit.token()).await.unwrap_or_else(|_| visit.return_url());
+                render(Page::of_error(error, &then, renewal(visit.path())), frame(None), None).await
+            }
+            None => render(Page::of_error(error, &visit.return_url(), None), frame(None), None).await,
         },
     }
 }
@@ -249,6 +271,16 @@ fn cure(refusal: &Refusal) -> Option<&'static str> {
     }
 }
 
+/// Where to ask for another link of the kind that opens `page`.
+fn renewal(page: &str) -> Option<&'static str> {
+    match page {
+        "/api/auth/magic-link/verify" => Some("/magic-link"),
+        "/reset-password" => Some("/forgot-password"),
+        "/auth/verify-email" => Some("/resend-verification"),
+        _ => None,
+    }
+}
+
 /// An error as a page, for middleware that refuses a browser.
 pub async fn error_page(assets: Assets, instance_name: &str, error: Error) -> Response {
     let frame = Frame {
@@ -258,7 +290,7 @@ pub async fn error_page(assets: Assets, instance_name: &str, error: Error) -> Re
         may_lead_away: false,
         has_several_orgs: false,
     };
-    render(Page::of_error(error), frame, None).await
+    render(Page::of_error(error, &ReturnUrl::or_home(None), None), frame, None).await
 }
 
 async fn render(mut page: Page, frame: Frame, refused: Option<Refused>) -> Response {

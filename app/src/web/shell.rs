@@ -3,7 +3,10 @@
 use axum::http::{HeaderValue, header};
 use leptos::{nonce::use_nonce, prelude::*, server_fn::ServerFn};
 use leptos_axum::ResponseOptions;
-use rules::roles::{Permission, Role};
+use rules::{
+    return_url,
+    roles::{Permission, Role},
+};
 
 use super::{Assets, Page, Refused, Section, page::Layout};
 use crate::{
@@ -32,6 +35,8 @@ pub(super) fn document(page: &Page, frame: Frame) -> AnyView {
     let content = (page.content)();
     let refused = use_context::<Refused>();
     let title = format!("{}{} · {instance_name}", if refused.is_some() { "Error: " } else { "" }, page.title);
+    // A refused form has been through it already, and would be lost.
+    let early_script = early_script(page.is_on_the_way && refused.is_none());
     let unplaced_error = refused.and_then(|refused| refused.claim());
     let (class, top) = match page.layout.clone() {
         Layout::Alone if logo.is_some() => {
@@ -58,6 +63,7 @@ pub(super) fn document(page: &Page, frame: Frame) -> AnyView {
                 <meta name="color-scheme" content="light dark" />
                 <meta name="robots" content="noindex" />
                 <title>{title}</title>
+                {early_script}
                 <link rel="icon" type="image/svg+xml" href=format!("/assets/{}", assets.icon) />
                 <link rel="stylesheet" href=format!("/assets/{}", assets.stylesheet) />
                 {color.map(brand_style)}
@@ -74,6 +80,18 @@ pub(super) fn document(page: &Page, frame: Frame) -> AnyView {
         </html>
     }
     .into_any()
+}
+
+/// What cannot wait for the WASM on a slow line.
+///
+/// A form that is on its way shows it, and is not sent twice. And a deep link's `#fragment`, which the browser
+/// keeps through redirects but never sends, moves into `returnUrl`, so that every way in carries it.
+fn early_script(keeps_fragment: bool) -> AnyView {
+    let mut script = include_str!("send-once.js").to_owned();
+    if keeps_fragment {
+        script += &include_str!("keep-fragment.js").replace("MAX_BYTES", &return_url::MAX_BYTES.to_string());
+    }
+    view! { <script nonce=use_nonce() inner_html=script></script> }.into_any()
 }
 
 /// `color` has been checked to be six hexadecimal digits.

@@ -14,7 +14,7 @@ use engine::{
     setup::Wizard,
     sign_in::{Admission, Confirmation},
 };
-use rules::return_url::ReturnUrl;
+use rules::return_url::{ReturnUrl, query_value};
 use serde::{Serialize, de::DeserializeOwned};
 use tower_cookies::{Cookie, Cookies, cookie::SameSite};
 
@@ -24,6 +24,10 @@ pub const SESSION_COOKIE: &str = "doorward_session";
 const DEVICE_COOKIE: &str = "device_token";
 const REGISTRATION_COOKIE: &str = "doorward_registration";
 const PROVIDER_COOKIE: &str = "doorward_provider";
+const LINK_COOKIE: &str = "doorward_link";
+const DESTINATION_COOKIE: &str = "doorward_destination";
+/// Browsers drop a cookie of over 4,096 bytes, and proxies limit all of a request's together.
+const MOST_DESTINATION_BYTES: usize = 3072;
 /// The session that a sign-in which is under way will replace.
 const REPLACED_KEY: &str = "replaces";
 const NOTICE_KEY: &str = "notice";
@@ -49,10 +53,11 @@ impl FromRequestParts<Web> for Visit {
         else {
             return Err(Error::internal("a route is outside the client and session middleware").into());
         };
-        let device_token = cookies.get(DEVICE_COOKIE).map(|cookie| cookie.value().to_owned().into());
+        let secret = |name| cookies.get(name).map(|cookie| Secret::from(cookie.value().to_owned()));
+        let link_mark = secret(LINK_COOKIE).filter(|mark| !mark.expose().is_empty());
         Ok(Self {
             engine: Arc::clone(&web.engine),
-            client: Client { device_token, ..client.clone() },
+            client: Client { device_token: secret(DEVICE_COOKIE), link_mark, ..client.clone() },
             assets: web.assets,
             bearer: Self::bearer_token(&parts.headers).map(str::to_owned),
             uri: parts.uri.clone(),
@@ -141,6 +146,9 @@ impl Visit {
             None => {}
         }
         self.trust_device(admission);
+        if admission.stage == rules::sign_in::Stage::Complete {
+            self.forget_destination();
+        }
         self.carry(&admission.session_id).await?;
         match replaced {
             Some(id) if admission.stage == rules::sign_in::Stage::Complete => {
@@ -176,6 +184,40 @@ impl Visit {
 
     pub(crate) fn registration_mark(&self) -> Option<String> {
         self.cookie(REGISTRATION_COOKIE)
+    }
+
+    /// For the page of a one-time link. Gives its token, and marks the browser, so that a second tap is known as its own.
+    pub(crate) fn open_link(&self) -> String {
+        let lifetime = engine::links::Purpose::Invitation.lifetime();
+        self.set_cookie(LINK_COOKIE, &self.client.link_mark_to_keep(), "/", lifetime);
+        self.token()
+    }
+
+    /// For a link that someone else asked for, such as an invitation, and that so does not know where to lead.
+    pub(crate) fn remember_destination(&self, then: &ReturnUrl) {
+        let value = query_value(then.as_str());
+        if then.is_home() || value.len() > MOST_DESTINATION_BYTES {
+            self.forget_destination();
+        } else {
+            self.set_cookie(DESTINATION_COOKIE, &value.into(), "/", engine::clock::hours(1));
+        }
+    }
+
+    fn forget_destination(&self) {
+        if self.cookie(DESTINATION_COOKIE).is_some() {
+            self.cookies.remove(Cookie::build(DESTINATION_COOKIE).path("/").build());
+        }
+    }
+
+    /// Where a link leads: as its address says, as was asked with it, or where this browser was last going.
+    pub(crate) async fn link_destination(&self, token: &str) -> Result<ReturnUrl> {
+        let asked = self.query("returnUrl").as_deref().and_then(ReturnUrl::parse);
+        let remembered = || {
+            let form = format!("then={}", self.cookie(DESTINATION_COOKIE)?);
+            serde_urlencoded::from_str::<HashMap<String, String>>(&form).ok()?.remove("then")
+        };
+        let known = asked.or(self.engine.link_destination(token).await?);
+        Ok(known.unwrap_or_else(|| ReturnUrl::or_home(remembered().as_deref())))
     }
 
     pub(crate) fn provider_mark(&self) -> Option<String> {
@@ -279,7 +321,10 @@ impl Visit {
                     .iter()
                     .any(|start| address.starts_with(start))
         };
-        is_on_the_way_out(self.path()) || self.query("returnUrl").is_some_and(|address| is_on_the_way_out(&address))
+        // These know where they lead by their token.
+        ["/auth/verify-email", "/reset-password"].contains(&self.path())
+            || is_on_the_way_out(self.path())
+            || self.query("returnUrl").is_some_and(|address| is_on_the_way_out(&address))
     }
 
     /// The token of the link that led here.

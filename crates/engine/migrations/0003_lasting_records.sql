@@ -43,6 +43,22 @@ ALTER TABLE services ADD COLUMN last_used_at BIGINT;
 
 -- Mailed links and ways to sign in
 
+-- The organization that a registration joins once its address is proved.
+ALTER TABLE users ADD COLUMN registered_for TEXT;
+
+-- What outlasts a link: where it leads, and the browser that spent it, with the session that it began.
+CREATE TABLE link_trails (
+    token_hash   TEXT PRIMARY KEY,
+    user_id      TEXT NOT NULL REFERENCES users (id) ON DELETE CASCADE,
+    return_url   TEXT,
+    mark_hash    TEXT,
+    session_id   TEXT,
+    stage        TEXT,
+    repeat_until BIGINT,
+    expires_at   BIGINT NOT NULL
+);
+CREATE INDEX link_trails_by_user ON link_trails (user_id);
+
 -- Machines
 
 -- Services

@@ -30,6 +30,8 @@ pub struct Client {
     pub user_agent: Option<String>,
     /// The `device_token` cookie.
     pub device_token: Option<Secret>,
+    /// The cookie that a browser gets from the page of a one-time link.
+    pub link_mark: Option<Secret>,
     pub proof: Option<std::sync::Arc<crate::proofs::SentProof>>,
 }
 

@@ -25,6 +25,7 @@ mod instance;
 mod jobs;
 mod last_used;
 pub mod limits;
+mod link_trails;
 pub mod links;
 pub mod locks;
 pub mod mail;

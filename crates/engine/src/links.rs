@@ -4,10 +4,11 @@ use std::time::Duration;
 
 use crate::{
     Engine, Refusal, Result,
-    access::User,
+    access::{Client, User},
     audit::Entry,
     clock::{Timestamp, days, hours, minutes},
     db::{Reader, Writer, sql},
+    link_trails,
     mail::Letter,
     secrets::{Hash, Secret},
     users::{self, Account},
@@ -70,7 +71,7 @@ pub(crate) struct Link {
     pub detail: String,
     /// The organization whose own mail server carried it. Its admins could read it, so it proves no address.
     pub mailed_by: Option<String>,
-    hash: Hash,
+    pub hash: Hash,
 }
 
 /// Gives the link's path, to be joined to the public URL.
@@ -120,6 +121,7 @@ async fn find(
 }
 
 impl Engine {
+    /// Gives the hash of the link's token.
     pub(crate) async fn mail_link(
         &self,
         tx: &mut Writer,
@@ -127,7 +129,7 @@ impl Engine {
         purpose: Purpose,
         user_id: &str,
         detail: &str,
-    ) -> Result<()> {
+    ) -> Result<Hash> {
         let (token, mut mailed_by) = (Secret::random(), None);
         store(tx, purpose, user_id, &token.hash(), detail).await?;
         // The others prove an address or lead out of the organization, and take the instance's server.
@@ -141,7 +143,8 @@ impl Engine {
                 .await?;
         }
         let letter = Letter::Link { purpose, path: &purpose.path(&token) };
-        self.queue_mail_by(tx, mailed_by.as_deref(), to, &letter).await
+        self.queue_mail_by(tx, mailed_by.as_deref(), to, &letter).await?;
+        Ok(token.hash())
     }
 
     /// Looks a link up, if it has one of these purposes.
@@ -177,6 +180,11 @@ impl Engine {
 }
 
 impl Link {
+    /// For a link that begins no session. Lets the browser that spends it ask again how that went.
+    pub async fn note_use(&self, tx: &mut Writer, client: &Client) -> Result<()> {
+        link_trails::note_use(tx, &self.hash, &self.account.id, client, None).await
+    }
+
     pub async fn spend_in(&self, mut tx: Writer) -> Result<(Writer, Account)> {
         tx.lock(&self.account.id).await?;
         if !spend(&mut tx, &self.hash).await? {

@@ -11,9 +11,10 @@ use crate::{
     db::Writer,
     error::InField,
     limits::{self, Bucket, Limit},
+    link_trails,
     links::{self, Purpose},
     mail::Notice,
-    recovery,
+    recovery, registration,
     sign_in::{Admission, Arrival},
     users::{self, Account, queries::PasswordSource},
 };
@@ -28,15 +29,21 @@ pub(crate) async fn steadily<T>(work: impl Future<Output = T>) -> T {
 
 impl Engine {
     /// Answers the same whether or not the address has an account.
-    pub async fn request_password_reset(&self, client: &Client, email: &str) -> Result<()> {
+    pub async fn request_password_reset(&self, client: &Client, email: &str, then: &ReturnUrl) -> Result<()> {
         let entry = Action::RequestPasswordReset.from(client);
-        steadily(self.request_link(client, email, Purpose::ResetPassword, "", entry)).await
+        steadily(self.request_link(client, email, Purpose::ResetPassword, then, entry)).await
     }
 
     /// Answers the same whether or not the address has an account.
     pub async fn request_magic_link(&self, client: &Client, email: &str, then: &ReturnUrl) -> Result<()> {
         let entry = Action::RequestMagicLink.from(client);
-        steadily(self.request_link(client, email, Purpose::MagicLink, then.as_str(), entry)).await
+        steadily(self.request_link(client, email, Purpose::MagicLink, then, entry)).await
+    }
+
+    /// Answers the same whether or not a registration waits for the address.
+    pub async fn resend_verification(&self, client: &Client, email: &str, then: &ReturnUrl) -> Result<()> {
+        let entry = Action::RequestAddressProof.from(client);
+        steadily(self.request_link(client, email, Purpose::VerifyEmail, then, entry)).await
     }
 
     async fn request_link(
@@ -44,20 +51,23 @@ impl Engine {
         client: &Client,
         email: &str,
         purpose: Purpose,
-        detail: &str,
+        then: &ReturnUrl,
         entry: Entry,
     ) -> Result<()> {
         let email = Email::parse(email).in_field("email")?;
         let mut tx = self.begin_mail_request(client, &entry).await?;
         let account = users::lock_by_name(&mut tx, email.as_str()).await?;
-        let may_mail = self.may_mail(&mut tx, email.as_str()).await?;
-        match account.filter(|account| may_mail && account.check_standing().is_ok()) {
-            Some(account) => {
-                self.mail_link(&mut tx, email.as_str(), purpose, &account.id, detail).await?;
-                tx.commit_as(entry.target(&account.id)).await
-            }
-            None => tx.commit_as(entry.detail("nothing sent")).await,
-        }
+        let mut tx = self.count_mail_to(tx, email.as_str(), &entry).await?;
+        let is_verification = purpose == Purpose::VerifyEmail;
+        let is_due =
+            |account: &Account| account.check_standing().is_ok() && (account.awaits_verification || !is_verification);
+        let Some(account) = account.filter(is_due) else { return tx.commit_as(entry.detail("nothing sent")).await };
+        registration::outlast(&mut tx, &account.id, purpose).await?;
+        let org = registration::pending_organization(tx.read(), Some(email.as_str())).await?;
+        let detail = org.filter(|_| is_verification).unwrap_or_default();
+        let link = self.mail_link(&mut tx, email.as_str(), purpose, &account.id, &detail).await?;
+        link_trails::note_destination(&mut tx, &link, &account.id, then).await?;
+        tx.commit_as(entry.target(&account.id)).await
     }
 
     /// Begins a transaction that has counted a registration or a request for mail.
@@ -69,14 +79,12 @@ impl Engine {
         Ok(tx)
     }
 
-    /// Also gives the page that the user was on their way to.
-    pub async fn sign_in_with_magic_link(&self, client: &Client, token: &str) -> Result<(Admission, ReturnUrl)> {
+    pub async fn sign_in_with_magic_link(&self, client: &Client, token: &str) -> Result<Admission> {
         let entry = Action::SignIn.from(client).detail(Proof::MailedLink.as_str());
         let link = self.link_to_spend(&[Purpose::MagicLink], token, &entry).await?;
         let (mut tx, account) = self.spend_link(&link).await?;
         let account = if link.mailed_by.is_none() { prove_address(&mut tx, account).await? } else { account };
-        let admission = self.admit(tx, &account, Arrival::new(client, Proof::MailedLink)).await?;
-        Ok((admission, ReturnUrl::or_home(Some(&link.detail))))
+        self.admit(tx, &account, Arrival::by_link(client, Proof::MailedLink, &link)).await
     }
 
     /// The account of a reset link, and how many API keys it has.
@@ -101,7 +109,8 @@ impl Engine {
         let (mut tx, account) = self.spend_link(&link).await?;
         let entry = entry.target(&account.id);
         if let Err(refusal) = account.check_standing() {
-            return Err(tx.refuse(&entry, refusal).await);
+            drop(tx);
+            return Err(self.refuse(&entry, refusal).await);
         }
         let account = if link.mailed_by.is_none() { prove_address(&mut tx, account).await? } else { account };
         users::queries::set_password(&mut tx, &account.id, Some(&hash), PasswordSource::Mail).await?;
@@ -111,11 +120,12 @@ impl Engine {
         }
         limits::clear(&mut tx, &Bucket::new(Limit::AccountSignIns, &account.id)).await?;
         self.notify(&mut tx, &account, Notice::PasswordChanged, client).await?;
+        link.note_use(&mut tx, client).await?;
         tx.commit_as(entry.actor(&account.id)).await
     }
 }
 
-/// Notes that whoever reads the account's mail is here, and gives the account as it then is.
+/// Notes that whoever reads the account's mail is here, which completes a registration. Gives the account as it then is.
 ///
 /// Until the first such proof, the account was in the hands of whoever registered or invited
 /// the address. They keep nothing: every way in that was set up before it is removed.
@@ -129,7 +139,9 @@ pub(crate) async fn prove_address(tx: &mut Writer, account: Account) -> Result<A
     if !account.awaits_verification && (account.has_password() || account.guards.has_passkey) {
         tx.audit(&Action::RemoveEarlierMethods.from(&Client::default()).target(&account.id)).await?;
     }
+    let org = registration::pending_organization(tx.read(), account.email.as_deref()).await?;
     recovery::remove_every_way_in(tx, &account.id).await?;
+    registration::join(tx, &account.id, org.as_deref()).await?;
     users::queries::mark_verified(tx, &account.id).await?;
     users::lock(tx, &account.id).await
 }

@@ -11,6 +11,7 @@ use crate::{
     Engine, Refusal, Result,
     access::{Client, Enroller},
     audit::Action,
+    authority::Authority,
     db::Writer,
     devices,
     error::InField,
@@ -60,7 +61,7 @@ impl Engine {
     /// `reset` first removes everything that could sign in to the account.
     pub async fn issue_recovery_link(&self, name: &str, reset: bool) -> Result<RecoveryLink> {
         let id = self.account_named(name).await?.id;
-        let mut tx = self.write().await?;
+        let mut tx = self.write_as(&Authority::Operator).await?;
         let account = users::lock(&mut tx, &id).await?;
         account.check_standing()?;
         if reset {
@@ -76,8 +77,9 @@ impl Engine {
 
     pub async fn recover_with_link(&self, client: &Client, token: &str) -> Result<Admission> {
         let entry = Action::SignIn.from(client).detail(Proof::RecoveryLink.as_str());
-        let (tx, account) = self.spend_link(&self.link_to_spend(&[Purpose::Recovery], token, &entry).await?).await?;
-        self.admit(tx, &account, Arrival::new(client, Proof::RecoveryLink)).await
+        let link = self.link_to_spend(&[Purpose::Recovery], token, &entry).await?;
+        let (tx, account) = self.spend_link(&link).await?;
+        self.admit(tx, &account, Arrival::by_link(client, Proof::RecoveryLink, &link)).await
     }
 
     /// Completes the sign-in if it was waiting for the method that has just been added.

@@ -2,6 +2,7 @@
 
 use rules::{
     names::{self, Email, Username},
+    return_url::ReturnUrl,
     roles::Role,
     sign_in::Proof,
 };
@@ -10,9 +11,10 @@ use crate::{
     Engine, Refusal, Result,
     access::Client,
     audit::{Action, Entry},
-    db::Writer,
+    db::{Reader, Writer, sql},
     error::InField,
     limits::{Bucket, Limit},
+    link_trails,
     links::Purpose,
     mail::Letter,
     mailed_links::{prove_address, steadily},
@@ -33,12 +35,19 @@ impl Engine {
     /// Answers the same for a known address, whose holder gets a notice in place of a link.
     ///
     /// Gives a mark for the browser to keep. With it, verifying does not ask for the password again.
-    pub async fn register(&self, client: &Client, email: &str, password: &str, org: Option<&str>) -> Result<Secret> {
+    pub async fn register(
+        &self,
+        client: &Client,
+        email: &str,
+        password: &str,
+        org: Option<&str>,
+        then: &ReturnUrl,
+    ) -> Result<Secret> {
         let entry = Action::Register.from(client);
         let org = self.check_registration_is_open(client, org, &entry).await?;
         let email = Email::parse(email).in_field("email")?;
         let hash = self.hash_new_password("password", password, Role::Member).await?;
-        steadily(self.store_registration(client, &email, &hash, org.as_deref(), entry)).await?;
+        steadily(self.store_registration(client, &email, &hash, org.as_deref(), then, entry)).await?;
         Ok(self.registration_mark(&hash))
     }
 
@@ -48,23 +57,21 @@ impl Engine {
         email: &Email,
         hash: &str,
         org: Option<&str>,
+        then: &ReturnUrl,
         entry: Entry,
     ) -> Result<()> {
         let mut tx = self.begin_mail_request(client, &entry).await?;
         tx.lock(&format!("emails/{}", email.as_str())).await?;
         let holder = users::lock_by_name(&mut tx, email.as_str()).await?;
-        if !self.may_mail(&mut tx, email.as_str()).await? {
-            return tx.commit_as(entry.detail("nothing sent")).await;
-        }
+        let mut tx = self.count_mail_to(tx, email.as_str(), &entry).await?;
         let id = match holder {
             Some(holder) if !holder.awaits_verification => {
-                self.queue_mail(&mut tx, email.as_str(), &Letter::AlreadyRegistered).await?;
+                self.queue_mail(&mut tx, email.as_str(), &Letter::AlreadyRegistered { then }).await?;
                 return tx.commit_as(entry.detail("already registered")).await;
             }
             // The latest registration stands, and the links of earlier ones keep working.
             Some(pending) => {
                 users::queries::set_password(&mut tx, &pending.id, Some(hash), PasswordSource::User).await?;
-
                 pending.id
             }
             None => {
@@ -76,7 +83,11 @@ impl Engine {
             }
         };
         // In the link, so that nobody else's registration of the address chooses the organization.
-        self.mail_link(&mut tx, email.as_str(), Purpose::VerifyEmail, &id, org.unwrap_or_default()).await?;
+        let link = self.mail_link(&mut tx, email.as_str(), Purpose::VerifyEmail, &id, org.unwrap_or_default()).await?;
+        link_trails::note_destination(&mut tx, &link, &id, then).await?;
+        // For any other proof of the address, the first that was asked for stands.
+        let update = sql("UPDATE users SET registered_for = COALESCE(registered_for, $2) WHERE id = $1");
+        update.bind(&id).bind(org).execute(&mut tx).await?;
         tx.commit_as(entry.target(&id)).await
     }
 
@@ -85,6 +96,18 @@ impl Engine {
         let account = self.link(&[Purpose::VerifyEmail], token).await?.account;
         let is_own = self.own_password(&account, mark).is_some();
         Ok((account, is_own))
+    }
+
+    /// The name of the organization that using this link joins, if it completes a registration.
+    pub async fn organization_to_join(&self, purpose: Purpose, token: &str) -> Result<Option<String>> {
+        let link = self.link(&[purpose], token).await?;
+        let slug = match purpose {
+            Purpose::VerifyEmail => open_organization(self.read(), &link.detail).await?,
+            _ => pending_organization(self.read(), link.account.email.as_deref()).await?,
+        };
+        // Everyone knows the default one as the instance itself.
+        let Some(slug) = slug.filter(|slug| slug != DEFAULT_ORG) else { return Ok(None) };
+        Ok(orgs::queries::by_slug(self.read(), &slug).await?.map(|org| org.name))
     }
 
     /// Outside the browser that registered, the password may be a stranger's, so `password` replaces it.
@@ -104,19 +127,19 @@ impl Engine {
             }
         };
         let (mut tx, account) = self.spend_link(&link).await?;
+        let update = sql("UPDATE users SET registered_for = $2 WHERE id = $1");
+        update.bind(&account.id).bind(&link.detail).execute(&mut tx).await?;
         let id = prove_address(&mut tx, account).await?.id;
         users::queries::set_password(&mut tx, &id, Some(&hash), PasswordSource::User).await?;
-        let org = open_organization(tx.read(), &link.detail).await?;
-        join(&mut tx, &id, org.as_deref()).await?;
         tx.audit(&entry.actor(&id)).await?;
         let account = users::lock(&mut tx, &id).await?;
-        self.admit(tx, &account, Arrival::new(client, Proof::MailedLink)).await
+        self.admit(tx, &account, Arrival::by_link(client, Proof::MailedLink, &link)).await
     }
 
     /// An account without an email, signed in at once.
     pub async fn register_username(&self, client: &Client, request: UsernameRegistration<'_>) -> Result<Admission> {
         let entry = Action::Register.from(client);
-        let org = self.check_registration_is_open(client, None, &entry).await?;
+        self.check_registration_is_open(client, None, &entry).await?;
         let username = Username::parse(request.username).in_field("username")?;
         let display_name = names::optional_label("A display name", request.display_name).in_field("displayName")?;
         let hash = self.hash_new_password("password", request.password, Role::Member).await?;
@@ -129,6 +152,7 @@ impl Engine {
                 fault => fault,
             });
         }
+        let org = open_organization(tx.read(), DEFAULT_ORG).await?;
         join(&mut tx, &id, org.as_deref()).await?;
         tx.audit(&entry.target(&id)).await?;
         let account = users::lock(&mut tx, &id).await?;
@@ -163,7 +187,25 @@ impl Engine {
     }
 }
 
-pub(crate) async fn open_organization(db: crate::db::Reader<'_>, slug: &str) -> Result<Option<String>> {
+/// The organization that a registration of this address waits to join, if that is still open to sign-ups.
+pub(crate) async fn pending_organization(db: Reader<'_>, email: Option<&str>) -> Result<Option<String>> {
+    // A registration that an earlier version stored names it only in its links.
+    sql("SELECT o.slug FROM users u JOIN organizations o ON o.slug = COALESCE(u.registered_for,
+             (SELECT l.detail FROM links l WHERE l.user_id = u.id AND l.purpose = 'verify_email' AND l.detail <> ''
+              ORDER BY l.expires_at LIMIT 1))
+         WHERE u.email = $1 AND u.verify_by IS NOT NULL AND o.open_signup = 1 AND o.status = 'active'")
+    .bind(email)
+    .value(db)
+    .await
+}
+
+/// Keeps a registration that is near its end for as long as the link that is being mailed to it.
+pub(crate) async fn outlast(tx: &mut Writer, user_id: &str, link: Purpose) -> Result<()> {
+    let update = sql("UPDATE users SET verify_by = $2 WHERE id = $1 AND verify_by < $2");
+    update.bind(user_id).bind(tx.now + link.lifetime()).execute(tx).await.map(drop)
+}
+
+pub(crate) async fn open_organization(db: Reader<'_>, slug: &str) -> Result<Option<String>> {
     let org = orgs::queries::by_slug(db, slug).await?;
     Ok(org.filter(|org| org.open_signup && org.status == orgs::Status::Active).map(|org| org.slug))
 }

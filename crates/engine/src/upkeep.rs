@@ -81,6 +81,7 @@ impl Engine {
             ("refresh_tokens", "token_hash", "spent_at", sessions::LIFETIME),
             ("drafts", "session_id", "expires_at", Duration::ZERO),
             ("links", "token_hash", "expires_at", Duration::ZERO),
+            ("link_trails", "token_hash", "expires_at", Duration::ZERO),
             ("trusted_devices", "id", "expires_at", Duration::ZERO),
             ("relayed_messages", "id", "expires_at", Duration::ZERO),
             ("grants", "id", "expires_at", hours(1)),

@@ -1,7 +1,7 @@
 //! Where a browser may be sent after signing in.
 
 /// An authorization request with a long `state` has to fit.
-const MAX_BYTES: usize = 6144;
+pub const MAX_BYTES: usize = 6144;
 
 /// A path on this server, in characters that are safe in a `Location` header.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -27,11 +27,20 @@ impl ReturnUrl {
         &self.0
     }
 
+    pub fn is_home(&self) -> bool {
+        self.0 == "/"
+    }
+
+    /// The part that a browser sends to the server.
+    pub fn without_fragment(&self) -> &str {
+        self.0.split_once('#').map_or(self.as_str(), |(sent, _)| sent)
+    }
+
     /// The address of `page`, set to come back here afterwards.
     pub fn via(&self, page: &str) -> String {
         match self.as_str() {
             "/" => page.to_owned(),
-            url => format!("{page}?returnUrl={}", query_value(url)),
+            url => format!("{page}{}returnUrl={}", if page.contains('?') { '&' } else { '?' }, query_value(url)),
         }
     }
 }
@@ -90,5 +99,14 @@ mod tests {
         let url = ReturnUrl::or_home(Some("/add?code=a&b=%2F"));
         assert_eq!(url.via("/login"), "/login?returnUrl=%2Fadd%3Fcode%3Da%26b%3D%252F");
         assert_eq!(ReturnUrl::or_home(None).via("/login"), "/login");
+        assert_eq!(ReturnUrl::or_home(Some("/a#b")).via("/login?reset=1"), "/login?reset=1&returnUrl=%2Fa%23b");
+    }
+
+    #[test]
+    fn a_fragment_is_part_of_where_it_leads_and_not_of_what_is_sent() {
+        for (url, is_home, sent) in [("/", true, "/"), ("/#top", false, "/"), ("/add?a=b#c?d#e", false, "/add?a=b")] {
+            let url = ReturnUrl::or_home(Some(url));
+            assert_eq!((url.is_home(), url.without_fragment()), (is_home, sent));
+        }
     }
 }

@@ -4,7 +4,7 @@ use axum::{
     http::{HeaderMap, Method, header},
     response::{IntoResponse, Response},
 };
-use engine::sessions::Tokens;
+use engine::{Error, Refusal, limits::Limit, sessions::Tokens};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
@@ -19,10 +19,22 @@ use super::{
 pub fn routes() -> Routes {
     Routes::new()
         .routes(routes!(register))
+        .routes(routes!(resend_verification))
         .routes(routes!(forgot_password))
         .routes(routes!(reset_password))
         .routes(routes!(request_magic_link))
         .routes(routes!(use_magic_link))
+}
+
+/// These routes answer 200 for any address, so the message says when it has had too many mails.
+fn mailed(outcome: engine::Result<()>, sent: &'static str) -> Answer<Message> {
+    match outcome {
+        Ok(()) => message(sent),
+        Err(Error::Refused(Refusal::Limited { limit: Limit::RecipientMails, .. })) => {
+            message("No new mail was sent, as too many have been asked for. Use the latest one, or try again later.")
+        }
+        Err(error) => Err(error.into()),
+    }
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -31,26 +43,40 @@ struct Register {
     password: String,
     /// An organization that is open to sign-ups.
     org_slug: Option<String>,
+    /// A path on this server, or a service's redirect URI, to go to afterwards.
+    redirect_uri: Option<String>,
 }
 
 /// Registers an account, which can sign in once its email is verified. A known address gets the same answer.
 #[utoipa::path(post, path = "/api/auth/register", security(()), request_body = Register, responses((status = 200, body = Message)))]
 async fn register(visit: Visit, Body(body): Body<Register>) -> Answer<Message> {
-    let mark = visit.engine.register(&visit.client, &body.email, &body.password, body.org_slug.as_deref()).await?;
-    visit.keep_registration_mark(&mark);
-    message("We have written to that address. Open the link in the mail to finish.")
+    let then = visit.engine.return_url(body.redirect_uri.as_deref()).await?;
+    let mark = visit.engine.register(&visit.client, &body.email, &body.password, body.org_slug.as_deref(), &then).await;
+    let outcome = mark.map(|mark| visit.keep_registration_mark(&mark));
+    mailed(outcome, "We have written to that address. Open the link in the mail to finish.")
 }
 
 #[derive(Deserialize, ToSchema)]
-struct ForgotPassword {
+struct RequestLink {
     email: String,
+    /// A path on this server, or a service's redirect URI, to go to afterwards.
+    redirect_uri: Option<String>,
+}
+
+/// Mails a new verification link, if a registration waits for the address. Any address gets the same answer.
+#[utoipa::path(post, path = "/api/auth/resend-verification", security(()), request_body = RequestLink, responses((status = 200, body = Message)))]
+async fn resend_verification(visit: Visit, Body(body): Body<RequestLink>) -> Answer<Message> {
+    let then = visit.engine.return_url(body.redirect_uri.as_deref()).await?;
+    let outcome = visit.engine.resend_verification(&visit.client, &body.email, &then).await;
+    mailed(outcome, "If that address is waiting to be verified, a new link is on its way.")
 }
 
 /// Mails a link that lasts an hour. Any address gets the same answer.
-#[utoipa::path(post, path = "/api/auth/forgot-password", security(()), request_body = ForgotPassword, responses((status = 200, body = Message)))]
-async fn forgot_password(visit: Visit, Body(body): Body<ForgotPassword>) -> Answer<Message> {
-    visit.engine.request_password_reset(&visit.client, &body.email).await?;
-    message("If that address has an account, a link to reset its password is on its way.")
+#[utoipa::path(post, path = "/api/auth/forgot-password", security(()), request_body = RequestLink, responses((status = 200, body = Message)))]
+async fn forgot_password(visit: Visit, Body(body): Body<RequestLink>) -> Answer<Message> {
+    let then = visit.engine.return_url(body.redirect_uri.as_deref()).await?;
+    let outcome = visit.engine.request_password_reset(&visit.client, &body.email, &then).await;
+    mailed(outcome, "If that address has an account, a link to reset its password is on its way.")
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -71,21 +97,12 @@ async fn reset_password(visit: Visit, Body(body): Body<ResetPassword>) -> Answer
     message("Your password is reset. Sign in with the new one.")
 }
 
-#[derive(Deserialize, ToSchema)]
-struct RequestMagicLink {
-    email: String,
-    /// A path on this server, or a service's redirect URI, to go to afterwards.
-    redirect_uri: Option<String>,
-}
-
 /// Mails a link that signs in once, within 15 minutes. Any address gets the same answer.
-#[utoipa::path(post, path = "/api/auth/magic-link/request", security(()), request_body = RequestMagicLink, responses((status = 200, body = Message)))]
-async fn request_magic_link(visit: Visit, Body(body): Body<RequestMagicLink>) -> Answer<Message> {
-    visit
-        .engine
-        .request_magic_link(&visit.client, &body.email, &visit.engine.return_url(body.redirect_uri.as_deref()).await?)
-        .await?;
-    message("If that address has an account, a sign-in link is on its way.")
+#[utoipa::path(post, path = "/api/auth/magic-link/request", security(()), request_body = RequestLink, responses((status = 200, body = Message)))]
+async fn request_magic_link(visit: Visit, Body(body): Body<RequestLink>) -> Answer<Message> {
+    let then = visit.engine.return_url(body.redirect_uri.as_deref()).await?;
+    let outcome = visit.engine.request_magic_link(&visit.client, &body.email, &then).await;
+    mailed(outcome, "If that address has an account, a sign-in link is on its way.")
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -120,7 +137,7 @@ async fn use_magic_link(
     if method != Method::GET || !wants_json || names(header::ACCEPT, "text/html") {
         return Ok(app::web::flows::magic_link(visit).await);
     }
-    let (admission, _) = visit.engine.sign_in_with_magic_link(&visit.client, &query?.0.token).await?;
+    let admission = visit.engine.sign_in_with_magic_link(&visit.client, &query?.0.token).await?;
     let tokens = tokens(&visit, &admission).await?;
     let answer = match admission.stage.awaits_second_factor() {
         true => MagicLinkSignIn::SecondFactorDue {

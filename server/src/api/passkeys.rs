@@ -30,11 +30,33 @@ struct NewPasskey {
     name: Option<String>,
 }
 
+#[derive(Serialize, ToSchema)]
+struct RegistrationBegun {
+    #[serde(flatten)]
+    challenge: Challenge,
+    /// In a recovery, the passkeys that finishing removes, unless it says otherwise.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    old_passkeys: Option<Vec<Passkey>>,
+}
+
 /// The options for making a passkey. Needs a recent sign-in.
-#[utoipa::path(post, path = "/auth/passkeys/register/start", request_body = NewPasskey, responses((status = 200, body = Challenge)))]
-async fn begin_passkey_registration(visit: Visit, Body(body): Body<NewPasskey>) -> Answer<Challenge> {
+#[utoipa::path(post, path = "/auth/passkeys/register/start", request_body = NewPasskey, responses((status = 200, body = RegistrationBegun)))]
+async fn begin_passkey_registration(visit: Visit, Body(body): Body<NewPasskey>) -> Answer<RegistrationBegun> {
     let session = visit.session().await?;
-    Ok(Json(visit.engine.begin_passkey_registration(&session.enroller()?, body.name.as_deref()).await?))
+    let enroller = session.enroller()?;
+    let challenge = visit.engine.begin_passkey_registration(&enroller, body.name.as_deref()).await?;
+    let old_passkeys = Some(visit.engine.old_passkeys(&enroller).await?).filter(|old| !old.is_empty());
+    Ok(Json(RegistrationBegun { challenge, old_passkeys }))
+}
+
+#[derive(Deserialize, ToSchema)]
+struct RegistrationAnswer {
+    challenge_id: String,
+    /// The browser's `PublicKeyCredential`, as JSON.
+    #[schema(value_type = Object)]
+    credential: Value,
+    /// In a recovery, the ids of the old passkeys to remove. If it is left out, all are.
+    remove_passkeys: Option<Vec<String>>,
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -55,11 +77,12 @@ struct PasskeyAdded {
 }
 
 /// Stores the new passkey.
-#[utoipa::path(post, path = "/auth/passkeys/register/finish", request_body = ChallengeAnswer, responses((status = 200, body = PasskeyAdded)))]
-async fn finish_passkey_registration(visit: Visit, Body(body): Body<ChallengeAnswer>) -> Answer<PasskeyAdded> {
+#[utoipa::path(post, path = "/auth/passkeys/register/finish", request_body = RegistrationAnswer, responses((status = 200, body = PasskeyAdded)))]
+async fn finish_passkey_registration(visit: Visit, Body(body): Body<RegistrationAnswer>) -> Answer<PasskeyAdded> {
     let session = visit.session().await?;
     let enroller = session.enroller()?;
-    let added = visit.engine.finish_passkey_registration(&enroller, &body.challenge_id, &body.credential).await?;
+    let lost = body.remove_passkeys.as_deref();
+    let added = visit.engine.finish_passkey_registration(&enroller, &body.challenge_id, &body.credential, lost).await?;
     visit.enter_if_admitted(added.admission).await?;
     Ok(Json(PasskeyAdded { success: true, passkey_id: added.id, backup_codes: added.backup_codes }))
 }

@@ -44,6 +44,9 @@ enum UserAdded {
         profile: Box<Profile>,
         #[serde(skip_serializing_if = "Option::is_none")]
         invite_url: Option<String>,
+        /// There if the invitation was not mailed, because the address has had too many mails.
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        mail_withheld: bool,
     },
     /// The address has an account, whose holder was asked by mail to join. `id` is null.
     Asked { id: Option<String>, invited: bool },
@@ -62,7 +65,9 @@ async fn add_user(visit: Visit, Body(body): Body<AddUser>) -> Result<(StatusCode
         sites: body.sites.as_deref().unwrap_or_default(),
     };
     let added = match visit.engine.invite_user(&visit.engine.as_admin(&user).await?, new).await? {
-        AddedUser::New { profile, invite_url } => UserAdded::New { profile, invite_url },
+        AddedUser::New { profile, invite_url, is_mail_withheld } => {
+            UserAdded::New { profile, invite_url, mail_withheld: is_mail_withheld }
+        }
         AddedUser::Asked => UserAdded::Asked { id: None, invited: true },
     };
     Ok((StatusCode::CREATED, Json(added)))

@@ -35,6 +35,7 @@ pub(super) fn identify(gate: &Gate, request: &mut Request) {
             text.chars().filter(|c| !c.is_control()).take(MOST_USER_AGENT_CHARS).collect()
         }),
         device_token: None,
+        link_mark: None,
         proof: proof(request).map(Arc::new),
     };
     let scheme = headers.get("x-forwarded-proto").and_then(|value| value.to_str().ok()?.split(',').next());

@@ -115,3 +115,19 @@ async fn an_account_that_an_admin_set_up_reaches_nothing_else_until_its_address_
     boss.delete(&format!("/api/v1/orgs/acme/members/{id}")).await.ok();
     app.stranger().sign_in("ana", PASSWORD).await.refused(401, "no_password");
 }
+
+#[tokio::test]
+async fn an_invitation_that_cannot_be_mailed_says_so() {
+    let app = TestApp::start().await;
+    let owner = app.user("owner", Role::Owner).await;
+    let boss = app.acme_admin(&owner).await;
+    for _ in 0..5 {
+        app.stranger().post("/api/auth/forgot-password", json!({ "email": ANA })).await.ok();
+    }
+    let added = boss.post("/api/v1/users", json!({ "email": ANA, "org": "acme" })).await.status(201).json();
+    assert_eq!(added["mail_withheld"], true);
+    let ana = take_up(&app, added.text("invite_url").strip_prefix(PUBLIC_URL).unwrap(), CHOSEN).await;
+    ana.call("request-address-proof", &[]).await.limited("recipient_mails", 3600);
+    owner.post("/api/v1/users", json!({ "email": ANA })).await.limited("recipient_mails", 3600);
+    app.no_mail().await;
+}

@@ -132,7 +132,7 @@ async fn mail_alone_does_not_open_the_account_of_an_admin_who_has_a_passkey() {
 }
 
 #[tokio::test]
-async fn a_recipient_gets_five_mails_an_hour_and_nobody_is_told() {
+async fn a_recipient_gets_five_mails_an_hour() {
     let (app, _) = with_ana().await;
     let ask = async || app.stranger().post(REQUESTS[1], json!({ "email": "ana@example.com" })).await;
     assert_eq!(tally(&join_all((0..8).map(|_| ask())).await), "200 ×8");
@@ -162,4 +162,46 @@ async fn an_address_gets_a_hundred_requests_in_fifteen_minutes_in_parallel_and_a
     flooder.register("new@example.com", PASSWORD).await.limited("mail_requests", 1);
     app.pass(INSTANT);
     flooder.register("new@example.com", PASSWORD).await.ok();
+}
+
+#[tokio::test]
+async fn a_sixth_request_is_told_that_nothing_was_sent_whether_or_not_the_address_has_an_account() {
+    let app = TestApp::open_to_all().await;
+    app.add_user("ana", Role::Member, &[]).await;
+    for (page, function, route) in [
+        ("/forgot-password", "request-password-reset", REQUESTS[0]),
+        ("/magic-link", "request-magic-link", REQUESTS[1]),
+        ("/resend-verification", "resend-verification", "/api/auth/resend-verification"),
+        ("/register", "register", "/api/auth/register"),
+    ] {
+        for email in ["ana@example.com", "nobody@example.com"] {
+            let fields = [("email", email), ("password", PASSWORD)];
+            for _ in 0..5 {
+                app.stranger().submit(page, function, &fields).await.status(303);
+            }
+            app.mails().await;
+            app.stranger().submit(page, function, &fields).await.says(email).limited("recipient_mails", 3600);
+            let sixth = app.stranger().post(route, json!({ "email": email, "password": PASSWORD })).await;
+            sixth.status(200).says("No new mail was sent");
+            app.no_mail().await;
+        }
+        app.pass(hours(1));
+    }
+}
+
+#[tokio::test]
+async fn a_link_whose_sign_in_is_refused_is_not_spent() {
+    let (app, _) = with_ana().await;
+    let owner = app.user("owner", Role::Owner).await;
+    let (magic, reset) = (app.magic_link("ana").await, app.reset_link("ana").await);
+    let change = async |fields| owner.patch("/api/v1/orgs/default", fields).await.ok();
+    change(json!({ "risk": { "mode": "enforce", "mfa_threshold": 0, "block_threshold": 0 } })).await;
+    app.stranger().use_magic_link(&magic).await.refused(403, "blocked_by_risk");
+    assert_eq!(app.audit_trail().await.last().unwrap(), "sign_in: blocked_by_risk");
+    change(json!({ "risk": { "mode": "log_only" }, "status": "suspended" })).await;
+    app.stranger().reset_password(&reset, NEW_PASSWORD).await.refused(403, "organization_suspended");
+
+    change(json!({ "status": "active" })).await;
+    app.stranger().use_magic_link(&magic).await.ok();
+    app.stranger().reset_password(&reset, NEW_PASSWORD).await.ok();
 }

@@ -31,6 +31,7 @@ mod invitations;
 mod key_binding;
 mod large_changes;
 mod limits;
+mod link_trails;
 mod logout;
 mod machine_ends;
 mod mail;

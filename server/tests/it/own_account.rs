@@ -98,3 +98,19 @@ async fn deleting_an_account_leaves_nothing_that_signs_in_and_its_machines_paire
     assert!(!app.database.dump().await.contains("ana@example.com"));
     owner.delete("/api/v1/account").await.refused(409, "last_owner");
 }
+
+#[tokio::test]
+async fn a_sixth_request_to_change_the_email_is_refused_and_the_last_link_lives() {
+    let app = TestApp::start().await;
+    let ana = app.user("ana", Role::Member).await;
+    app.add_user("taken", Role::Member, &[]).await;
+    for email in ["taken@example.com", NEW] {
+        for _ in 0..5 {
+            ask_for(&ana, email).await.ok();
+        }
+        ask_for(&ana, email).await.limited("recipient_mails", 3600);
+    }
+    let mails = app.mails().await;
+    assert_eq!(mails.len(), 10);
+    confirm(&ana, &mails[9]).await.ok();
+}

@@ -106,3 +106,65 @@ async fn a_backup_code_is_also_only_the_second_factor_of_someone_who_signs_in_by
     app.database.execute("UPDATE users SET password_hash = NULL").await;
     recover(&app.stranger(), "ana", &codes[0]).await.refused(401, "recovery_without_passkey");
 }
+
+#[tokio::test]
+async fn recovery_lists_the_old_passkeys_and_removes_those_that_stay_ticked() {
+    let app = TestApp::start().await;
+    let ana = app.user("ana", Role::Member).await;
+    let (kept, lost) = (Authenticator::added_by(&ana).await, Authenticator::added_by(&ana).await);
+    let listed = ana.get("/api/passkeys/list").await.ok();
+    let lost_id = listed["passkeys"][1].text("id");
+    let browser = app.stranger();
+    follow(&browser, &link(&app, false).await).await.goes_to("/recover");
+    let ticked = |page: Reply| page.says("Remove these passkeys").body.matches(" checked").count();
+    assert_eq!(ticked(browser.get("/recover").await), 2);
+
+    let finish = async |password| {
+        browser.submit("/recover", "set-password", &[("remove_passkeys[1]", lost_id), ("new_password", password)]).await
+    };
+    assert_eq!(ticked(finish("short").await), 1);
+    finish("another dull one").await.goes_to("/");
+    lost.sign_in(&app.stranger()).await.refused(401, "unknown_passkey");
+    kept.sign_in(&app.stranger()).await.ok();
+    assert!(app.audit_trail().await.contains(&"remove_passkey".to_owned()));
+}
+
+#[tokio::test]
+async fn a_program_that_recovers_removes_every_old_passkey_unless_it_names_some() {
+    let app = TestApp::start().await;
+    let (first_device, codes) = passkey_only(&app).await;
+    let old = Authenticator::added_by(&first_device).await;
+    let finish = async |browser: &Visitor, remove_passkeys: Value| {
+        let begun = browser.post("/auth/passkeys/register/start", json!({})).await.ok();
+        let credential = Authenticator::new().create(&begun["options"]);
+        let answer = json!({ "challenge_id": begun["challenge_id"], "credential": credential, "remove_passkeys": remove_passkeys });
+        browser.post("/auth/passkeys/register/finish", answer).await
+    };
+    finish(&first_device, json!(["any"])).await.refused(400, "malformed");
+
+    let browser = app.stranger();
+    recover(&browser, "ana", &codes[0]).await.goes_to("/recover");
+    let begun = browser.post("/auth/passkeys/register/start", json!({})).await.ok();
+    assert_eq!(begun["old_passkeys"].each("name"), ["Laptop"; 2]);
+    finish(&browser, json!(["mistyped"])).await.refused(404, "no_such_passkey");
+    finish(&browser, json!([begun["old_passkeys"][0]["id"]])).await.ok();
+    old.sign_in(&app.stranger()).await.ok();
+    assert_eq!(app.database.count("passkeys").await, 2);
+
+    let browser = app.stranger();
+    recover(&browser, "ana", &codes[1]).await.goes_to("/recover");
+    let new = Authenticator::added_by(&browser).await;
+    old.sign_in(&app.stranger()).await.refused(401, "unknown_passkey");
+    new.sign_in(&app.stranger()).await.ok();
+    assert_eq!(app.database.count("passkeys").await, 1);
+}
+
+#[tokio::test]
+async fn a_backup_code_whose_sign_in_is_refused_is_not_spent() {
+    let app = TestApp::start().await;
+    let (_, codes) = passkey_only(&app).await;
+    app.engine.set_disabled("ana", true).await.unwrap();
+    recover(&app.stranger(), "ana", &codes[0]).await.refused(401, "account_disabled");
+    app.engine.set_disabled("ana", false).await.unwrap();
+    recover(&app.stranger(), "ana", &codes[0]).await.goes_to("/recover");
+}

@@ -148,3 +148,94 @@ async fn registering_a_locked_name_does_not_show_that_it_was_free() {
     app.stranger().register(ANA, PASSWORD).await.ok();
     app.stranger().sign_in(ANA, PASSWORD).await.limited("account_sign_ins", 900);
 }
+
+/// The organizations `acme` and `default` are open to sign-ups, and the provider `corp` is trusted with emails.
+async fn with_open_organizations() -> (TestApp, Upstream, Visitor) {
+    let (app, upstream) = (TestApp::open_to_all().await, Upstream::start().await);
+    let owner = app.user("owner", Role::Owner).await;
+    app.acme_admin(&owner).await;
+    for org in ["acme", "default"] {
+        owner.patch(&format!("/api/v1/orgs/{org}"), json!({ "open_signup": true })).await.ok();
+    }
+    owner.json("PUT", "/api/v1/providers/corp", upstream.config(true)).await.ok();
+    (app, upstream, owner)
+}
+
+async fn register_for(app: &TestApp, name: &str, org: &str) {
+    let body = json!({ "email": format!("{name}@example.com"), "password": PASSWORD, "org_slug": org });
+    app.stranger().post("/api/auth/register", body).await.ok();
+}
+
+async fn members_of(app: &TestApp, org: &str) -> Vec<String> {
+    let select =
+        format!("SELECT email FROM memberships JOIN users ON id = user_id WHERE org = '{org}' AND role = 'member'");
+    app.database.texts(&format!("{select} ORDER BY email")).await
+}
+
+#[tokio::test]
+async fn any_proof_of_the_address_joins_the_organization_that_was_asked_for_first() {
+    let (app, upstream, owner) = with_open_organizations().await;
+    for name in ["ana", "bo", "new", "other"] {
+        register_for(&app, name, "acme").await;
+        register_for(&app, name, "default").await;
+    }
+    let (token, browser) = (app.magic_link("ana").await, app.stranger());
+    browser.get(&format!("/api/auth/magic-link/verify?token={token}")).await.says("you join Acme");
+    browser.use_magic_link(&token).await.ok();
+    owner.patch("/api/v1/orgs/acme", json!({ "open_signup": false })).await.ok();
+    app.stranger().use_magic_link(&app.magic_link("other").await).await.ok();
+    owner.patch("/api/v1/orgs/acme", json!({ "open_signup": true })).await.ok();
+
+    app.pass(days(2));
+    app.engine.sweep().await.unwrap();
+    app.stranger().reset_password(&app.reset_link("bo").await, STRANGERS_PASSWORD).await.ok();
+    let claims = json!({ "email": "new@example.com", "email_verified": true });
+    upstream.sign_in(&app.stranger(), "/auth/corp", claims).await.found();
+    assert_eq!(members_of(&app, "acme").await, [ANA, "bo@example.com", "new@example.com"]);
+    assert_eq!(members_of(&app, "default").await, [""; 0]);
+}
+
+#[tokio::test]
+async fn a_registration_that_only_its_link_ties_to_an_organization_joins_it_too() {
+    let (app, ..) = with_open_organizations().await;
+    register_for(&app, "ana", "acme").await;
+    app.database.execute("UPDATE users SET registered_for = NULL").await;
+    app.stranger().use_magic_link(&app.magic_link("ana").await).await.ok();
+    assert_eq!(members_of(&app, "acme").await, [ANA]);
+}
+
+#[tokio::test]
+async fn a_verification_is_sent_again_only_to_a_waiting_address_and_lasts_its_whole_day() {
+    let (app, ..) = with_open_organizations().await;
+    register_for(&app, "ana", "acme").await;
+    app.mails().await;
+    app.pass(days(7) - INSTANT);
+    let ask = async |email| app.stranger().post("/api/auth/resend-verification", json!({ "email": email })).await.ok();
+    let waiting = ask(ANA).await;
+    assert_eq!([ask("boss@example.com").await, ask("nobody@example.com").await], [waiting.clone(), waiting]);
+    let mail = app.mail(ANA, "Verify your email").await;
+
+    app.pass(hours(24) - INSTANT);
+    app.engine.sweep().await.unwrap();
+    verify(&app.stranger(), &mail, Some(PASSWORD)).await.goes_to("/");
+    assert_eq!(members_of(&app, "acme").await, [ANA]);
+}
+
+#[tokio::test]
+async fn a_refused_registration_creates_nothing() {
+    let (app, upstream, owner) = with_open_organizations().await;
+    owner.patch("/api/v1/orgs/default", json!({ "risk": { "mode": "enforce" } })).await.ok();
+    let busy = || app.stranger().from("192.0.2.1");
+    for _ in 0..10 {
+        busy().sign_in("owner", PASSWORD).await.ok();
+    }
+    let (users, entries) = (app.database.count("users").await, app.audit_trail().await.len());
+    let by_name = json!({ "username": "ana", "password": PASSWORD });
+    busy().post("/api/users/register", by_name.clone()).await.refused(403, "blocked_by_risk");
+    upstream.sign_in(&busy(), "/auth/corp", json!({})).await.refused(403, "blocked_by_risk");
+
+    assert_eq!([app.database.count("users").await, app.database.count("linked_accounts").await], [users, 0]);
+    assert_eq!(app.audit_trail().await[entries..], ["register: blocked_by_risk"; 2]);
+    assert_eq!(app.database.count("attempts WHERE bucket = 'mail_requests/192.0.2.1'").await, 2);
+    app.stranger().post("/api/users/register", by_name).await.ok();
+}

@@ -155,3 +155,22 @@ async fn an_owner_without_totp_is_asked_to_enrol_at_each_browser_sign_in() {
         app.stranger().submit("/login", "sign-in", &fields).await.goes_to("/account/totp?returnUrl=%2Fadd");
     }
 }
+
+#[tokio::test]
+async fn backup_codes_outlast_the_app_for_someone_with_a_passkey() {
+    let app = TestApp::start().await;
+    let ana = app.user("ana", Role::Owner).await;
+    Authenticator::added_by(&ana).await;
+    let (_, codes) = app.enable_totp(&ana).await;
+    ana.post("/api/mfa/disable", json!({ "code": codes[0] })).await.ok();
+    let by_mail = async |code: &str| {
+        let due = app.stranger().use_magic_link(&app.magic_link("ana").await).await.ok();
+        verify(&app, due.text("preauth_token"), code).await
+    };
+    by_mail(&codes[1]).await.ok();
+
+    ana.get("/account").await.says("6 codes left");
+    let renewed = ana.post("/api/mfa/backup-codes", json!({})).await.ok().texts("backup_codes");
+    by_mail(&codes[2]).await.refused(400, "wrong_backup_code");
+    by_mail(&renewed[0]).await.ok();
+}

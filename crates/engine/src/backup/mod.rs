@@ -25,11 +25,11 @@ use crate::{
 const FORMAT: u32 = 2;
 
 /// Every table that there has been, each after those that it refers to.
-pub const TABLES: &str = "instance signing_keys organizations sites users memberships membership_sites barred_users jobs \
-    passkeys spent_challenges totp_secrets backup_codes links trusted_devices sessions refresh_tokens drafts pairings agents \
-    enrolments api_keys mail_queue attempts revocations audit_log services service_hosts service_origins consents \
-    grants grant_refresh_tokens logout_queue device_codes providers linked_accounts unlinked_accounts \
-    nodes presence relayed_messages";
+pub const TABLES: &str = "instance signing_keys organizations sites users memberships membership_sites barred_users \
+    jobs passkeys spent_challenges totp_secrets backup_codes links link_trails trusted_devices sessions \
+    refresh_tokens drafts pairings agents enrolments api_keys mail_queue attempts revocations audit_log services \
+    service_hosts service_origins consents grants grant_refresh_tokens logout_queue device_codes providers \
+    linked_accounts unlinked_accounts nodes presence relayed_messages";
 /// These are about running processes.
 const NOT_COPIED: [&str; 3] = ["nodes", "presence", "relayed_messages"];
 /// An instance that has no more rows than these has never been used.

@@ -36,7 +36,7 @@ pub struct Connected {
 impl Engine {
     /// Reads a return URL that leads back to an authorization request.
     pub async fn asking(&self, return_url: &ReturnUrl) -> Result<Option<Asking>> {
-        let (path, query) = return_url.as_str().split_once('?').unwrap_or_default();
+        let (path, query) = return_url.without_fragment().split_once('?').unwrap_or_default();
         let parameters = Parameters::from_form(query.as_bytes());
         let (service, scope, address) = match path {
             oauth::AUTHORIZE_PATH => {

@@ -126,6 +126,24 @@ impl Engine {
         }
     }
 
+    /// The mails that have been asked for to one address. Hashed, since the address may be nobody's.
+    pub(crate) fn mails_to(&self, address: &str) -> Bucket {
+        Bucket::new(Limit::RecipientMails, &self.key.hash("recipient", address).to_hex())
+    }
+
+    /// Counts a request for a mail, or commits what `tx` has counted and refuses. Call it before changing anything.
+    ///
+    /// It must be called whether or not the address has an account, so that the refusal tells nothing of that.
+    pub(crate) async fn count_mail_to(&self, mut tx: Writer, address: &str, entry: &Entry) -> Result<Writer> {
+        let buckets = [self.mails_to(address)];
+        tx.lock(&buckets[0].key).await?;
+        if let Some(refusal) = self.exceeded(Some(&mut tx), &buckets).await? {
+            return Err(tx.refuse(entry, refusal).await);
+        }
+        self.count(&mut tx, &buckets).await?;
+        Ok(tx)
+    }
+
     /// Whether the bucket's latest event has set off the longest lock that its limit has.
     pub(crate) async fn is_locked_for_longest(&self, tx: &mut Writer, bucket: &Bucket) -> Result<bool> {
         let rules = self.settings.limits.rules(bucket.limit);

@@ -96,7 +96,9 @@ impl Limit {
             }
             Self::DpopProofs => format!("Too many requests with a DPoP proof. Try again in {wait}."),
             Self::Broadcasts => format!("Too many broadcasts. Try again in {wait}."),
-            Self::RecipientMails | Self::Notices => format!("Too many mails have been sent. Try again in {wait}."),
+            Self::RecipientMails | Self::Notices => format!(
+                "No new mail was sent, as too many have been asked for. Use the latest one, or try again in {wait}."
+            ),
             Self::NewPairings | Self::AuditedRefusals | Self::MailRequests | Self::UnsuspiciousAttempts => {
                 format!("Too many requests from this address. Try again in {wait}.")
             }

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use rules::return_url::ReturnUrl;
 use time::macros::format_description;
 
 use super::layout::{Content, Focus};
@@ -16,7 +17,9 @@ pub(crate) enum Letter<'a> {
         path: &'a str,
     },
     /// Someone tried to register, or to move to, an address that has an account.
-    AlreadyRegistered,
+    AlreadyRegistered {
+        then: &'a ReturnUrl,
+    },
     SignInCode(&'a str),
     Test,
     Notice {
@@ -41,13 +44,13 @@ impl Letter<'_> {
         match self {
             Self::Link { purpose, .. } => Some(purpose.lifetime()),
             Self::SignInCode(_) => Some(Purpose::SignInCode.lifetime()),
-            Self::AlreadyRegistered | Self::Test | Self::Notice { .. } => None,
+            Self::AlreadyRegistered { .. } | Self::Test | Self::Notice { .. } => None,
         }
     }
 
     pub(super) fn content(&self, settings: &Settings) -> Content {
         let name = &settings.instance_name;
-        let button = |label, path| Focus::Button { label, url: settings.public_url.join(path) };
+        let button = |label, path: &str| Focus::Button { label, url: settings.public_url.join(path) };
         let mut facts = Vec::new();
         let (heading, opening, focus, closing) = match self {
             Self::Link { purpose, path } => {
@@ -55,10 +58,10 @@ impl Letter<'_> {
                 let closing = format!("The link works once, within {}. {IGNORE}", in_words(purpose.lifetime()));
                 (heading, opening, button(label, path), closing)
             }
-            Self::AlreadyRegistered => (
+            Self::AlreadyRegistered { then } => (
                 "You already have an account",
                 format!("Someone entered this address at {name}, where it already has an account. Nothing has changed."),
-                button("Sign in", "/login"),
+                button("Sign in", &then.via("/login")),
                 "If it was you and you have forgotten your password, you can reset it there. If not, you can ignore this."
                     .to_owned(),
             ),

@@ -64,8 +64,7 @@ fn place(id: &str) -> String {
 impl Engine {
     /// Counts one mail against what a recipient may be sent, unless that is used up.
     pub(crate) async fn may_mail(&self, tx: &mut Writer, to: &str) -> Result<bool> {
-        // Hashed, since the address may be nobody's.
-        self.take_room(tx, Bucket::new(Limit::RecipientMails, &self.key.hash("recipient", to).to_hex())).await
+        self.take_room(tx, self.mails_to(to)).await
     }
 
     pub(crate) async fn queue_mail(&self, tx: &mut Writer, to: &str, letter: &Letter<'_>) -> Result<()> {

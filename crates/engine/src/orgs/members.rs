@@ -176,11 +176,13 @@ impl Engine {
             return Err(Refusal::AlreadyAMember.into());
         }
         sites::check_all_of(&mut tx, &offer.org, &offer.sites).await?;
-        if self.may_mail(&mut tx, email).await? {
-            let detail = serde_json::to_string(&(&admin.account.id, offer))?;
-            self.mail_link(&mut tx, email, Purpose::JoinOrganization, &user.id, &detail).await?;
-        }
-        tx.commit_as(Action::InviteToOrganization.by(admin).org(&offer.org).detail(email)).await
+        let entry = Action::InviteToOrganization.by(admin).org(&offer.org).detail(email);
+        let buckets = [self.mails_to(email)];
+        let mut tx = self.hold(tx, &buckets, &entry).await?;
+        self.count(&mut tx, &buckets).await?;
+        let detail = serde_json::to_string(&(&admin.account.id, offer))?;
+        self.mail_link(&mut tx, email, Purpose::JoinOrganization, &user.id, &detail).await?;
+        tx.commit_as(entry).await
     }
 
     /// The name of the organization that a link invites this user to, and the role.
@@ -204,6 +206,7 @@ impl Engine {
         role.ok().filter(|role| *role >= Role::Admin).ok_or(Refusal::UnknownLink)?;
 
         accept(&mut tx, &account.id, &offer).await?;
+        link.note_use(&mut tx, &user.client).await?;
         revocations::narrow_user(&mut tx, &account.id).await?;
         tx.commit_as(Action::JoinOrganization.by(user).org(&offer.org).detail(offer.role.as_str())).await
     }

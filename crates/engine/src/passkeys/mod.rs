@@ -51,7 +51,11 @@ impl Engine {
     }
 
     pub async fn passkeys(&self, user: &User) -> Result<Vec<Passkey>> {
-        let rows = queries::of_user(self.read(), &user.account.id).await?;
+        self.passkeys_of(&user.account.id).await
+    }
+
+    async fn passkeys_of(&self, user_id: &str) -> Result<Vec<Passkey>> {
+        let rows = queries::of_user(self.read(), user_id).await?;
         rows.into_iter()
             .map(|row| {
                 let is_synced = row.credential()?.backup_eligible;

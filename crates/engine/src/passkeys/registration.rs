@@ -1,12 +1,12 @@
 //! Adding a passkey.
 
-use rules::names;
+use rules::{names, sign_in::Stage};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use webauthn_rs::prelude::{Credential, SecurityKeyRegistration};
+use webauthn_rs::prelude::{Credential, CredentialID, SecurityKeyRegistration};
 
 use super::{
-    Challenge, Holder,
+    Challenge, Holder, Passkey,
     challenges::{Opened, Ticket},
     queries,
 };
@@ -19,7 +19,6 @@ use crate::{
     mail::Notice,
     second_factor::{self, BackupCodes, backup_codes},
     sign_in::Admission,
-    users,
 };
 
 const MOST_PER_USER: u64 = 32;
@@ -55,23 +54,61 @@ impl Engine {
     pub async fn begin_passkey_registration(&self, enroller: &Enroller<'_>, name: Option<&str>) -> Result<Challenge> {
         let account = &enroller.account;
         let holder = Holder { id: &account.id, name: account.sign_in_name(), display_name: account.name() };
+        if enroller.stage == Stage::NewMethod {
+            // The old ones may be about to go, so they take no room and do not keep their devices from making another.
+            return self.challenge_excluding(Vec::new(), &enroller.id, &enroller.client, &holder, name);
+        }
         self.registration_challenge(&enroller.id, &enroller.client, &holder, name).await
     }
 
+    /// The passkeys that a recovery offers to remove. Outside one there are none.
+    pub async fn old_passkeys(&self, enroller: &Enroller<'_>) -> Result<Vec<Passkey>> {
+        if enroller.stage == Stage::NewMethod { self.passkeys_of(&enroller.account.id).await } else { Ok(Vec::new()) }
+    }
+
+    /// Removes the old passkeys that a recovery names, or with `None`, all. Whoever has a lost one could sign in.
+    pub(crate) async fn remove_lost_passkeys(
+        &self,
+        tx: &mut Writer,
+        enroller: &Enroller<'_>,
+        lost: Option<&[String]>,
+    ) -> Result<()> {
+        let (user_id, named) = (&enroller.account.id, lost.unwrap_or_default());
+        if enroller.stage != Stage::NewMethod {
+            let refusal = Refusal::malformed("`remove_passkeys` is only for recovering an account.");
+            return if named.is_empty() { Ok(()) } else { Err(refusal.into()) };
+        }
+        let old = queries::of_user(tx.read(), user_id).await?;
+        if named.iter().any(|id| old.iter().all(|passkey| passkey.id != *id)) {
+            return Err(Refusal::NoSuchPasskey.into());
+        }
+        for passkey in old {
+            if lost.is_none() || named.contains(&passkey.id) {
+                queries::delete(tx, user_id, &passkey.id).await?;
+                tx.audit(&Action::RemovePasskey.by(enroller).target(&passkey.id).detail(passkey.name)).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// In a recovery, it also removes the `lost` passkeys, or with `None`, all the old ones.
     pub async fn finish_passkey_registration(
         &self,
         enroller: &Enroller<'_>,
         challenge_id: &str,
         credential: &Value,
+        lost: Option<&[String]>,
     ) -> Result<AddedPasskey> {
         let entry = Action::AddPasskey.by(enroller);
         let passkey = self.check_registration(&enroller.id, challenge_id, credential).await;
         let passkey = self.auditing(&entry, passkey).await?;
 
         let (mut tx, account) = self.add_to_account(enroller).await?;
+        self.remove_lost_passkeys(&mut tx, enroller, lost).await?;
         let id = passkey.store(&mut tx, &account.id).await?;
         let mut backup_codes = None;
-        let needs_codes = users::lock(&mut tx, &account.id).await?.can_use_backup_codes() && !account.guards.has_totp;
+        let needs_codes =
+            (!account.has_password() || account.guards.is_second_factor_required) && !account.guards.has_totp;
         if needs_codes && backup_codes::left(tx.read(), &account.id).await? == 0 {
             backup_codes = Some(self.replace_backup_codes(&mut tx, &account.id).await?);
         }
@@ -91,13 +128,24 @@ impl Engine {
         holder: &Holder<'_>,
         name: Option<&str>,
     ) -> Result<Challenge> {
-        let name = names::optional_label("A name", name).in_field("name")?.map(str::to_owned);
-        let name = name.or_else(|| rules::devices::name(client.user_agent.as_deref()));
         let exclude = queries::credential_ids(self.read(), holder.id).await?;
         // Said now, before the authenticator has made a passkey that would be turned away.
         if exclude.len() as u64 >= MOST_PER_USER {
             return Err(Refusal::TooManyPasskeys.into());
         }
+        self.challenge_excluding(exclude, session_id, client, holder, name)
+    }
+
+    fn challenge_excluding(
+        &self,
+        exclude: Vec<CredentialID>,
+        session_id: &str,
+        client: &Client,
+        holder: &Holder<'_>,
+        name: Option<&str>,
+    ) -> Result<Challenge> {
+        let name = names::optional_label("A name", name).in_field("name")?.map(str::to_owned);
+        let name = name.or_else(|| rules::devices::name(client.user_agent.as_deref()));
         let (options, state) = self.relying_party()?.begin_registration(holder, exclude)?;
         self.seal_challenge(&ceremony(session_id), Registration { state, name }, options)
     }

@@ -60,7 +60,12 @@ impl Engine {
     /// Gives a password to an account that has none, or replaces it during recovery.
     ///
     /// Returns the finished sign-in if this was the new method that a recovery waited for.
-    pub async fn set_password(&self, enroller: &Enroller<'_>, password: &str) -> Result<Option<Admission>> {
+    pub async fn set_password(
+        &self,
+        enroller: &Enroller<'_>,
+        password: &str,
+        lost_passkeys: &[String],
+    ) -> Result<Option<Admission>> {
         let hash = self.hash_new_password("new_password", password, enroller.account.role).await?;
         let (mut tx, account) = self.change_account(enroller).await?;
         if account.has_password() && enroller.stage != Stage::NewMethod {
@@ -70,6 +75,7 @@ impl Engine {
         if account.last_sign_in.is_some() {
             self.notify(&mut tx, &account, Notice::PasswordChanged, &enroller.client).await?;
         }
+        self.remove_lost_passkeys(&mut tx, enroller, Some(lost_passkeys)).await?;
         let admission = self.finish_recovery(&mut tx, enroller).await?;
         tx.commit_as(Action::SetPassword.by(enroller)).await?;
         Ok(admission)

@@ -117,6 +117,8 @@ impl Engine {
             return Err(Refusal::RegistrationClosed.into());
         }
         self.charge(tx, Bucket::of_address(Limit::MailRequests, client.address)).await?;
+        // The provider's proof completes a registration of the same address.
+        let registered_for = registration::pending_organization(tx.read(), email.as_ref().map(Email::as_str)).await?;
         let org = registration::open_organization(tx.read(), org.unwrap_or(DEFAULT_ORG)).await?;
         if org.is_none() && provider.org.is_some() {
             return Err(Refusal::OrganizationClosed.into());
@@ -133,7 +135,7 @@ impl Engine {
             ..UserRecord::new(&id, None)
         };
         users::create(tx, &record).await?;
-        registration::join(tx, &id, org.as_deref()).await?;
+        registration::join(tx, &id, registered_for.or(org).as_deref()).await?;
         tx.audit(&Action::Register.from(client).target(&id).detail(&provider.name)).await?;
         users::lock(tx, &id).await
     }

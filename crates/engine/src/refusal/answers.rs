@@ -78,7 +78,7 @@ impl Refusal {
             TotpAlreadyOn => (Code::Conflict, "An authenticator app is already set up. Turn it off first."),
             TotpOff => (Code::Conflict, "No authenticator app is set up."),
             NoTotpPending => (Code::BadRequest, "Setting up the authenticator app timed out. Start again with a new QR code."),
-            BackupCodesUnneeded => (Code::Conflict, "Backup codes stand in for an authenticator app. Set one up first."),
+            BackupCodesUnneeded => (Code::Conflict, "Backup codes stand in for an authenticator app or a passkey. Add one first."),
 
             RecoveryOfUnknownAccount | RecoveryWithPassword | RecoveryWithoutPasskey | WrongRecoveryCode => (Code::Unauthorized, "That name and backup code do not match. Unless your account has only passkeys, sign in as usual and enter the backup code next."),
             UnknownLink => (Code::BadRequest, "This link has been used, has expired or was copied in part. Ask for a new one."),

@@ -13,8 +13,10 @@ use crate::{
     db::Writer,
     devices,
     limits::{Bucket, Limit},
-    orgs,
-    secrets::Secret,
+    link_trails,
+    links::Link,
+    orgs, risk,
+    secrets::{Hash, Secret},
     sessions,
     users::{self, Account},
 };
@@ -42,20 +44,30 @@ pub(crate) struct Arrival<'a> {
     pub provider_id: Option<&'a str>,
     /// The caller cannot come back with a second factor, so one that is due refuses the sign-in.
     pub is_one_step: bool,
+    /// The hash of the one-time link that is the proof.
+    pub link: Option<&'a Hash>,
 }
 
 impl<'a> Arrival<'a> {
     pub fn new(client: &'a Client, proof: Proof) -> Self {
-        Self { client, proof, code: None, org: None, provider_id: None, is_one_step: false }
+        Self { client, proof, code: None, org: None, provider_id: None, is_one_step: false, link: None }
     }
+
+    pub fn by_link(client: &'a Client, proof: Proof, link: &'a Link) -> Self {
+        Self { link: Some(&link.hash), ..Self::new(client, proof) }
+    }
+}
+
+/// By method, so that someone who has only the password cannot use up the passkey's.
+fn sign_ins_of(account: &Account, proof: Proof) -> Bucket {
+    Bucket::new(Limit::AccountActions, &format!("{}/{}", account.id, proof.as_str()))
 }
 
 impl Engine {
     /// Applies every check that follows a good proof, starts the session and commits.
     pub(crate) async fn admit(&self, mut tx: Writer, account: &Account, arrival: Arrival<'_>) -> Result<Admission> {
-        let Arrival { client, proof, code, org, provider_id, is_one_step } = arrival;
-        // By method, so that someone who has only the password cannot use up the passkey's.
-        self.charge(&mut tx, Bucket::new(Limit::AccountActions, &format!("{}/{}", account.id, proof.as_str()))).await?;
+        let Arrival { client, proof, code, org, provider_id, is_one_step, link } = arrival;
+        self.charge(&mut tx, sign_ins_of(account, proof)).await?;
         let (score, mut verdict) = self.assess(&mut tx, account, client).await?;
         // An organization's admin sets the thresholds, and must not be able to shut out an owner or the operator.
         if account.role == rules::roles::Role::Owner || proof == Proof::RecoveryLink {
@@ -76,7 +88,9 @@ impl Engine {
             allowed = allowed.and(Err(Refusal::BlockedByRisk));
         }
         if let Err(refusal) = allowed {
-            return Err(tx.refuse(&entry(Action::SignIn), refusal).await);
+            let (tx, is_gone) = self.take_back(tx, account, client, proof).await?;
+            let registration = Action::Register.from(client).detail(proof.as_str()).risk(score);
+            return Err(tx.refuse(&if is_gone { registration } else { entry(Action::SignIn) }, refusal).await);
         }
 
         if let (Some(next), Some(code)) = (stage.after_second_factor(), code) {
@@ -93,10 +107,30 @@ impl Engine {
         if let Some(provider_id) = provider_id {
             crate::providers::note_session(&mut tx, &session_id, provider_id).await?;
         }
+        if let Some(link) = link {
+            link_trails::note_use(&mut tx, link, &account.id, client, Some((session_id.as_str(), stage))).await?;
+        }
         let admission = self.admission_at(&mut tx, client, session_id, &account.id, stage).await?;
         let action = if stage.awaits_second_factor() { Action::FirstFactor } else { Action::SignIn };
         tx.commit_as(entry(action).actor(&account.id)).await?;
         Ok(admission)
+    }
+
+    /// Undoes all that led up to a refused sign-in, such as a new account or a spent link, and counts the attempt.
+    ///
+    /// Gives the transaction to refuse in, and whether the account was new and so is gone.
+    async fn take_back(&self, tx: Writer, account: &Account, client: &Client, proof: Proof) -> Result<(Writer, bool)> {
+        // Its challenge stays spent and its counter moved, or the same answer could be sent again.
+        if matches!(proof, Proof::Passkey { .. }) {
+            return Ok((tx, false));
+        }
+        drop(tx);
+        let mut tx = self.write().await?;
+        let is_gone = users::queries::by_id(tx.read(), &account.id).await?.is_none();
+        let registrations = Bucket::of_address(Limit::MailRequests, client.address);
+        self.charge(&mut tx, if is_gone { registrations } else { sign_ins_of(account, proof) }).await?;
+        self.count(&mut tx, &risk::attempts_from(client)).await?;
+        Ok((tx, is_gone))
     }
 
     /// Moves a sign-in to its next stage.

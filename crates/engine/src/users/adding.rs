@@ -38,6 +38,8 @@ pub enum AddedUser {
         profile: Box<Profile>,
         /// For a user without a password. Another link goes to them by mail.
         invite_url: Option<String>,
+        /// A mail was due, and the address has had as many as it may for now.
+        is_mail_withheld: bool,
     },
     /// The address has an account, whose holder was asked by mail to join.
     Asked,
@@ -83,11 +85,18 @@ impl Engine {
             invite_url = Some(self.settings.public_url.join(path.expose()));
         }
         // With a password too: the first proof of an address removes what was set up before it, so it should come early.
-        if (new.password.is_none() || account.has_unproven_email()) && self.may_mail(&mut tx, email.as_str()).await? {
+        let is_mail_due = new.password.is_none() || account.has_unproven_email();
+        // Anyone can use up an address's mails, which must not keep its holder from being added.
+        let is_mail_withheld = is_mail_due && !self.may_mail(&mut tx, email.as_str()).await?;
+        if is_mail_due && !is_mail_withheld {
             self.mail_link(&mut tx, email.as_str(), Purpose::MailedInvitation, &account.id, "").await?;
         }
         tx.commit().await?;
-        Ok(AddedUser::New { profile: Box::new(self.profile(&admin.account, account).await?), invite_url })
+        Ok(AddedUser::New {
+            profile: Box::new(self.profile(&admin.account, account).await?),
+            invite_url,
+            is_mail_withheld,
+        })
     }
 
     async fn store_user(
@@ -131,6 +140,6 @@ impl Engine {
         if link.purpose == Purpose::MailedInvitation || account.is_email_verified {
             account = prove_address(&mut tx, account).await?;
         }
-        self.admit(tx, &account, Arrival::new(client, Proof::Invitation)).await
+        self.admit(tx, &account, Arrival::by_link(client, Proof::Invitation, &link)).await
     }
 }

@@ -93,8 +93,8 @@ impl Account {
 
     /// Backup codes stand in for a second factor, or recover an account that has only passkeys.
     pub fn can_use_backup_codes(&self) -> bool {
-        let Guards { has_totp, has_passkey, is_second_factor_required, .. } = self.guards;
-        has_totp || (has_passkey && (is_second_factor_required || !self.has_password()))
+        // A passkey can fall due at any sign-in: by its risk, a new role or a new policy.
+        self.guards.has_totp || self.guards.has_passkey
     }
 
     /// Refuses a user who is disabled, or who is left with no organization that is open to them.

@@ -1,6 +1,9 @@
 //! What users do with their own account, sign-in methods aside.
 
-use rules::names::{self, Email};
+use rules::{
+    names::{self, Email},
+    return_url::ReturnUrl,
+};
 use serde::Serialize;
 
 use super::{Profile, queries};
@@ -82,12 +85,13 @@ impl Engine {
             let mut tx = self.begin_mail_request(&user.client, &entry).await?;
             tx.lock(&user.account.id).await?;
             crate::sessions::check_live(&mut tx, &user.id).await?;
+            let mut tx = self.count_mail_to(tx, email, &entry).await?;
             links::cancel(&mut tx, &user.account.id, Some(Purpose::ChangeEmail)).await?;
             let holder = queries::by_name(tx.read(), email).await?.filter(|holder| !holder.awaits_verification);
-            match (self.may_mail(&mut tx, email).await?, holder) {
-                (true, None) => self.mail_link(&mut tx, email, Purpose::ChangeEmail, &user.account.id, email).await?,
-                (true, Some(_)) => self.queue_mail(&mut tx, email, &Letter::AlreadyRegistered).await?,
-                (false, _) => {}
+            if holder.is_some() {
+                self.queue_mail(&mut tx, email, &Letter::AlreadyRegistered { then: &ReturnUrl::or_home(None) }).await?;
+            } else {
+                self.mail_link(&mut tx, email, Purpose::ChangeEmail, &user.account.id, email).await?;
             }
             tx.commit_as(entry).await
         })
@@ -100,10 +104,9 @@ impl Engine {
         let email = account.email.as_deref().filter(|_| account.is_within_admins_reach());
         let email = email.ok_or(Refusal::malformed("This account has no email that needs verifying."))?;
         let entry = Action::RequestAddressProof.by(user);
-        let mut tx = self.begin_mail_request(&user.client, &entry).await?;
-        if self.may_mail(&mut tx, email).await? {
-            self.mail_link(&mut tx, email, Purpose::MailedInvitation, &account.id, "").await?;
-        }
+        let tx = self.begin_mail_request(&user.client, &entry).await?;
+        let mut tx = self.count_mail_to(tx, email, &entry).await?;
+        self.mail_link(&mut tx, email, Purpose::MailedInvitation, &account.id, "").await?;
         tx.commit_as(entry).await
     }
 
@@ -122,6 +125,7 @@ impl Engine {
         if !queries::set_email(&mut tx, &account.id, &link.detail).await? {
             return Err(Refusal::EmailTaken.into());
         }
+        link.note_use(&mut tx, &user.client).await?;
         // They went to the old address.
         links::cancel(&mut tx, &account.id, None).await?;
         revocations::narrow_user(&mut tx, &account.id).await?;

@@ -1,0 +1,48 @@
+//! What the buttons of one-time links share. Each ends the same way if it is tapped twice.
+
+use engine::{Error, Refusal, Result, sign_in::Admission};
+
+use crate::{action::Next, sign_in::actions::proceed, web::Visit};
+
+/// The class of such a form. A second tap is sent, in case the first is stuck.
+pub const REPEATABLE: &str = "repeatable";
+
+/// Signs in by `spend`, or again if this browser has just spent the link, and goes where the user was going.
+pub async fn sign_in_by_link(
+    visit: &Visit,
+    token: &str,
+    password: Option<&str>,
+    spend: impl Future<Output = Result<Admission>>,
+    return_url: Option<String>,
+) -> Result<Next> {
+    let repeat = || visit.engine.repeat_sign_in(&visit.client, token, password);
+    let admission = match repeat().await? {
+        Some(admission) => admission,
+        None => match spend.await {
+            // The first tap may have been under way.
+            Err(spent @ Error::Refused(Refusal::UnknownLink)) => repeat().await?.ok_or(spent)?,
+            outcome => outcome?,
+        },
+    };
+    let then = match return_url {
+        Some(asked) => asked,
+        None => visit.link_destination(token).await?.as_str().to_owned(),
+    };
+    proceed(visit, &admission, Some(then)).await
+}
+
+/// Like [`sign_in_by_link`], for a link that signs nobody in.
+pub async fn change_by_link(
+    visit: &Visit,
+    token: &str,
+    password: Option<&str>,
+    spend: impl Future<Output = Result<()>>,
+) -> Result<()> {
+    let is_done = || visit.engine.has_just_used_link(&visit.client, token, password);
+    if is_done().await? {
+        return Ok(());
+    }
+    let outcome = spend.await;
+    let is_spent = matches!(outcome, Err(Error::Refused(Refusal::UnknownLink)));
+    if is_spent && is_done().await? { Ok(()) } else { outcome }
+}

@@ -1,0 +1,133 @@
+//! What outlasts a one-time link: where its user was going, and which browser spent it.
+//!
+//! A second tap on a link's button makes a browser drop the answer to the first, cookie and all. So the
+//! browser that spent a link, and no other, can have the outcome again for a moment.
+
+use std::time::Duration;
+
+use rules::{
+    return_url::ReturnUrl,
+    sign_in::{Proof, Stage},
+};
+
+use crate::{
+    Engine, Result,
+    access::Client,
+    clock::{days, minutes},
+    db::{Reader, Writer, sql},
+    secrets::{Hash, Secret},
+    sessions,
+    sign_in::{Admission, Arrival},
+    users,
+};
+
+const TIME_TO_REPEAT: Duration = minutes(2);
+/// Well past the links that have one, so that the page of an expired link still leads on.
+const DESTINATION_LIFETIME: Duration = days(7);
+
+#[derive(sqlx::FromRow)]
+struct Use {
+    user_id: String,
+    session_id: Option<String>,
+    stage: Option<String>,
+}
+
+pub(crate) async fn note_destination(tx: &mut Writer, token: &Hash, user_id: &str, then: &ReturnUrl) -> Result<()> {
+    if then.is_home() {
+        return Ok(());
+    }
+    sql("INSERT INTO link_trails (token_hash, user_id, return_url, expires_at) VALUES ($1, $2, $3, $4)")
+        .bind(token)
+        .bind(user_id)
+        .bind(then.as_str())
+        .bind(tx.now + DESTINATION_LIFETIME)
+        .execute(tx)
+        .await
+        .map(drop)
+}
+
+/// Notes which browser has spent a link, and the session that it began, if any. A repeat gains no time.
+pub(crate) async fn note_use(
+    tx: &mut Writer,
+    token: &Hash,
+    user_id: &str,
+    client: &Client,
+    session: Option<(&str, Stage)>,
+) -> Result<()> {
+    let Some(mark) = &client.link_mark else { return Ok(()) };
+    sql("INSERT INTO link_trails (token_hash, user_id, mark_hash, session_id, stage, repeat_until, expires_at)
+         VALUES ($1, $2, $3, $4, $5, $6, $6)
+         ON CONFLICT (token_hash) DO UPDATE SET mark_hash = $3, session_id = $4, stage = $5,
+             repeat_until = COALESCE(link_trails.repeat_until, $6)")
+    .bind(token)
+    .bind(user_id)
+    .bind(&mark.hash())
+    .bind(session.map(|(id, _)| id))
+    .bind(session.map(|(_, stage)| stage.as_str()))
+    .bind(tx.now + TIME_TO_REPEAT)
+    .execute(tx)
+    .await
+    .map(drop)
+}
+
+impl Client {
+    /// What a browser keeps when it opens a link's page: the mark that it has, or a new one.
+    pub fn link_mark_to_keep(&self) -> Secret {
+        self.link_mark.clone().unwrap_or_else(Secret::random)
+    }
+}
+
+impl Engine {
+    /// Where whoever asked for this link was going, even if it has been used or has expired.
+    pub async fn link_destination(&self, token: &str) -> Result<Option<ReturnUrl>> {
+        let select = sql("SELECT return_url FROM link_trails WHERE token_hash = $1 AND return_url IS NOT NULL");
+        let found: Option<String> = select.bind(&Hash::of(token.trim())).value(self.read()).await?;
+        Ok(found.as_deref().and_then(ReturnUrl::parse))
+    }
+
+    /// Whether this browser has just spent the link. If the form has a `password`, it must have had the same.
+    pub async fn has_just_used_link(&self, client: &Client, token: &str, password: Option<&str>) -> Result<bool> {
+        let Some(used) = self.recent_use(self.read(), client, &Hash::of(token.trim())).await? else { return Ok(false) };
+        let Some(password) = password else { return Ok(true) };
+        let stored = users::queries::by_id(self.read(), &used.user_id).await?.and_then(|account| account.password_hash);
+        Ok(self.hasher.verify(password.to_owned().into(), stored).await?.is_right)
+    }
+
+    /// Signs this browser in again by a link that it has just spent, unless that sign-in has ended or moved on.
+    ///
+    /// The earlier session stays: taps can overtake each other, so its cookie may be the one that is kept.
+    pub async fn repeat_sign_in(
+        &self,
+        client: &Client,
+        token: &str,
+        password: Option<&str>,
+    ) -> Result<Option<Admission>> {
+        if !self.has_just_used_link(client, token, password).await? {
+            return Ok(None);
+        }
+        let (mut tx, hash) = (self.write().await?, Hash::of(token.trim()));
+        let Some(Use { user_id, session_id: Some(id), stage }) = self.recent_use(tx.read(), client, &hash).await?
+        else {
+            return Ok(None);
+        };
+        let (account, now) = (users::lock(&mut tx, &user_id).await?, tx.now);
+        let earlier = sessions::queries::live(tx.read(), &id, now).await?;
+        let began_with = earlier.filter(|row| Some(&row.stage) == stage.as_ref()).and_then(|row| row.first_proof);
+        let proofs = [Proof::MailedLink, Proof::RecoveryLink, Proof::Invitation];
+        let Some(proof) = proofs.into_iter().find(|proof| began_with.as_deref() == Some(proof.as_str())) else {
+            return Ok(None);
+        };
+        self.admit(tx, &account, Arrival { link: Some(&hash), ..Arrival::new(client, proof) }).await.map(Some)
+    }
+
+    async fn recent_use(&self, db: Reader<'_>, client: &Client, token: &Hash) -> Result<Option<Use>> {
+        let Some(mark) = &client.link_mark else { return Ok(None) };
+        sql("SELECT user_id, session_id, stage FROM link_trails
+             WHERE token_hash = $1 AND mark_hash = $2 AND repeat_until > $3")
+        .bind(token)
+        .bind(&mark.hash())
+        .bind(self.now())
+        .optional(db)
+        .await
+    }
+}
