@@ -1,30 +1,33 @@
 //! Reading the audit log.
 
 use engine::{
-    Refusal,
+    Error, Refusal,
     audit::{AuditEntry, AuditFilter},
     clock::{Timestamp, days},
     paging,
 };
 use leptos::prelude::*;
+use rules::return_url::query_value;
 
 use crate::{
-    admin::{Scope, SearchBar},
+    admin::{Scope, SearchBar, Span},
     ui::{
-        Glyph, Icon, Moment, NextPage, PageHead, Table, When,
-        choices::{Choice, Select, fixed},
+        Alert, Glyph, Icon, Moment, NextPage, PageHead, Table, When,
+        choices::{Select, fixed},
     },
     web::{Page, Section, Shown, Visit},
 };
 
 /// The page's query, as it was typed.
-const FILTERS: [&str; 6] = ["q", "action", "refused", "org", "from", "to"];
+const FILTERS: [&str; 5] = ["q", "action", "refused", "from", "to"];
+const DELETED_USER: &str = "A deleted user";
 
 #[derive(Clone)]
 struct Model {
-    typed: [String; 6],
-    orgs: Vec<Choice>,
-    entries: paging::Page<AuditEntry>,
+    typed: [String; 5],
+    scope: Scope,
+    /// Or why the search was not finished.
+    entries: Result<paging::Page<AuditEntry>, String>,
     export: String,
     now: Timestamp,
 }
@@ -32,7 +35,7 @@ struct Model {
 pub async fn page(visit: Visit) -> Shown {
     let user = visit.user().await?;
     let admin = visit.engine.as_admin(&user).await?;
-    let Scope { orgs, query, .. } = Scope::load(&visit, &admin).await?;
+    let scope = Scope::spanning(Span::AllOrOne, &visit, &admin).await?;
     let start_of = |name| {
         let start =
             visit.query(name).map(|date| serde_json::from_value::<Timestamp>(format!("{date}T00:00:00Z").into()));
@@ -40,7 +43,7 @@ pub async fn page(visit: Visit) -> Shown {
     };
     let filter = AuditFilter {
         action: visit.query("action"),
-        org: visit.query("org"),
+        org: scope.filter().map(str::to_owned),
         refused: visit.query("refused").map(|text| text == "true"),
         since: start_of("from")?,
         until: start_of("to")?.map(|start| start + days(1)),
@@ -48,29 +51,44 @@ pub async fn page(visit: Visit) -> Shown {
     };
     let times =
         [("since", filter.since), ("until", filter.until)].map(|(name, at)| (name, at.map(|at| at.to_string())));
-    let texts = ["q", "action", "refused", "org"].map(|name| (name, visit.query(name)));
-    let export: Vec<_> = texts.into_iter().chain(times).filter_map(|(name, value)| Some((name, value?))).collect();
+    let texts = ["q", "action", "refused"].map(|name| (name, visit.query(name)));
+    let export = texts.into_iter().chain([("org", filter.org.clone())]).chain(times);
+    let export: Vec<_> = export.filter_map(|(name, value)| Some((name, value?))).collect();
+    // A search that is stopped keeps its form, to be narrowed or exported.
+    let (entries, error) = match visit.engine.audit_log(&admin, &filter, &scope.query).await {
+        Ok(entries) => (Ok(entries), None),
+        Err(error @ Error::Refused(Refusal::ReadTooSlow | Refusal::TooManySlowReads)) => {
+            (Err(error.sentence()), Some(error))
+        }
+        Err(error) => return Err(error.into()),
+    };
     let model = Model {
-        entries: visit.engine.audit_log(&admin, &filter, &query).await?,
+        entries,
         export: format!("/api/v1/audit/export?{}", serde_urlencoded::to_string(export).unwrap_or_default()),
         typed: FILTERS.map(|name| visit.query(name).unwrap_or_default()),
         now: visit.engine.now(),
-        orgs,
+        scope,
     };
-    Ok(Page::new("Audit log", model, audit_view).under(Section::Audit, &user))
+    let page = Page::new("Audit log", model, audit_view).under(Section::Audit, &user);
+    Ok(error.into_iter().fold(page, Page::answering))
 }
 
-fn audit_view(Model { typed, orgs, entries, export, now }: Model) -> impl IntoView {
+fn audit_view(Model { typed, scope, entries, export, now }: Model) -> impl IntoView {
     let pairs: Vec<_> = FILTERS.iter().zip(&typed).collect();
-    let this_list = format!("/admin/audit?{}", serde_urlencoded::to_string(pairs).unwrap_or_default());
-    let [search, action, refused, org, from, to] = typed;
+    let filters = serde_urlencoded::to_string(pairs).unwrap_or_default();
+    let this_list = format!("/admin/audit?org={}&{filters}", query_value(scope.choice()));
+    let (switcher, org_field) = (scope.switcher("/admin/audit", &filters), scope.hidden_field());
+    let [search, action, refused, from, to] = typed;
     let mut actions: Vec<_> = engine::audit::actions()
-        .filter(|(_, words)| orgs.len() > 1 || !words.to_lowercase().contains("organization"))
+        .filter(|(_, words)| scope.name.is_some() || !words.to_lowercase().contains("organization"))
         .collect();
     actions.sort_by_key(|(_, words)| *words);
     let actions = [fixed(&[("", "Any")]), fixed(&actions)].concat();
     let outcomes = fixed(&[("", "Any"), ("false", "Went through"), ("true", "Refused")]);
-    let orgs = (orgs.len() > 1).then(|| [fixed(&[("", "Any")]), orgs].concat());
+    let (entries, cursor) = match entries {
+        Ok(entries) => (view! { <Entries entries=entries.items now /> }.into_any(), entries.next_cursor),
+        Err(text) => (view! { <div class="panel-body"><Alert text /></div> }.into_any(), None),
+    };
     let date = |name: &'static str, label: &'static str, value: String| {
         view! { <div class="field"><label for=name>{label}</label><input id=name name=name type="date" value=value /></div> }
     };
@@ -78,18 +96,19 @@ fn audit_view(Model { typed, orgs, entries, export, now }: Model) -> impl IntoVi
         <PageHead title="Audit log" lead="Who did what, and what was refused.">
             <a class="button" href=export><Icon glyph=Glyph::Download />"Export CSV"</a>
         </PageHead>
+        {switcher}
         <div>
             <div class="panel filters">
                 <SearchBar placeholder="User, address or cause" search=Some(search)>
                     <Select name="action" label="Action" choices=actions chosen=action />
                     <Select name="refused" label="Outcome" choices=outcomes chosen=refused />
-                    {orgs.map(|choices| view! { <Select name="org" label="Organization" choices chosen=org /> })}
+                    {org_field}
                     {date("from", "From (UTC)", from)}
                     {date("to", "To (UTC)", to)}
                 </SearchBar>
-                <Entries entries=entries.items now />
+                {entries}
             </div>
-            <NextPage path=this_list cursor=entries.next_cursor />
+            <NextPage path=this_list cursor />
         </div>
     }
 }
@@ -104,7 +123,9 @@ pub fn Entries(entries: Vec<AuditEntry>, now: Timestamp) -> impl IntoView {
 }
 
 fn cells(entry: AuditEntry, now: Timestamp) -> Vec<AnyView> {
-    let AuditEntry { at, action, cause, actor_id, actor_name, target_name, address, detail, .. } = entry;
+    let AuditEntry { at, action, cause, actor_name, actor_deleted, target_name, address, detail, .. } = entry;
+    // Or the actor would seem to be the one who was deleted.
+    let target_name = target_name.or_else(|| (action == "delete_user").then(|| DELETED_USER.to_owned()));
     let words =
         engine::audit::actions().find(|(name, _)| *name == action).map_or(action, |(_, words)| words.to_owned());
     let cause = cause
@@ -112,7 +133,11 @@ fn cells(entry: AuditEntry, now: Timestamp) -> Vec<AnyView> {
     // A change's whole new state is in the export.
     let detail =
         detail.filter(|detail| !detail.starts_with('{')).map(|detail| view! { <span class="sub">{detail}</span> });
-    let actor = actor_name.or(actor_id.map(|_| "A deleted user".to_owned()));
+    let actor = match (actor_name, actor_deleted) {
+        // Someone else may have that name by now.
+        (Some(name), true) => Some(format!("{name} (deleted)")),
+        (name, is_deleted) => name.or_else(|| is_deleted.then(|| DELETED_USER.to_owned())),
+    };
     let target = target_name.filter(|target| Some(target) != actor.as_ref());
     let user = match (target, actor) {
         (Some(target), Some(actor)) => view! { {target}<span class="sub">{format!("by {actor}")}</span> }.into_any(),

@@ -8,6 +8,8 @@ const test = base.extend<{ owner: string }>({
   settings: ({ mailServer }, use) => use(mailServer.settings),
   owner: async ({ page, doorward }, use) => {
     const token = await doorward.addOwnerAndSites();
+    await doorward.post("/api/v1/orgs", { slug: "acme", name: "Acme" }, token);
+    await doorward.post("/api/v1/sites", { id: "plant", name: "Plant", org: "acme" }, token);
     await signIn(page, "owner", "/admin");
     await use(token);
   },
@@ -134,6 +136,57 @@ test("users are imported after a preview, exported, changed and deleted", async 
   await says(page, "The user is deleted.");
   expect((await zoe()).items).toEqual([]);
 });
+
+for (const javaScriptEnabled of [true, false]) {
+  test.describe(javaScriptEnabled ? "with scripts" : "without scripts", () => {
+    test.use({ javaScriptEnabled });
+    const look = (page: Page, name: string) => (javaScriptEnabled ? inspect(page, name) : Promise.resolve());
+
+    test("the chosen organization gets the invitation, with sites that were searched for", async ({ page, browser, doorward, owner, mailServer }) => {
+      for (let number = 1; number <= 60; number++) {
+        await doorward.post("/api/v1/sites", { name: `Shop ${number}`, org: "acme" }, owner);
+      }
+      await press(page, "Users");
+      await page.getByText("Organization: Default").click();
+      await look(page, "users-choosing");
+      await press(page, "Acme");
+      await expect(page.getByRole("heading", { name: "Invite someone to Acme" })).toBeVisible();
+      await page.getByLabel("Email").fill("ana@example.com");
+      await page.getByLabel("Role").selectOption("Admin");
+      await page.getByLabel("Plant").check();
+      await page.getByLabel("Find a site").fill("shop 9");
+      await page.getByLabel("Find a site").press("Enter");
+      await expect(page.getByText("1 site found.")).toBeVisible();
+      await page.getByLabel("Shop 9").check();
+      await look(page, "users-finding");
+      await press(page, "Invite");
+      await says(page, "ana@example.com is invited to Acme as an admin.");
+      await look(page, "user-invited");
+      const members = await doorward.call<{ items: object[] }>("GET", "/api/v1/users?q=ana@", undefined, owner);
+      expect(members.items).toMatchObject([{ memberships: [{ org: "acme", role: "admin", sites: ["plant", "shop-9"] }] }]);
+
+      const invited = await browser.newPage();
+      await invited.goto((await mailServer.take("ana@example.com", "You are invited")).link);
+      await expect(invited.getByText("An account in Acme is waiting")).toBeVisible();
+      await invited.close();
+
+      await press(page, "Delete");
+      await look(page, "user-delete");
+      for (const [name, address] of Object.entries({ sites: "/admin/sites?org=*", audit: "/admin/audit", tokens: "/admin/tokens", install: "/add/install" })) {
+        await page.goto(address);
+        await look(page, `many-${name}`);
+      }
+    });
+
+    test("a form that stood open does not undo another change", async ({ page, doorward, owner }) => {
+      await page.goto("/admin/site?id=plant");
+      await doorward.call("PATCH", "/api/v1/sites/plant", { require_key_binding: true }, owner);
+      await submit(page, { "Site name": "Mill" }, "Save");
+      await says(page, "Mill is saved.");
+      expect(await doorward.call("GET", "/api/v1/sites/plant", undefined, owner)).toMatchObject({ name: "Mill", require_key_binding: true });
+    });
+  });
+}
 
 test("the audit log is filtered and exported, and a test mail is sent", async ({ page, context, doorward, owner, mailServer }) => {
   await doorward.pair(owner, "lab", "=1+1");

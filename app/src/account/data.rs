@@ -38,7 +38,9 @@ pub async fn delete(visit: Visit) -> Shown {
 
 fn delete_view(name: String) -> impl IntoView {
     let lead = format!(
-        "{name} will be signed out everywhere, and cannot be brought back. Machines that you paired stay paired."
+        "{name} will be signed out everywhere, and cannot be brought back. Machines that you paired stay paired. \
+         What you did to other people, sites and services keeps your name in the audit log, until those entries \
+         expire. Entries about your own account lose your name and email, and keep the network address."
     );
     view! {
         <BackLink href="/account" label="Account" />

@@ -22,7 +22,7 @@ fn name_view(name: Option<String>) -> impl IntoView {
     view! {
         <BackLink href="/account" label="Account" />
         <Card title="Your name" lead="It is shown in place of what you sign in with." glyph=Glyph::Person>
-            <Form action=SetDisplayName::PATH>
+            <Form action=SetDisplayName::PATH edits=true>
                 <Field name="display_name" label="Name" value=name.unwrap_or_default() optional=true autofocus=true />
                 <Submit label="Save name" />
             </Form>

@@ -4,5 +4,7 @@ mod chart;
 pub mod overview;
 mod scope;
 pub mod settings;
+mod switcher;
 
-pub use scope::{ROWS_PER_PAGE, Scope, SearchBar};
+pub use scope::{ALL_ORGS, ROWS_PER_PAGE, Scope, SearchBar, Span, name_among_several, naming};
+pub use switcher::ChooseFirst;

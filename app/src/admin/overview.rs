@@ -7,7 +7,7 @@ use engine::{
 use leptos::prelude::*;
 use rules::roles::Role;
 
-use super::chart::Chart;
+use super::{ALL_ORGS, chart::Chart};
 use crate::{
     audit::Entries,
     ui::{Caution, PageHead, Panel, grouped},
@@ -50,18 +50,19 @@ pub async fn page(visit: Visit) -> Shown {
 
 fn overview_view(Model { totals, days, latest, warnings, is_owner, now }: Model) -> impl IntoView {
     let number = |count: i64| grouped(count.unsigned_abs());
+    let of_all = |path: &str| format!("{path}?org={ALL_ORGS}");
     let tiles = [
-        ("/admin/users", "Users", totals.users, None),
+        (of_all("/admin/users"), "Users", totals.users, None),
         (
-            if is_owner { "/admin/tokens" } else { "/admin/sites" },
+            if is_owner { "/admin/tokens".to_owned() } else { of_all("/admin/sites") },
             "Machines online",
             totals.online,
             Some(totals.machines),
         ),
-        ("/admin/sites", "Sites", totals.sites, None),
-        ("/admin/services", "Services", totals.services, None),
+        (of_all("/admin/sites"), "Sites", totals.sites, None),
+        ("/admin/services".to_owned(), "Services", totals.services, None),
     ];
-    let tile = |(href, label, count, of): (&'static str, &'static str, i64, Option<i64>)| {
+    let tile = |(href, label, count, of): (String, &'static str, i64, Option<i64>)| {
         let of = of.map(|all| view! { <small>{format!(" of {}", number(all))}</small> });
         view! { <a class="panel tile" href=href><span>{label}</span><strong>{number(count)}{of}</strong></a> }
     };

@@ -6,14 +6,14 @@ use super::{
     panel::TokenPanel,
 };
 use crate::{
-    sites::page::NoSites,
-    ui::PageHead,
+    sites::{page::NoSites, picker::SitePicker},
+    ui::{PageHead, form::Hidden},
     web::{Page, Section, Shown, Visit},
 };
 
 #[derive(Clone)]
 struct Model {
-    sites: Vec<(String, String)>,
+    picker: SitePicker,
     listing: Listing,
     pending: Option<Pending>,
 }
@@ -21,10 +21,12 @@ struct Model {
 pub async fn page(visit: Visit) -> Shown {
     let user = visit.user().await?;
     let owner = visit.engine.as_owner(&user).await?;
-    let sites: Vec<_> = visit.engine.site_choices(&user).await?.into_iter().map(|site| (site.id, site.name)).collect();
+    let picker = SitePicker::load(&visit, &user, "site", None, visit.query("site").into_iter().collect()).await?;
 
     let mut model = None;
-    if let Some(site) = visit.query("site").or_else(|| sites.first().map(|(id, _)| id.clone())) {
+    if let Some(site) =
+        picker.sole_match().or_else(|| visit.query("site")).or_else(|| Some(picker.choices.first()?.0.clone()))
+    {
         let parameter = |name| visit.query(name).unwrap_or_default();
         let filter = Filter { site, q: parameter("q"), cursor: parameter("cursor") };
         let listing = Listing::load(&visit.engine, &owner, filter).await?;
@@ -35,14 +37,20 @@ pub async fn page(visit: Visit) -> Shown {
                 listing.tokens.iter().find(|token| token.id == id).map(|token| Pending::Token(Box::new(token.clone())))
             }
         };
-        model = Some(Model { sites, listing, pending });
+        model = Some(Model { picker, listing, pending });
     }
     Ok(Page::new("Tokens", model, tokens_view).under(Section::Tokens, &user))
 }
 
 fn tokens_view(model: Option<Model>) -> impl IntoView {
     let panel = match model {
-        Some(Model { sites, listing, pending }) => view! { <TokenPanel sites listing pending /> }.into_any(),
+        Some(Model { picker, listing, pending }) => {
+            let Filter { site, q, .. } = listing.filter.clone();
+            let find = picker.search_box().map(|search_box| {
+                view! { <form method="get" action="/admin/tokens"><Hidden name="site" value=site /><Hidden name="q" value=q />{search_box}</form> }
+            });
+            view! { {find}<TokenPanel sites=picker.choices listing pending /> }.into_any()
+        }
         None => view! { <div class="panel"><NoSites role=Role::Owner /></div> }.into_any(),
     };
     view! {

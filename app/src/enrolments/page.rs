@@ -5,6 +5,7 @@ use rules::roles::Permission;
 use super::actions::{CancelInstallCommand, MakeInstallCommand, NEW_COMMAND};
 use crate::{
     pairing::page::AddTabs,
+    sites::picker::{SitePicker, SiteSelect},
     ui::{
         Card, Command, Glyph, Moment, Panel, Row, When,
         choices::{Choice, Select, fixed},
@@ -18,8 +19,9 @@ const MOST_SHOWN: u32 = 50;
 
 #[derive(Clone)]
 struct Model {
+    picker: SitePicker,
+    /// Those of the open commands.
     sites: Vec<Choice>,
-    chosen: String,
     may_enrol_several: bool,
     open: Vec<Enrolment>,
     now: Timestamp,
@@ -30,21 +32,23 @@ pub async fn page(visit: Visit) -> Shown {
     if let Some(made) = visit.take(NEW_COMMAND).await? {
         return Ok(Page::new("Your install command", made, made_view).under(Section::Home, &user));
     }
-    let sites: Vec<Choice> = engine.site_choices(&user).await?.into_iter().map(|site| (site.id, site.name)).collect();
-    if sites.is_empty() {
+    let picker = SitePicker::load(&visit, &user, "site", None, visit.query("site").into_iter().collect()).await?;
+    if picker.is_empty() {
         return Err(Stop::go_to("/add"));
     }
+    let open = engine.newest_enrolments(&user, MOST_SHOWN).await?;
+    let site_ids: Vec<_> = open.iter().map(|enrolment| enrolment.site_id.clone()).collect();
     let model = Model {
-        sites,
-        chosen: visit.query("site").unwrap_or_default(),
+        picker,
+        sites: engine.sites_among(&user, &site_ids).await?.into_iter().map(|site| (site.id, site.name)).collect(),
         may_enrol_several: user.account().role.may(Permission::ManageOrganization),
-        open: engine.newest_enrolments(&user, MOST_SHOWN).await?,
+        open,
         now: engine.now(),
     };
     Ok(Page::new("Get an install command", model, install_view).under(Section::Home, &user))
 }
 
-fn install_view(Model { sites, chosen, may_enrol_several, open, now }: Model) -> impl IntoView {
+fn install_view(Model { picker, sites, may_enrol_several, open, now }: Model) -> impl IntoView {
     let rows: Vec<_> = open.into_iter().map(|enrolment| open_row(enrolment, &sites, now)).collect();
     let lifetimes = fixed(&[("600", "10 minutes"), ("3600", "An hour"), ("86400", "24 hours")]);
     let uses = || view! { <Field name="uses" label="Number of machines" kind=Kind::Number value="1" /> };
@@ -52,7 +56,7 @@ fn install_view(Model { sites, chosen, may_enrol_several, open, now }: Model) ->
         <Card title="Add a machine" lead="Get a command that pairs without anyone approving it." glyph=Glyph::Machine>
             <AddTabs current="/add/install" />
             <Form action=MakeInstallCommand::PATH>
-                <Select name="site" label="Site" choices=sites chosen />
+                <SiteSelect picker />
                 {may_enrol_several.then(uses)}
                 <Select name="lifetime" label="Works for" choices=lifetimes />
                 <Submit label="Get command" />

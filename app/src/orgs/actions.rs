@@ -32,7 +32,7 @@ pub async fn add_organization(name: String, slug: Option<String>) -> Result<Next
 #[server(prefix = "/fn", endpoint = "change-policies")]
 pub async fn change_policies(
     org: String,
-    name: String,
+    name: Option<String>,
     #[server(default)] require_mfa: bool,
     #[server(default)] open_signup: bool,
     #[server(default)] enforce_risk: bool,
@@ -40,13 +40,20 @@ pub async fn change_policies(
     block_threshold: Option<String>,
 ) -> Result<Next, Problem> {
     act(|visit| async move {
+        let form = &visit.form;
+        let threshold = |field, typed: Option<String>| number(field, form.changed(field, typed).flatten().as_deref());
         let risk = RiskChange {
-            mode: Some(if enforce_risk { RiskMode::Enforce } else { RiskMode::LogOnly }),
-            mfa_threshold: number("mfa_threshold", mfa_threshold.as_deref())?,
-            block_threshold: number("block_threshold", block_threshold.as_deref())?,
+            mode: form.changed("enforce_risk", if enforce_risk { RiskMode::Enforce } else { RiskMode::LogOnly }),
+            mfa_threshold: threshold("mfa_threshold", mfa_threshold)?,
+            block_threshold: threshold("block_threshold", block_threshold)?,
         };
-        let (name, require_mfa, open_signup) = (Some(name), Some(require_mfa), Some(open_signup));
-        let policies = OrganizationChange { name, require_mfa, open_signup, risk: Some(risk), ..Default::default() };
+        let policies = OrganizationChange {
+            name: form.changed("name", name.unwrap_or_default()),
+            require_mfa: form.changed("require_mfa", require_mfa),
+            open_signup: form.changed("open_signup", open_signup),
+            risk: Some(risk),
+            ..Default::default()
+        };
         change(&visit, &org, policies, "The policies are saved.").await
     })
     .await
@@ -59,16 +66,15 @@ pub async fn change_standing(
     #[server(default)] allow_private_addresses: bool,
 ) -> Result<Next, Problem> {
     act(|visit| async move {
-        let status = Some(if suspended { Status::Suspended } else { Status::Active });
-        let standing =
-            OrganizationChange { status, allow_private_addresses: Some(allow_private_addresses), ..Default::default() };
-        change(
-            &visit,
-            &org,
-            standing,
-            if suspended { "The organization is suspended." } else { "The organization is active." },
-        )
-        .await
+        let status = visit.form.changed("suspended", if suspended { Status::Suspended } else { Status::Active });
+        let allow_private_addresses = visit.form.changed("allow_private_addresses", allow_private_addresses);
+        let sentence = match status {
+            Some(Status::Suspended) => "The organization is suspended.",
+            Some(Status::Active) => "The organization is active.",
+            None => "The standing is saved.",
+        };
+        change(&visit, &org, OrganizationChange { status, allow_private_addresses, ..Default::default() }, sentence)
+            .await
     })
     .await
 }

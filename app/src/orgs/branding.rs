@@ -11,7 +11,7 @@ use crate::{
         choices::Checkbox,
         form::{Field, Form, Kind, Submit},
     },
-    web::{UPLOAD_ACTION, Upload, Visit},
+    web::{UPLOAD_ACTION, Upload, Visit, nothing_changed},
 };
 
 pub const MOST_BYTES: usize = Branding::MOST_LOGO_BYTES;
@@ -25,10 +25,15 @@ pub async fn receive(
     if is_too_large {
         return Err(Branding::bad_logo().into());
     }
-    let kept = before.and_then(|branding| branding.logo).filter(|_| !fields.contains_key("remove_logo"));
+    if file.is_empty() && visit.form.changes_nothing() {
+        return nothing_changed(&visit).await;
+    }
+    let Branding { color, logo } = before.unwrap_or_default();
+    let kept = logo.filter(|_| !fields.contains_key("remove_logo"));
+    let typed = rules::names::non_blank(fields.get("color").map(|color| color.trim())).map(str::to_owned);
     let branding = Branding {
         logo: (!file.is_empty()).then(|| format!("data:{media_type};base64,{}", BASE64_STANDARD.encode(file))).or(kept),
-        color: rules::names::non_blank(fields.get("color").map(|color| color.trim())).map(str::to_owned),
+        color: visit.form.changed("color", typed).unwrap_or(color),
     };
     let branding = Some(Some(branding).filter(|branding| *branding != Branding::default()));
     super::actions::change(
@@ -50,7 +55,7 @@ pub fn BrandingPanel(org: String, branding: Branding) -> impl IntoView {
     };
     view! {
         <Panel title="Branding" lead="For the sign-in page, on the way to a service.">
-            <Form action=UPLOAD_ACTION class="panel-body">
+            <Form action=UPLOAD_ACTION class="panel-body" edits=true>
                 <input type="hidden" name="org" value=org />
                 <Field name="color" label="Button colour" kind=Kind::Literal placeholder="#0d6b5e" value=branding.color.unwrap_or_default() optional=true />
                 <Field name="logo" label="Logo" kind=Kind::File optional=true hint="PNG, JPEG, WebP or SVG, up to 24 KiB." />

@@ -60,15 +60,12 @@ fn org_view(Model { org, providers, is_owner, is_one_of_several }: Model) -> imp
 #[component]
 fn Policies(org: Organization, is_one_of_several: bool) -> impl IntoView {
     let Organization { slug, name, require_mfa, open_signup, risk, .. } = org;
-    let name = move || match is_one_of_several {
-        true => view! { <Field name="name" label="Name" value=name /> }.into_any(),
-        false => view! { <Hidden name="name" value=name /> }.into_any(),
-    };
+    let name = move || view! { <Field name="name" label="Name" value=name /> };
     view! {
         <Panel title="Signing in" lead="These take effect at once.">
-            <Form action=ChangePolicies::PATH class="panel-body">
+            <Form action=ChangePolicies::PATH class="panel-body" edits=true>
                 <Hidden name="org" value=slug />
-                {name()}
+                {is_one_of_several.then(name)}
                 <Checkbox name="require_mfa" label="Require a second factor" checked=require_mfa
                     hint="A member without a passkey or an authenticator app can do nothing but add one." />
                 <Checkbox name="open_signup" label="Let people who register join" checked=open_signup
@@ -121,7 +118,7 @@ fn Standing(org: Organization) -> impl IntoView {
     });
     view! {
         <Panel title="Standing" lead="Only owners can change this.">
-            <Form action=ChangeStanding::PATH class="panel-body">
+            <Form action=ChangeStanding::PATH class="panel-body" edits=true>
                 <Hidden name="org" value=slug />
                 <Checkbox name="suspended" label="Suspended" checked={status == Status::Suspended}
                     hint="Its members and machines lose access at once. Nothing is deleted." />

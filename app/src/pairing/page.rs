@@ -3,7 +3,6 @@ use engine::{
     Error,
     access::User,
     pairing::{AskingMachine, Outcome, Progress},
-    sites::Site,
 };
 use leptos::{prelude::*, server_fn::ServerFn};
 use rules::phrases::Phrase;
@@ -14,7 +13,10 @@ use super::{
     progress::Connection,
 };
 use crate::{
-    sites::page::NoSites,
+    sites::{
+        page::NoSites,
+        picker::{SitePicker, SiteSelect},
+    },
     ui::{
         Card, Command, Glyph, Moment, When,
         form::{FieldError, Form, Hidden, Submit},
@@ -37,7 +39,7 @@ async fn step(visit: &Visit, user: &User) -> Shown {
     if let Some(id) = visit.query("pairing") {
         return Ok(Page::new(TITLE, (visit.engine.pairing_outcome(user, &id).await?, id), outcome_view));
     }
-    let sites = visit.engine.site_choices(user).await?;
+    let sites = SitePicker::load(visit, user, "site_id", None, Vec::new()).await?;
     if sites.is_empty() {
         return Ok(Page::new(TITLE, user.account().role, |role| view! { <Card title=TITLE><NoSites role /></Card> }));
     }
@@ -102,15 +104,14 @@ struct Review {
     machine: AskingMachine,
     asked: Moment,
     typed: String,
-    sites: Vec<Site>,
+    sites: SitePicker,
 }
 
 fn review_view(Review { machine, asked, typed, sites }: Review) -> impl IntoView {
     let phrase = Phrase::parse(&typed).map_or(typed, |phrase| phrase.as_str().to_owned());
     let (words, phrase_to_deny) = (phrase.replace('-', " "), phrase.clone());
     // With several sites, none is chosen for the person: the wrong one is hard to notice.
-    let placeholder = (sites.len() > 1).then(|| view! { <option value="">"Choose a site"</option> });
-    let options = sites.into_iter().map(|site| view! { <option value=site.id>{site.name}</option> }).collect_view();
+    let asks = true;
     let unknown = || "Unknown".to_owned();
     view! {
         <Card
@@ -127,10 +128,7 @@ fn review_view(Review { machine, asked, typed, sites }: Review) -> impl IntoView
             </dl>
             <Form action=ApprovePairing::PATH>
                 <Hidden name="phrase" value=phrase />
-                <div class="field">
-                    <label for="site_id">"Site"</label>
-                    <select id="site_id" name="site_id" required>{placeholder}{options}</select>
-                </div>
+                <SiteSelect picker=sites asks />
                 <Submit label="Approve" />
             </Form>
             <Form action=DenyPairing::PATH class="close-up">

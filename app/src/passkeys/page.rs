@@ -28,7 +28,7 @@ fn edit_view((passkey, now): (Passkey, Timestamp)) -> impl IntoView {
         <BackLink href="/account" label="Account" />
         <Card title="Edit passkey" glyph=Glyph::Key>
             <p class="lead centred close-up"><PasskeyFacts passkey now /></p>
-            <Form action=RenamePasskey::PATH>
+            <Form action=RenamePasskey::PATH edits=true>
                 <Hidden name="id" value=id />
                 <Field name="name" label="Name" value=name hint="Something that tells you where it is kept." />
                 <Submit label="Save name" />

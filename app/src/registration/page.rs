@@ -80,11 +80,14 @@ fn verify_view((email, org, token, is_own): (String, Option<String>, String, boo
 pub async fn invitation(visit: Visit) -> Shown {
     let token = visit.open_link();
     let account = visit.engine.link_holder(&[Purpose::Invitation, Purpose::MailedInvitation], &token).await?;
-    Ok(Page::new("You are invited", (account, token), invitation_view))
+    let org = visit.engine.inviting_organization(&account).await?;
+    Ok(Page::new("You are invited", (account, token, org), invitation_view))
 }
 
-fn invitation_view((account, token): (Account, String)) -> impl IntoView {
-    let lead = format!("An account is waiting for {}. Next, you choose how to sign in.", account.sign_in_name());
+fn invitation_view((account, token, org): (Account, String, Option<String>)) -> impl IntoView {
+    let in_org = crate::admin::naming("in", org.as_deref());
+    let lead =
+        format!("An account{in_org} is waiting for {}. Next, you choose how to sign in.", account.sign_in_name());
     view! {
         <Card title="You are invited" lead=lead glyph=Glyph::Person>
             <FreshStart account />

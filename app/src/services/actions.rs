@@ -1,12 +1,16 @@
-use engine::services::{ServiceSettings, ServiceWithSecret};
+use engine::{
+    Refusal,
+    services::{ServiceSettings, ServiceWithSecret},
+};
 use leptos::prelude::*;
 use rules::names::{SiteId, non_blank};
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
-use super::{id_of, page_of, split};
+use super::{id_of, names, page_of, split};
 use crate::{
     action::{Next, Problem},
-    web::{Visit, act},
+    admin::{name_among_several, naming},
+    web::{Posted, Visit, act},
 };
 
 /// A client id and its secret, for the next page to show once.
@@ -29,11 +33,35 @@ async fn show_secret(
     visit.done(sentence, page_of("/admin/service", &id_of(&service))).await
 }
 
-async fn change(visit: &Visit, id: &str, changes: Value) -> engine::Result<Next> {
+/// Saves those of a form's `fields` that its user changed. Of a list, it saves what they added and removed.
+async fn change(visit: &Visit, id: &str, fields: Value) -> engine::Result<Next> {
     let (user, (org, slug)) = (visit.user().await?, split(id));
     let admin = visit.engine.as_admin(&user).await?;
-    let service = visit.engine.change_service(&admin, org, slug, serde_json::from_value(changes)?).await?;
+    let stored = serde_json::to_value(visit.engine.service(&admin, org, slug).await?.settings)?;
+    let changed = |(name, value): (String, Value)| {
+        let value = match value {
+            Value::Array(_) => visit.form.changed_list(&name, &names(&stored[&name]))?.into(),
+            value => visit.form.changed(&name, value)?,
+        };
+        Some((name, value))
+    };
+    let changes: Map<_, _> = serde_json::from_value::<Map<_, _>>(fields)?.into_iter().filter_map(changed).collect();
+    check_not_opened_unawares(&visit.form, &stored, &changes)?;
+    let service = visit.engine.change_service(&admin, org, slug, changes).await?;
     visit.done(format!("{} is saved.", service.settings.name), page_of("/admin/service/settings", id)).await
+}
+
+/// With no role and no site, every member gets in. Two people who each untick one did not ask for that.
+fn check_not_opened_unawares(form: &Posted, stored: &Value, changes: &Map<String, Value>) -> Result<(), Refusal> {
+    let lists = ["roles", "sites"];
+    let is_opened = lists.iter().any(|list| changes.contains_key(*list))
+        && lists.iter().all(|list| names(changes.get(*list).unwrap_or(&stored[*list])).is_empty());
+    if is_opened && lists.iter().any(|list| !form.list(list).is_empty()) {
+        return Err(Refusal::malformed(
+            "Someone else has changed who gets in. With your change too, every member would. Check it, and save again.",
+        ));
+    }
+    Ok(())
 }
 
 #[server(prefix = "/fn", endpoint = "add-service")]
@@ -54,8 +82,10 @@ pub async fn add_service(
         if settings.redirect_uris.is_empty() && !settings.proxy_hosts.is_empty() {
             settings.grant_types.clear();
         }
-        let added = visit.engine.add_service(&visit.engine.as_admin(&user).await?, &org, &slug, settings).await?;
-        show_secret(&visit, added, "The service is added. Connect it as shown below.").await
+        let admin = visit.engine.as_admin(&user).await?;
+        let added = visit.engine.add_service(&admin, &org, &slug, settings).await?;
+        let to_org = naming("to", name_among_several(&visit.engine, &admin, &org).await?.as_deref());
+        show_secret(&visit, added, &format!("The service is added{to_org}. Connect it as shown below.")).await
     })
     .await
 }

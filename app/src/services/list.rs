@@ -23,7 +23,8 @@ pub async fn page(visit: Visit) -> Shown {
 
 fn list_view((scope, services, warning): (Scope, paging::Page<Service>, Option<String>)) -> impl IntoView {
     let (add, this_list, org_field) =
-        (format!("/admin/services/new?org={}", scope.org), scope.list("/admin/services"), scope.org_field());
+        (format!("/admin/services/new?org={}", scope.org), scope.list("/admin/services"), scope.hidden_field());
+    let switcher = scope.switcher("/admin/services", &scope.search());
     let list = match (services.items.is_empty(), &scope.query.q) {
         (true, None) => view! {
             <Empty glyph=Glyph::Grid title="No services yet">
@@ -37,6 +38,7 @@ fn list_view((scope, services, warning): (Scope, paging::Page<Service>, Option<S
         <PageHead title="Services" lead="Applications that people sign in to from here.">
             <a class="button primary" href=add><Icon glyph=Glyph::Plus />"Add a service"</a>
         </PageHead>
+        {switcher}
         {warning.map(|text| view! { <Caution text /> })}
         <div>
             <div class="panel"><SearchBar placeholder="Name or slug" search=scope.query.q>{org_field}</SearchBar>{list}</div>

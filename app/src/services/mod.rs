@@ -28,6 +28,11 @@ fn page_of(path: &str, id: &str) -> String {
     format!("{path}?service={}", query_value(id))
 }
 
+/// As the API spells them.
+fn names(values: &impl serde::Serialize) -> Vec<String> {
+    serde_json::to_value(values).and_then(serde_json::from_value).unwrap_or_default()
+}
+
 /// The one that the page's address names.
 async fn load(visit: &Visit, user: &User) -> engine::Result<Service> {
     let id = visit.query("service").unwrap_or_default();

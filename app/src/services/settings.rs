@@ -1,11 +1,12 @@
 use engine::services::{OpenTo, RemoteUser, Service, ServiceSettings};
 use leptos::{prelude::*, server_fn::ServerFn};
 
-use super::{ServiceFrame, actions::*, id_of, page_of};
+use super::{ServiceFrame, actions::*, id_of, names, page_of};
 use crate::{
+    sites::picker::{SiteCheckboxes, SitePicker},
     ui::{
         Panel,
-        choices::{Checkbox, Checkboxes, Choice, Select, fixed},
+        choices::{Checkbox, Checkboxes, Select, fixed},
         form::{AreYouSure, Field, Form, Hidden, Kind, MoreFields, Submit},
     },
     web::{Page, Section, Shown, Visit},
@@ -14,23 +15,19 @@ use crate::{
 pub async fn page(visit: Visit) -> Shown {
     let user = visit.user().await?;
     let service = super::load(&visit, &user).await?;
-    let sites = visit.engine.site_choices(&user).await?.into_iter().filter(|site| site.org == service.org);
-    let sites = sites.map(|site| (site.id, site.name)).collect();
-    Ok(Page::new("Service settings", (service, sites), settings_view).under(Section::Services, &user))
+    let (org, settings) = (Some(service.org.as_str()), &service.settings);
+    let sites = SitePicker::load(&visit, &user, "sites", org, settings.sites.clone()).await?;
+    let agent_sites = SitePicker::load(&visit, &user, "agent_sites", org, settings.agent_sites.clone()).await?;
+    Ok(Page::new("Service settings", (service, sites, agent_sites), settings_view).under(Section::Services, &user))
 }
 
-/// As the API spells them.
-fn names(values: &impl serde::Serialize) -> Vec<String> {
-    serde_json::to_value(values).and_then(serde_json::from_value).unwrap_or_default()
-}
-
-fn settings_view((service, sites): (Service, Vec<Choice>)) -> impl IntoView {
+fn settings_view((service, sites, agent_sites): (Service, SitePicker, SitePicker)) -> impl IntoView {
     let (id, settings) = (id_of(&service), service.settings.clone());
     let panels = view! {
         <Basics id=id.clone() settings=settings.clone() />
-        <Access id=id.clone() settings=settings.clone() sites=sites.clone() />
+        <Access id=id.clone() settings=settings.clone() sites />
         <Client id=id.clone() settings=settings.clone() />
-        <Proxy id=id.clone() settings sites />
+        <Proxy id=id.clone() settings sites=agent_sites />
         <p><a class="button danger" href=page_of("/admin/service/delete", &id)>"Delete service"</a></p>
     };
     view! { <ServiceFrame service tab="/admin/service/settings">{panels}</ServiceFrame> }
@@ -48,7 +45,7 @@ fn Part(
 ) -> impl IntoView {
     view! {
         <Panel title lead>
-            <Form action class="panel-body"><Hidden name="service" value=id />{children()}<Submit label=save style="" /></Form>
+            <Form action class="panel-body" edits=true><Hidden name="service" value=id />{children()}<Submit label=save style="" /></Form>
         </Panel>
     }
 }
@@ -65,7 +62,7 @@ fn Basics(id: String, settings: ServiceSettings) -> impl IntoView {
 }
 
 #[component]
-fn Access(id: String, settings: ServiceSettings, sites: Vec<Choice>) -> impl IntoView {
+fn Access(id: String, settings: ServiceSettings, sites: SitePicker) -> impl IntoView {
     let audiences = fixed(&[("members", "Members"), ("anyone", "Anyone who has an account")]);
     let (roles, open_to) =
         (names(&settings.roles), if settings.open_to == OpenTo::Anyone { "anyone" } else { "members" });
@@ -74,7 +71,7 @@ fn Access(id: String, settings: ServiceSettings, sites: Vec<Choice>) -> impl Int
             <Select name="open_to" label="Open to" choices=audiences chosen=open_to />
             <Checkboxes name="roles" label="Only these roles" choices=fixed(&[("owner", "Owner"), ("admin", "Admin"), ("member", "Member")]) chosen=roles
                 hint="With no role and no site chosen, every member gets in. Owners always do." />
-            <Checkboxes name="sites" label="Or members of these sites" choices=sites chosen=settings.sites hint="An admin has every site." />
+            <SiteCheckboxes picker=sites label="Or members of these sites" hint="An admin has every site." />
             <Checkbox name="require_consent" label="Ask members for consent" checked=settings.require_consent hint="Everyone else is always asked." />
         </Part>
     }
@@ -108,14 +105,14 @@ fn Client(id: String, settings: ServiceSettings) -> impl IntoView {
 }
 
 #[component]
-fn Proxy(id: String, settings: ServiceSettings, sites: Vec<Choice>) -> impl IntoView {
+fn Proxy(id: String, settings: ServiceSettings, sites: SitePicker) -> impl IntoView {
     let known_by = fixed(&[("name", "Username or email, which can change"), ("id", "ID, which never changes")]);
     let remote_user = if settings.remote_user == RemoteUser::Id { "id" } else { "name" };
     view! {
         <Part title="Reverse proxy" lead="For an application that has no sign-in of its own." action=ChangeServiceProxy::PATH save="Save proxy" id>
             <Field name="proxy_hosts" label="Proxied hosts" kind=Kind::Lines value=settings.proxy_hosts.join("\n") optional=true hint="One a line." />
             <Select name="remote_user" label="The application knows people by" choices=known_by chosen=remote_user />
-            <Checkboxes name="agent_sites" label="Let in the machines of these sites" choices=sites chosen=settings.agent_sites hint="They send their token as a bearer credential." />
+            <SiteCheckboxes picker=sites label="Let in the machines of these sites" hint="They send their token as a bearer credential." />
             <Checkbox name="introspect_any_agent" label="Vouch for any of the organization's machines" checked=settings.introspect_any_agent
                 hint="When the application itself asks about a token, and only while no role or site is chosen on this page." />
             <Checkbox name="allow_preflight" label="Let CORS preflights through" checked=settings.allow_preflight hint="Browsers send them without a cookie." />

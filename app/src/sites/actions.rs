@@ -1,8 +1,19 @@
 use leptos::prelude::*;
 #[cfg(feature = "ssr")]
-use {crate::web::act, engine::sites::NewSite};
+use {
+    crate::{
+        admin::{name_among_several, naming},
+        web::act,
+    },
+    engine::{orgs::Status, sites::NewSite},
+};
 
 use crate::action::{Next, Problem};
+
+#[cfg(feature = "ssr")]
+pub fn sites_page(org: &str) -> String {
+    format!("/admin/sites?org={}", rules::return_url::query_value(org))
+}
 
 #[server(prefix = "/fn", endpoint = "add-site")]
 pub async fn add_site(name: String, id: Option<String>, org: Option<String>) -> Result<Next, Problem> {
@@ -11,7 +22,12 @@ pub async fn add_site(name: String, id: Option<String>, org: Option<String>) -> 
         let admin = visit.engine.as_admin(&user).await?;
         let site =
             visit.engine.add_site(&admin, NewSite { id: id.as_deref(), name: &name, org: org.as_deref() }).await?;
-        visit.done(format!("{} is added. Machines can be paired on it now.", site.name), "/admin/sites").await
+        let to_org = naming("to", name_among_several(&visit.engine, &admin, &site.org).await?.as_deref());
+        let next_step = match visit.engine.organization(&admin, &site.org).await?.status {
+            Status::Active => "Machines can be paired on it now.",
+            Status::Suspended => "Its machines have no access while the organization is suspended.",
+        };
+        visit.done(format!("{} is added{to_org}. {next_step}", site.name), sites_page(&site.org)).await
     })
     .await
 }
@@ -27,12 +43,12 @@ pub async fn change_site(
     act(|visit| async move {
         let user = visit.user().await?;
         let change = engine::sites::SiteChange {
-            name: Some(name),
-            require_key_binding: Some(require_key_binding),
-            token_lifetime: Some(Some(token_lifetime).filter(|seconds| *seconds != 0)),
+            name: visit.form.changed("name", name),
+            require_key_binding: visit.form.changed("require_key_binding", require_key_binding),
+            token_lifetime: visit.form.changed("token_lifetime", Some(token_lifetime).filter(|seconds| *seconds != 0)),
         };
         let site = visit.engine.change_site(&visit.engine.as_admin(&user).await?, &id, change).await?;
-        visit.done(format!("{} is saved.", site.name), "/admin/sites").await
+        visit.done(format!("{} is saved.", site.name), sites_page(&site.org)).await
     })
     .await
 }
@@ -41,9 +57,11 @@ pub async fn change_site(
 pub async fn delete_site(id: String) -> Result<Next, Problem> {
     act(|visit| async move {
         let user = visit.user().await?;
-        let count = visit.engine.delete_site(&visit.engine.as_admin(&user).await?, &id).await?;
+        let admin = visit.engine.as_admin(&user).await?;
+        let org = visit.engine.administered_site(&admin, &id).await?.org;
+        let count = visit.engine.delete_site(&admin, &id).await?;
         visit
-            .done(format!("Deleted {id}, and revoked {}.", crate::ui::counted(count as u64, "token")), "/admin/sites")
+            .done(format!("Deleted {id}, and revoked {}.", crate::ui::counted(count as u64, "token")), sites_page(&org))
             .await
     })
     .await

@@ -4,4 +4,6 @@ pub mod actions;
 #[cfg(feature = "ssr")]
 pub mod page;
 #[cfg(feature = "ssr")]
+pub mod picker;
+#[cfg(feature = "ssr")]
 pub mod settings;

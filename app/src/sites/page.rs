@@ -1,4 +1,4 @@
-use crate::admin::{Scope, SearchBar};
+use crate::admin::{ChooseFirst, Scope, SearchBar, Span, naming};
 use crate::ui::Rows;
 use engine::{agents::SiteMachines, paging};
 use leptos::{prelude::*, server_fn::ServerFn};
@@ -13,23 +13,26 @@ use crate::{
     web::{Page, Section, Shown, Visit},
 };
 
+const PATH: &str = "/admin/sites";
+
 pub async fn page(visit: Visit) -> Shown {
     let user = visit.user().await?;
-    let scope = Scope::load(&visit, &visit.engine.as_admin(&user).await?).await?;
-    let model = (visit.engine.site_machines(&user, &scope.query, 0).await?, scope);
+    let scope = Scope::spanning(Span::OneOrAll, &visit, &visit.engine.as_admin(&user).await?).await?;
+    let model = (visit.engine.counted_sites(&user, scope.filter(), &scope.query).await?, scope);
     Ok(Page::new("Sites", model, sites_view).under(Section::Sites, &user))
 }
 
 fn sites_view((sites, scope): (paging::Page<SiteMachines>, Scope)) -> impl IntoView {
-    let (role, has_several_orgs, this_list, search) =
-        (scope.viewer, scope.orgs.len() > 1, scope.list("/admin/sites"), scope.query.q.clone());
-    let row = move |SiteMachines { site, machine_count, .. }| {
+    let (role, this_list, search) = (scope.viewer, scope.list(PATH), scope.query.q.clone());
+    let (switcher, org_field) = (scope.switcher(PATH, &scope.search()), scope.hidden_field());
+    let row = |SiteMachines { site, machine_count, .. }| {
         let tokens = role.may(Permission::ManageInstance).then(|| {
             let (href, label) = (format!("/admin/tokens?site={}", site.id), format!("Tokens of {}", site.name));
             view! { <a class="button small" href=href aria-label=label>"Tokens"</a> }
         });
         let (settings, label) = (format!("/admin/site?id={}", site.id), format!("Settings of {}", site.name));
-        let detail = move || view! { <code>{site.id}</code>" · "{counted(machine_count, "machine")}{has_several_orgs.then(|| format!(" · {}", site.org))} };
+        let org = scope.is_all.then(|| format!(" · {}", scope.name_of(&site.org)));
+        let detail = move || view! { <code>{site.id}</code>" · "{counted(machine_count, "machine")}{org} };
         view! {
             <Row glyph=Glyph::Pin title=site.name detail>
                 <div class="actions">{tokens}<a class="button small" href=settings aria-label=label>"Settings"</a></div>
@@ -40,22 +43,23 @@ fn sites_view((sites, scope): (paging::Page<SiteMachines>, Scope)) -> impl IntoV
         view! { <Empty glyph=Glyph::Pin title="No sites yet"><p>"Add the first with the form on this page."</p></Empty> }.into_any()
     } else {
         let rows = sites.items.into_iter().map(|site| row(site).into_any()).collect();
-        view! { <SearchBar placeholder="Name or ID" search /><Rows label="Sites" rows empty="None matches. Try a shorter search." /> }.into_any()
+        view! { <SearchBar placeholder="Name or ID" search>{org_field}</SearchBar><Rows label="Sites" rows empty="None matches. Try a shorter search." /> }.into_any()
+    };
+    let title = format!("Add a site{}", naming("to", scope.name.as_deref().filter(|_| !scope.is_all)));
+    let org_field = scope.hidden_field();
+    let add = match scope.is_all {
+        true => view! { <ChooseFirst /> }.into_any(),
+        false => view! { <Form action=AddSite::PATH class="panel-body">{org_field}<SiteFields /><Submit label="Add site" /></Form> }.into_any(),
     };
     view! {
         <PageHead title="Sites" lead="A site is a place that machines belong to." />
+        {switcher}
         <div class="with-side">
             <div>
                 <div class="panel">{list}</div>
                 <NextPage path=this_list cursor=sites.next_cursor />
             </div>
-            <Panel title="Add a site" lead="An office, a lab or a cloud region.">
-                <Form action=AddSite::PATH class="panel-body">
-                    {scope.org_field()}
-                    <SiteFields />
-                    <Submit label="Add site" />
-                </Form>
-            </Panel>
+            <Panel title lead="An office, a lab or a cloud region.">{add}</Panel>
         </div>
     }
 }

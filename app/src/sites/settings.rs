@@ -3,7 +3,7 @@
 use engine::sites::Site;
 use leptos::{prelude::*, server_fn::ServerFn};
 
-use super::actions::{ChangeSite, DeleteSite};
+use super::actions::{ChangeSite, DeleteSite, sites_page};
 use crate::{
     ui::{
         BackLink, Card, Glyph,
@@ -29,7 +29,7 @@ async fn show(visit: Visit, title: &'static str, view: fn(Site) -> AnyView) -> S
     Ok(Page::new(title, site, view).under(Section::Sites, &user))
 }
 
-fn settings_view(Site { id, name, require_key_binding, token_lifetime, .. }: Site) -> AnyView {
+fn settings_view(Site { id, name, org, require_key_binding, token_lifetime, .. }: Site) -> AnyView {
     let seconds = token_lifetime.unwrap_or(0).unsigned_abs();
     let mut lifetimes = fixed(&[
         ("0", "Never"),
@@ -44,9 +44,9 @@ fn settings_view(Site { id, name, require_key_binding, token_lifetime, .. }: Sit
     }
     let (title, delete) = (name.clone(), format!("/admin/site/delete?id={id}"));
     view! {
-        <BackLink href="/admin/sites" label="Sites" />
+        <BackLink href=sites_page(&org) label="Sites" />
         <Card title=title glyph=Glyph::Pin>
-            <Form action=ChangeSite::PATH>
+            <Form action=ChangeSite::PATH edits=true>
                 <Hidden name="id" value=id />
                 <Field name="name" label="Site name" value=name />
                 <Select name="token_lifetime" label="New tokens expire" choices=lifetimes chosen=seconds.to_string() />
@@ -64,7 +64,7 @@ fn settings_view(Site { id, name, require_key_binding, token_lifetime, .. }: Sit
     .into_any()
 }
 
-fn delete_view(Site { id, name, .. }: Site) -> AnyView {
+fn delete_view(Site { id, name, org, .. }: Site) -> AnyView {
     let lead = "Every machine on it will lose access at once. This cannot be undone.";
-    view! { <AreYouSure title=format!("Delete {name}?") lead action=DeleteSite::PATH id label="Delete site" back="/admin/sites" /> }.into_any()
+    view! { <AreYouSure title=format!("Delete {name}?") lead action=DeleteSite::PATH id label="Delete site" back=sites_page(&org) /> }.into_any()
 }

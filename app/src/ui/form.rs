@@ -1,27 +1,57 @@
 //! Forms that work without a script, and come back filled in when they are refused.
 
-use crate::web::UPLOAD_ACTION;
 use leptos::prelude::*;
 use rules::roles::Role;
 
 use super::{Alert, password_input::NewPasswordInput};
-use crate::{action::ACTION_FIELD, web::Refused};
+use crate::{
+    action::ACTION_FIELD,
+    web::{Refused, SHOWN_PREFIX, UPLOAD_ACTION},
+};
 
-/// The refusal of the form whose fields are being built, if it was the one refused.
-#[derive(Clone)]
-struct ThisForm(Option<Refused>);
+/// The form whose fields are being built.
+#[derive(Clone, Default)]
+struct ThisForm {
+    /// Set if it was the one refused.
+    refused: Option<Refused>,
+    edits: bool,
+}
 
 pub(super) fn refusal() -> Option<Refused> {
-    use_context::<ThisForm>()?.0
+    use_context::<ThisForm>()?.refused
+}
+
+/// In a form that edits, the hidden field that says what the field `name` was shown with.
+pub(super) fn shown_with(name: &str, value: String) -> Option<AnyView> {
+    let name = format!("{SHOWN_PREFIX}{name}");
+    use_context::<ThisForm>()?.edits.then(|| view! { <input type="hidden" name=name value=value /> }.into_any())
+}
+
+/// What a field holds, and its [`shown_with`]. After a refusal, what its user changed is still a change.
+pub(super) fn typed(name: &str, stored: String) -> (String, Option<AnyView>) {
+    match refusal().filter(|refused| refused.form().is_changed(name)) {
+        Some(refused) => {
+            let shown = refused.form().shown(name).map_or(stored, str::to_owned);
+            (refused.typed(name).unwrap_or_default().to_owned(), shown_with(name, shown))
+        }
+        None => (stored.clone(), shown_with(name, stored)),
+    }
 }
 
 /// Posts to the page that it is on, which runs the server function at the path `action`.
 #[component]
-pub fn Form(action: &'static str, #[prop(optional)] class: &'static str, children: Children) -> impl IntoView {
+pub fn Form(
+    action: &'static str,
+    #[prop(optional)] class: &'static str,
+    /// Whether it edits something stored. Its action then asks `visit.form` what was changed.
+    #[prop(optional)]
+    edits: bool,
+    children: Children,
+) -> impl IntoView {
     let refused = use_context::<Refused>().filter(|refused| refused.typed(ACTION_FIELD) == Some(action));
-    provide_context(ThisForm(refused.clone()));
+    provide_context(ThisForm { refused: refused.clone(), edits });
     let fields = children();
-    provide_context(ThisForm(None));
+    provide_context(ThisForm::default());
     view! {
         <form method="post" class=format!("form {class}") enctype=(action == UPLOAD_ACTION).then_some("multipart/form-data")>
             <input type="hidden" name=ACTION_FIELD value=action />
@@ -137,12 +167,25 @@ pub fn Field(
 ) -> impl IntoView {
     let refused = refusal();
     let error = refused.as_ref().and_then(|refused| refused.claim_for(name));
-    let typed = refused.as_ref().filter(|_| !kind.is_secret()).and_then(|refused| refused.typed(name));
+    let (value, shown) = match kind {
+        Kind::File => (None, None),
+        _ if kind.is_secret() => (value, shown_with(name, String::new())),
+        _ => {
+            let (value, shown) = typed(name, value.unwrap_or_default());
+            (Some(value).filter(|value| !value.is_empty()), shown)
+        }
+    };
+    // Nothing else on the page would say that a search has emptied it.
+    let is_lost = |refused: &Refused| !refused.is_error() && refused.typed(name).is_some_and(|text| !text.is_empty());
+    let hint = match kind.is_secret() && refused.as_ref().is_some_and(is_lost) {
+        true => Some("Type this again. A secret is not kept while you search."),
+        false => hint,
+    };
     let described_by = [error.as_ref().map(|_| format!("{name}-error")), hint.map(|_| format!("{name}-hint"))];
     let described_by = described_by.into_iter().flatten().collect::<Vec<_>>().join(" ");
     let is_prose = kind == Kind::Text;
 
-    let (value, described_by) = (typed.map(str::to_owned).or(value), Some(described_by).filter(|ids| !ids.is_empty()));
+    let described_by = Some(described_by).filter(|ids| !ids.is_empty());
     let (is_invalid, autofocus) =
         (error.is_some().then_some("true"), error.is_some() || (autofocus && refused.is_none()));
     let control = if matches!(kind, Kind::Lines | Kind::SecretLines) {
@@ -182,6 +225,7 @@ pub fn Field(
             {control}
             <FieldError name error=error.clone() />
             {hint.map(|hint| view! { <p id=format!("{name}-hint") class="hint">{hint}</p> })}
+            {shown}
         </div>
     }
     .into_any()

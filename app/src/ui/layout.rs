@@ -43,7 +43,7 @@ pub fn PageHead(
 
 /// One subject on a page of several.
 #[component]
-pub fn Panel(title: &'static str, lead: &'static str, children: Children) -> impl IntoView {
+pub fn Panel(#[prop(into)] title: String, lead: &'static str, children: Children) -> impl IntoView {
     view! {
         <section class="panel">
             <div class="panel-head"><h2>{title}</h2><p>{lead}</p></div>

@@ -4,12 +4,18 @@ use rules::roles::Role;
 use crate::action::{Next, Problem};
 #[cfg(feature = "ssr")]
 use {
-    crate::web::act,
+    super::outcomes,
+    crate::{
+        admin::{name_among_several, naming},
+        web::act,
+    },
     engine::{
+        Refusal,
         orgs::MembershipChange,
+        sites::DEFAULT_ORG,
         users::{AddedUser, NewUser, UserChange},
     },
-    rules::return_url::query_value,
+    rules::{names::non_blank, return_url::query_value},
 };
 
 #[cfg(feature = "ssr")]
@@ -31,48 +37,32 @@ pub async fn invite_user(
 ) -> Result<Next, Problem> {
     act(|visit| async move {
         let (user, password) = (visit.user().await?, password.as_deref().filter(|text| !text.is_empty()));
+        let (admin, org) = (visit.engine.as_admin(&user).await?, non_blank(Some(org.as_str())).unwrap_or(DEFAULT_ORG));
         let new =
-            NewUser { email: &email, username: username.as_deref(), password, role, org: Some(&org), sites: &sites };
-        match visit.engine.invite_user(&visit.engine.as_admin(&user).await?, new).await? {
-            AddedUser::New { profile, invite_url, is_mail_withheld: true } => {
-                visit.leave(INVITE_URL_KEY, (&profile.id, invite_url)).await?;
-                let sentence =
-                    format!("{} is added, but was sent no mail: too many have been asked for lately.", email.trim());
-                visit.done(sentence, user_page(&profile.id, &org)).await
-            }
+            NewUser { email: &email, username: username.as_deref(), password, role, org: Some(org), sites: &sites };
+        let added = visit.engine.invite_user(&admin, new).await?;
+        let org_name = name_among_several(&visit.engine, &admin, org).await?;
+        let sentence = outcomes::of_invitation(&visit.engine, &added, email.trim(), role, org_name.as_deref());
+        match added {
             AddedUser::New { profile, invite_url, .. } => {
                 visit.leave(INVITE_URL_KEY, (&profile.id, invite_url)).await?;
-                visit
-                    .done(
-                        format!(
-                            "{} is {}.",
-                            email.trim(),
-                            if password.is_some() { "added" } else { "invited by mail" }
-                        ),
-                        user_page(&profile.id, &org),
-                    )
-                    .await
+                visit.done(sentence, user_page(&profile.id, org)).await
             }
-            AddedUser::Asked => {
-                let sentence = format!("{} has an account, and has been asked by mail to join.", email.trim());
-                visit.done(sentence, format!("/admin/users?org={}", query_value(&org))).await
-            }
+            AddedUser::Asked => visit.done(sentence, format!("/admin/users?org={}", query_value(org))).await,
         }
     })
     .await
 }
 
 #[server(prefix = "/fn", endpoint = "change-membership")]
-pub async fn change_membership(
-    id: String,
-    org: String,
-    role: Role,
-    #[server(default)] sites: Vec<String>,
-) -> Result<Next, Problem> {
+pub async fn change_membership(id: String, org: String, role: Role) -> Result<Next, Problem> {
     act(|visit| async move {
         let user = visit.user().await?;
-        let change = MembershipChange { role: Some(role), sites: Some(sites), disabled: None };
-        visit.engine.change_membership(&visit.engine.as_admin(&user).await?, &org, &id, change).await?;
+        let admin = visit.engine.as_admin(&user).await?;
+        let memberships = visit.engine.member(&admin, &org, &id).await?.memberships;
+        let stored = memberships.into_iter().find(|it| it.org == org).map(|it| it.sites).unwrap_or_default();
+        let (role, sites) = (visit.form.changed("role", role), visit.form.changed_list("sites", &stored));
+        visit.engine.change_membership(&admin, &org, &id, MembershipChange { role, sites, disabled: None }).await?;
         visit.done("The role and sites are saved.", user_page(&id, &org)).await
     })
     .await
@@ -83,18 +73,25 @@ pub async fn change_membership(
 pub async fn set_disabled(id: String, org: String, disabled: bool) -> Result<Next, Problem> {
     act(|visit| async move {
         let (user, engine) = (visit.user().await?, &visit.engine);
-        let admin = engine.as_admin(&user).await?;
-        let mut needs_membership_change = true;
-        if user.account().role == Role::Owner {
+        let (admin, is_owner) = (engine.as_admin(&user).await?, user.account().role == Role::Owner);
+        let (organization, mut profile) = (engine.organization(&admin, &org).await?, engine.user(&admin, &id).await?);
+        let enables_membership = !disabled && profile.memberships.iter().any(|it| it.org == org && it.disabled);
+        if is_owner {
             let change = UserChange { disabled: Some(disabled), ..UserChange::default() };
-            let profile = engine.change_user(&engine.as_owner(&user).await?, &id, change).await?;
-            needs_membership_change = !disabled && profile.memberships.iter().any(|it| it.org == org && it.disabled);
+            profile = engine.change_user(&engine.as_owner(&user).await?, &id, change).await?;
+        } else if !disabled && profile.disabled && !enables_membership {
+            return Err(Refusal::OnlyOwnerEnables.into());
         }
-        if needs_membership_change {
+        if enables_membership || !is_owner {
             let change = MembershipChange { disabled: Some(disabled), ..MembershipChange::default() };
-            engine.change_membership(&admin, &org, &id, change).await?;
+            profile = engine.change_membership(&admin, &org, &id, change).await?;
         }
-        visit.done(if disabled { "The user is disabled." } else { "The user is enabled." }, user_page(&id, &org)).await
+        let sentence = match disabled {
+            true if is_owner || !engine.has_several_organizations().await? => "The user is disabled.".to_owned(),
+            true => format!("Their membership of {} is disabled.", organization.name),
+            false => outcomes::of_enabling(&profile, &organization),
+        };
+        visit.done(sentence, user_page(&id, &org)).await
     })
     .await
 }
@@ -108,9 +105,11 @@ pub async fn change_user(
 ) -> Result<Next, Problem> {
     act(|visit| async move {
         let user = visit.user().await?;
-        let change = UserChange { display_name: Some(&display_name), owner: Some(owner), disabled: None };
+        let (display_name, owner) =
+            (visit.form.changed("display_name", display_name.as_str()), visit.form.changed("owner", owner));
+        let change = UserChange { display_name, owner, disabled: None };
         visit.engine.change_user(&visit.engine.as_owner(&user).await?, &id, change).await?;
-        let has_stepped_down = id == user.account().id && !owner;
+        let has_stepped_down = id == user.account().id && owner == Some(false);
         visit.done("The account is saved.", if has_stepped_down { "/".to_owned() } else { user_page(&id, &org) }).await
     })
     .await
@@ -120,8 +119,12 @@ pub async fn change_user(
 pub async fn remove_member(id: String, org: String) -> Result<Next, Problem> {
     act(|visit| async move {
         let user = visit.user().await?;
-        visit.engine.remove_member(&visit.engine.as_admin(&user).await?, &org, &id).await?;
-        visit.done("They are no longer a member.", format!("/admin/users?org={}", query_value(&org))).await
+        let admin = visit.engine.as_admin(&user).await?;
+        let of_org = naming("of", name_among_several(&visit.engine, &admin, &org).await?.as_deref());
+        visit.engine.remove_member(&admin, &org, &id).await?;
+        visit
+            .done(format!("They are no longer a member{of_org}."), format!("/admin/users?org={}", query_value(&org)))
+            .await
     })
     .await
 }
@@ -131,7 +134,8 @@ pub async fn delete_user(id: String) -> Result<Next, Problem> {
     act(|visit| async move {
         let user = visit.user().await?;
         visit.engine.delete_user(&visit.engine.as_owner(&user).await?, &id).await?;
-        visit.done("The user is deleted.", "/admin/users").await
+        let org = visit.query("org").unwrap_or_default();
+        visit.done("The user is deleted.", format!("/admin/users?org={}", query_value(&org))).await
     })
     .await
 }

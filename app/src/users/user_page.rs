@@ -1,25 +1,27 @@
-use engine::{clock::Timestamp, users::Profile};
+use engine::{Refusal, clock::Timestamp, users::Profile};
 use leptos::{prelude::*, server_fn::ServerFn};
 use rules::{return_url::query_value, roles::Role};
 
 use super::{
     actions::*,
-    page::{MembershipFields, is_disabled, last_sign_in, name_of},
+    page::{MembershipFields, is_disabled, last_sign_in, name_of, role_in},
 };
 use crate::{
-    admin::Scope,
+    admin::{Scope, naming},
+    sites::picker::SitePicker,
     ui::{
         BackLink, Command, Glyph, Moment, PageHead, Panel, Row, When,
         choices::Checkbox,
         form::{AreYouSure, Field, Form, Hidden, Submit},
     },
-    web::{Page, Section, Shown, Visit},
+    web::{Page, Section, Shown, Stop, Visit},
 };
 
 #[derive(Clone)]
 struct Model {
     scope: Scope,
     profile: Profile,
+    sites: SitePicker,
     invite_url: Option<String>,
     now: Timestamp,
 }
@@ -28,13 +30,22 @@ pub async fn page(visit: Visit) -> Shown {
     let user = visit.user().await?;
     let admin = visit.engine.as_admin(&user).await?;
     let profile = visit.engine.user(&admin, &visit.query("id").unwrap_or_default()).await?;
+    let scope = Scope::load(&visit, &admin).await?;
+    let sites = match (profile.memberships.iter().find(|it| it.org == scope.org), profile.memberships.first()) {
+        (Some(here), _) => here.sites.clone(),
+        (None, Some(other)) if visit.query("org").is_none() => {
+            return Err(Stop::go_to(user_page(&profile.id, &other.org)));
+        }
+        (None, _) => Vec::new(),
+    };
+    let sites = SitePicker::load(&visit, &user, "sites", Some(&scope.org), sites).await?;
     let invited: Option<(String, Option<String>)> = visit.take(INVITE_URL_KEY).await?;
     let invite_url = invited.filter(|(id, _)| *id == profile.id).and_then(|(_, url)| url);
-    let model = Model { scope: Scope::load(&visit, &admin).await?, profile, invite_url, now: visit.engine.now() };
+    let model = Model { scope, profile, sites, invite_url, now: visit.engine.now() };
     Ok(Page::new("User", model, user_view).under(Section::Users, &user))
 }
 
-fn user_view(Model { scope, profile, invite_url, now }: Model) -> impl IntoView {
+fn user_view(Model { scope, profile, sites, invite_url, now }: Model) -> impl IntoView {
     let whose = StoredValue::new((profile.id.clone(), scope.org.clone()));
     let whose = move || {
         whose.with_value(|(id, org)| view! { <Hidden name="id" value=id /><Hidden name="org" value=org /> }.into_any())
@@ -49,13 +60,13 @@ fn user_view(Model { scope, profile, invite_url, now }: Model) -> impl IntoView 
     let membership =
         profile.memberships.iter().find(|membership| membership.org == scope.org && !profile.owner).cloned();
     let is_member = membership.is_some();
-    let sites = scope.sites.clone();
+    let title = format!("Role and sites{}", naming("in", scope.name.as_deref()));
     let membership = membership.map(|membership| {
         view! {
-            <Panel title="Role and sites" lead="A change takes effect at once.">
-                <Form action=ChangeMembership::PATH class="panel-body">
+            <Panel title lead="A change takes effect at once.">
+                <Form action=ChangeMembership::PATH class="panel-body" edits=true>
                     {whose()}
-                    <MembershipFields highest=Role::Admin sites role=membership.role chosen=membership.sites />
+                    <MembershipFields highest=Role::Admin sites role=membership.role />
                     <Submit label="Save" style="" />
                 </Form>
             </Panel>
@@ -65,7 +76,7 @@ fn user_view(Model { scope, profile, invite_url, now }: Model) -> impl IntoView 
     let account = (scope.viewer == Role::Owner).then(|| {
         view! {
             <Panel title="Account" lead="Only owners can change this.">
-                <Form action=ChangeUser::PATH class="panel-body">
+                <Form action=ChangeUser::PATH class="panel-body" edits=true>
                     {whose()}
                     <Field name="display_name" label="Name" value=name optional=true />
                     <Checkbox name="owner" label="Owner" checked=is_owner hint="An owner can do everything on this server." />
@@ -79,12 +90,15 @@ fn user_view(Model { scope, profile, invite_url, now }: Model) -> impl IntoView 
         "/admin/audit?q={}",
         query_value(profile.email.as_ref().or(profile.username.as_ref()).map_or("", String::as_str))
     );
+    let role = role_in(&profile, &scope.org).label();
+    let lead = format!("{role}{}", naming("of", scope.name.as_deref().filter(|_| is_member)));
+    let orgs = scope.name.is_some().then(|| organizations(&profile, &scope));
     view! {
         <div class="narrow">
             <BackLink href=format!("/admin/users?org={}", query_value(&scope.org)) label="Users" />
-            <PageHead title=name_of(&profile) lead=profile.role.label()><a class="button" href=activity>"Activity"</a></PageHead>
+            <PageHead title=name_of(&profile) lead><a class="button" href=activity>"Activity"</a></PageHead>
             {invitation}
-            <Facts profile now />
+            <Facts profile orgs now />
             {membership}
             {account}
             {access}
@@ -92,8 +106,18 @@ fn user_view(Model { scope, profile, invite_url, now }: Model) -> impl IntoView 
     }
 }
 
+/// Each leads to this page as it is for that organization.
+fn organizations(profile: &Profile, scope: &Scope) -> AnyView {
+    let link = |(index, org): (usize, &String)| {
+        let (comma, href, name) = ((index > 0).then_some(", "), user_page(&profile.id, org), scope.name_of(org));
+        view! { {comma}<a href=href>{name}</a> }.into_any()
+    };
+    let links: Vec<_> = profile.memberships.iter().map(|membership| &membership.org).enumerate().map(link).collect();
+    if links.is_empty() { "None".into_any() } else { links.into_any() }
+}
+
 #[component]
-fn Facts(profile: Profile, now: Timestamp) -> impl IntoView {
+fn Facts(profile: Profile, orgs: Option<AnyView>, now: Timestamp) -> impl IntoView {
     let email =
         profile.email.map(|email| if profile.email_verified { email } else { format!("{email} (not verified)") });
     let or_none = |text: Option<String>| text.unwrap_or_else(|| "None".to_owned());
@@ -101,6 +125,7 @@ fn Facts(profile: Profile, now: Timestamp) -> impl IntoView {
         <dl class="panel settings">
             <div><dt>"Email"</dt><dd>{or_none(email)}</dd></div>
             <div><dt>"Username"</dt><dd>{or_none(profile.username)}</dd></div>
+            {orgs.map(|orgs| view! { <div><dt>"Organizations"</dt><dd>{orgs}</dd></div> })}
             <div><dt>"Second factor"</dt><dd>{if profile.second_factor { "Yes" } else { "No" }}</dd></div>
             <div><dt>"Added"</dt><dd><When moment=Moment::ago(profile.created_at, now) /></dd></div>
             <div><dt>"Last sign-in"</dt><dd>{last_sign_in(profile.last_sign_in_at, now)}</dd></div>
@@ -115,27 +140,38 @@ fn access_panel(
     whose: impl Fn() -> AnyView + Copy + Send + Sync + 'static,
 ) -> AnyView {
     let is_disabled = is_disabled(profile, &scope.org);
+    let may_change = scope.viewer == Role::Owner || !profile.disabled;
+    // An admin disables only the membership.
+    let reach = naming("to", scope.name.as_deref().filter(|_| scope.viewer != Role::Owner));
     let (title, effect, label, style) = match is_disabled {
-        true => ("Disabled", "They can be let in again.", "Enable", "small"),
-        false => ("Active", "Disabling ends their access at once. Nothing is deleted.", "Disable", "small danger"),
+        true if may_change => ("Disabled", "They can be let in again.".to_owned(), "Enable", "small"),
+        true => ("Disabled", Refusal::OnlyOwnerEnables.sentence(), "Enable", "small"),
+        false => (
+            "Active",
+            format!("Disabling ends their access{reach} at once. Nothing is deleted."),
+            "Disable",
+            "small danger",
+        ),
     };
+    let change = may_change.then(|| {
+        view! { <Form action=SetDisabled::PATH>{whose()}<Hidden name="disabled" value=(!is_disabled).to_string() /><Submit label style /></Form> }
+    });
+    let membership = format!("Membership{}", naming("of", scope.name.as_deref()));
     let remove = is_member.then(|| {
         view! {
-            <Row glyph=Glyph::SignOut title="Membership" detail=|| "Without it they lose its sites and services, and keep their account.">
+            <Row glyph=Glyph::SignOut title=membership detail=|| "Without it they lose its sites and services, and keep their account.">
                 <Form action=RemoveMember::PATH>{whose()}<Submit label="Remove" style="small danger" /></Form>
             </Row>
         }
     });
-    let href = format!("/admin/user/delete?id={}", profile.id);
+    let href = format!("/admin/user/delete?id={}&org={}", profile.id, query_value(&scope.org));
     let delete = (scope.viewer == Role::Owner).then(|| {
         view! { <Row glyph=Glyph::Cross title="Delete account" detail=|| "This cannot be undone."><a class="button small danger" href=href>"Delete"</a></Row> }
     });
     view! {
         <Panel title="Access" lead="Ways to end it, from the mildest.">
             <ul class="rows">
-                <Row glyph=Glyph::Lock title detail=move || effect>
-                    <Form action=SetDisabled::PATH>{whose()}<Hidden name="disabled" value=(!is_disabled).to_string() /><Submit label style /></Form>
-                </Row>
+                <Row glyph=Glyph::Lock title detail=move || effect>{change}</Row>
                 {remove}
                 {delete}
             </ul>
@@ -148,12 +184,15 @@ pub async fn delete(visit: Visit) -> Shown {
     let (user, engine) = (visit.user().await?, &visit.engine);
     engine.as_owner(&user).await?;
     let profile = engine.user(&engine.as_admin(&user).await?, &visit.query("id").unwrap_or_default()).await?;
-    let question = |profile: Profile| {
+    let question = |(profile, back): (Profile, String)| {
         let (title, lead) = (
             format!("Delete {}?", name_of(&profile)),
-            "They are signed out everywhere. Machines that they paired stay paired.",
+            "They are signed out everywhere. Machines that they paired stay paired. What they did to other people, \
+             sites and services keeps their name in the audit log, until those entries expire. Entries about their own \
+             account lose their name and email, and keep the network address.",
         );
-        view! { <AreYouSure title lead action=DeleteUser::PATH id=profile.id label="Delete user" back="/admin/users" /> }
+        view! { <AreYouSure title lead action=DeleteUser::PATH id=profile.id label="Delete user" back /> }
     };
-    Ok(Page::new("Delete a user", profile, question).under(Section::Users, &user))
+    let back = user_page(&profile.id, &visit.query("org").unwrap_or_default());
+    Ok(Page::new("Delete a user", (profile, back), question).under(Section::Users, &user))
 }

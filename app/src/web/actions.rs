@@ -1,11 +1,8 @@
 //! Running server functions, for islands and for plain forms alike.
 
-use std::{
-    collections::HashMap,
-    sync::{
-        Arc, Mutex,
-        atomic::{AtomicBool, Ordering},
-    },
+use std::sync::{
+    Arc, Mutex,
+    atomic::{AtomicBool, Ordering},
 };
 
 use axum::{
@@ -18,7 +15,7 @@ use engine::{Error, Refusal, Result};
 use leptos::prelude::*;
 use rules::wire::ErrorBody;
 
-use super::{Failure, Visit};
+use super::{FIND_BUTTON, Failure, Posted, Visit};
 use crate::action::{ACTION_FIELD, Next, Problem};
 
 /// What a server function gets from its request, and where it leaves its error whole.
@@ -39,7 +36,8 @@ pub async fn act<T, F: Future<Output = Result<T>>>(body: impl FnOnce(Visit) -> F
 }
 
 /// `POST /fn/{name}`, which islands call.
-pub(super) async fn handle(visit: Visit, Path(name): Path<String>, body: Bytes) -> Result<Response, Failure> {
+pub(super) async fn handle(mut visit: Visit, Path(name): Path<String>, body: Bytes) -> Result<Response, Failure> {
+    visit.form = Posted::parse(&body);
     Ok(call(visit, &format!("/fn/{name}"), body).await?)
 }
 
@@ -70,19 +68,32 @@ fn incomplete_form() -> Refusal {
     Refusal::malformed("The form arrived incomplete. Reload the page and try again.")
 }
 
+/// Ends an edit that has nothing to save.
+pub async fn nothing_changed(visit: &Visit) -> Result<Next> {
+    visit.done("You changed nothing, so nothing was saved.", visit.here().as_str()).await
+}
+
 /// A form that a browser has posted to the page that it is on.
 pub(super) struct Submission {
-    fields: HashMap<String, String>,
+    pub form: Posted,
     body: Bytes,
 }
 
 impl Submission {
     pub fn new(body: Bytes) -> Self {
-        Self { fields: serde_urlencoded::from_bytes(&body).unwrap_or_default(), body }
+        Self { form: Posted::parse(&body), body }
+    }
+
+    /// The form to show again, if its user only searched in it.
+    pub fn unfinished(&self) -> Option<Refused> {
+        self.form.get(FIND_BUTTON).map(|_| Refused { form: self.form.clone(), problem: None, is_shown: Arc::default() })
     }
 
     pub async fn run(&self, visit: Visit) -> Result<Next> {
-        let path = self.fields.get(ACTION_FIELD).ok_or_else(incomplete_form)?;
+        let path = self.form.get(ACTION_FIELD).ok_or_else(incomplete_form)?;
+        if self.form.changes_nothing() {
+            return nothing_changed(&visit).await;
+        }
         let response = call(visit, path, self.body.clone()).await?;
         let body = to_bytes(response.into_body(), usize::MAX).await.map_err(Error::internal)?;
         // Only a function that answers with a page to go to can be a form's action.
@@ -90,44 +101,58 @@ impl Submission {
     }
 
     pub fn refused(self, error: &Error) -> Refused {
-        Refused::new(self.fields, error)
+        Refused::new(self.form, error)
     }
 }
 
-/// A refused form, for the page to show again with what was typed.
+/// A form that was not saved, for the page to show again with what was typed.
 #[derive(Clone)]
 pub struct Refused {
-    typed: Arc<HashMap<String, String>>,
-    problem: ErrorBody,
+    form: Posted,
+    /// `None` if its user only searched in it.
+    problem: Option<ErrorBody>,
     is_shown: Arc<AtomicBool>,
 }
 
 impl Refused {
-    pub(super) fn new(typed: HashMap<String, String>, error: &Error) -> Self {
+    pub(super) fn new(form: Posted, error: &Error) -> Self {
         let mut problem = Failure::body(error);
         // Backticks mark a field's name for programmers.
         problem.error = problem.error.replace('`', "");
-        Self { typed: Arc::new(typed), problem, is_shown: Arc::default() }
+        Self { form, problem: Some(problem), is_shown: Arc::default() }
+    }
+
+    pub fn form(&self) -> &Posted {
+        &self.form
     }
 
     pub fn typed(&self, field: &str) -> Option<&str> {
-        self.typed.get(field).map(String::as_str)
+        self.form.get(field)
+    }
+
+    pub fn is_error(&self) -> bool {
+        self.problem.is_some()
     }
 
     pub fn is_about(&self, field: &str) -> bool {
-        self.problem.field.as_deref().and_then(|path| path.rsplit('.').next()) == Some(field)
+        self.field().and_then(|path| path.rsplit('.').next()) == Some(field)
     }
 
     /// The sentence, if it is about this field.
     pub fn claim_for(&self, field: &str) -> Option<String> {
         let sentence = self.is_about(field).then(|| self.claim())??;
         // Beside its field, a sentence need not start with the name that programs have for that.
-        let rest = self.problem.field.as_deref().and_then(|name| sentence.strip_prefix(name)?.strip_prefix(' '));
+        let rest = self.field().and_then(|name| sentence.strip_prefix(name)?.strip_prefix(' '));
         Some(rest.map_or(sentence.clone(), |rest| format!("This {rest}")))
     }
 
     /// The sentence, unless it has been shown. The field asks first, then its form, then the page.
     pub fn claim(&self) -> Option<String> {
-        (!self.is_shown.swap(true, Ordering::Relaxed)).then(|| self.problem.error.clone())
+        let problem = self.problem.as_ref()?;
+        (!self.is_shown.swap(true, Ordering::Relaxed)).then(|| problem.error.clone())
+    }
+
+    fn field(&self) -> Option<&str> {
+        self.problem.as_ref()?.field.as_deref()
     }
 }

@@ -207,8 +207,12 @@ pub(super) async fn show<F: Future<Output = Shown>>(load: fn(Visit) -> F, visit:
     respond(&visit, load(visit.clone()).await, None).await
 }
 
-pub(super) async fn submit(page: Loader, visit: Visit, body: Bytes) -> Response {
+pub(super) async fn submit(page: Loader, mut visit: Visit, body: Bytes) -> Response {
     let submission = Submission::new(body);
+    visit.form = submission.form.clone();
+    if let Some(unfinished) = submission.unfinished() {
+        return respond(&visit, page.load(&visit).await, Some(unfinished)).await;
+    }
     match submission.run(visit.clone()).await {
         Ok(next) => Redirect::to(&next.location).into_response(),
         Err(error) => show_refused(&page, &visit, submission.refused(&error), error).await,

@@ -33,7 +33,7 @@ pub(super) fn document(page: &Page, frame: Frame) -> AnyView {
     let scripts = view! { <HydrationScripts options islands=true /> }.into_any();
 
     let content = (page.content)();
-    let refused = use_context::<Refused>();
+    let refused = use_context::<Refused>().filter(Refused::is_error);
     let title = format!("{}{} · {instance_name}", if refused.is_some() { "Error: " } else { "" }, page.title);
     // A refused form has been through it already, and would be lost.
     let early_script = early_script(page.is_on_the_way && refused.is_none());

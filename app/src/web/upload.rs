@@ -56,7 +56,7 @@ where
     R: Future<Output = Result<Next>> + Send + 'static,
 {
     let loader = Loader::new(load);
-    let post = async move |visit: Visit, request: Request| {
+    let post = async move |mut visit: Visit, request: Request| {
         let Some(boundary) = boundary(&request) else {
             let plain = async move |body: Bytes| page::submit(loader, visit, body).await;
             return plain.call(request, ()).await;
@@ -64,13 +64,16 @@ where
         if let Err(stop) = loader.load(&visit).await {
             return page::respond(&visit, Err(stop), None).await;
         }
-        let (typed, outcome) = match read(request, boundary, most_bytes).await {
-            Some(upload) => (upload.fields.clone(), receive(visit.clone(), upload).await),
-            None => (HashMap::new(), Err(Refusal::malformed("The file did not arrive whole. Send it again.").into())),
+        let outcome = match read(request, boundary, most_bytes).await {
+            Some(upload) => {
+                visit.form = upload.fields.clone().into_iter().collect();
+                receive(visit.clone(), upload).await
+            }
+            None => Err(Refusal::malformed("The file did not arrive whole. Send it again.").into()),
         };
         match outcome {
             Ok(next) => Redirect::to(&next.location).into_response(),
-            Err(error) => page::show_refused(&loader, &visit, Refused::new(typed, &error), error).await,
+            Err(error) => page::show_refused(&loader, &visit, Refused::new(visit.form.clone(), &error), error).await,
         }
     };
     Loader::new(load).get().post(post)

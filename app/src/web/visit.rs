@@ -36,6 +36,8 @@ const NOTICE_KEY: &str = "notice";
 pub struct Visit {
     pub engine: Arc<Engine>,
     pub client: Client,
+    /// What a form sent, if that is what this is.
+    pub(crate) form: super::Posted,
     pub(super) assets: Assets,
     bearer: Option<String>,
     uri: Uri,
@@ -58,6 +60,7 @@ impl FromRequestParts<Web> for Visit {
         Ok(Self {
             engine: Arc::clone(&web.engine),
             client: Client { device_token: secret(DEVICE_COOKIE), link_mark, ..client.clone() },
+            form: super::Posted::default(),
             assets: web.assets,
             bearer: Self::bearer_token(&parts.headers).map(str::to_owned),
             uri: parts.uri.clone(),

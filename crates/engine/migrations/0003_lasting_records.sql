@@ -88,3 +88,14 @@ CREATE TABLE unlinked_accounts (
 );
 
 -- The audit log
+
+-- Set when the actor's account is deleted, on what they did to others.
+ALTER TABLE audit_log ADD COLUMN deleted_actor_name TEXT;
+-- The entries whose detail names a mail's recipient.
+CREATE INDEX audit_log_about_mail ON audit_log (action)
+    WHERE action IN ('invite_to_organization', 'bounce_mail', 'send_test_mail');
+-- What accounts that are already deleted have left behind.
+UPDATE audit_log SET detail = NULL
+    WHERE action IN ('request_email_change', 'change_email', 'add_passkey', 'rename_passkey', 'remove_passkey',
+                     'add_api_key', 'delete_api_key')
+    AND actor_id IS NOT NULL AND NOT EXISTS (SELECT 1 FROM users WHERE users.id = audit_log.actor_id);

@@ -142,7 +142,8 @@ impl Engine {
                 .execute(tx)
                 .await?;
         }
-        let letter = Letter::Link { purpose, path: &purpose.path(&token) };
+        let org = crate::orgs::inviting(tx.read(), purpose, user_id, detail).await?;
+        let letter = Letter::Link { purpose, path: &purpose.path(&token), org: org.as_deref() };
         self.queue_mail_by(tx, mailed_by.as_deref(), to, &letter).await?;
         Ok(token.hash())
     }

@@ -41,6 +41,10 @@ impl ListQuery {
         self.limit.unwrap_or(if self.is_whole_by_default { u32::MAX } else { DEFAULT_LIMIT })
     }
 
+    pub(crate) fn is_search(&self) -> bool {
+        names::non_blank(self.q.as_deref()).is_some()
+    }
+
     /// A pattern for `LIKE … ESCAPE '\'` on a lower-case column.
     pub(crate) fn pattern(&self) -> String {
         self.pattern_as_typed().to_lowercase()

@@ -1,22 +1,18 @@
 use app::web::{Failure, Visit};
-use axum::{
-    Json,
-    extract::Path,
-    http::{StatusCode, header},
-    response::IntoResponse,
-};
+use axum::{Json, extract::Path, http::StatusCode, response::Response};
 use engine::{
     audit::Activity,
     devices::TrustedDevice,
     paging::{ListQuery, Page},
     users::{Export, Profile},
 };
+use futures_util::stream;
 use serde::Deserialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::{
-    Answer, Message, Routes,
+    Answer, Message, Routes, exports,
     extract::{Body, Query},
     message,
 };
@@ -70,9 +66,12 @@ async fn request_email_change(visit: Visit, Body(body): Body<ChangeEmail>) -> An
 
 /// All that is kept about the caller, secrets aside. Needs a recent sign-in.
 #[utoipa::path(get, path = "/api/v1/account/export", responses((status = 200, body = Export)))]
-async fn export_account(visit: Visit) -> Result<impl IntoResponse, Failure> {
-    let export = visit.engine.export_account(&visit.user().await?.confirmed()?).await?;
-    Ok(([(header::CONTENT_DISPOSITION, r#"attachment; filename="account.json""#)], Json(export)))
+async fn export_account(visit: Visit) -> Result<Response, Failure> {
+    let download = visit.engine.download_account(&visit.user().await?.confirmed()?).await?;
+    let parts = stream::try_unfold((download, visit.engine), async |(mut download, engine)| {
+        Ok(download.next(&engine).await?.map(|part| (part, (download, engine))))
+    });
+    exports::file("account.json", "application/json", parts).await
 }
 
 /// What the caller did, and what was done or tried on their account, newest first.

@@ -7,12 +7,14 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use engine::{audit::AuditFilter, transfer::ExportFormat};
-use futures_util::{TryStream, stream};
+use futures_util::{Stream, StreamExt, TryStreamExt, stream};
 use serde::Deserialize;
 use utoipa::IntoParams;
 use utoipa_axum::routes;
 
 use super::{Routes, extract::Query};
+
+const CSV: &str = "text/csv; charset=utf-8";
 
 pub fn routes() -> Routes {
     Routes::new().routes(routes!(export_audit_log)).routes(routes!(export_users))
@@ -37,7 +39,7 @@ async fn export_audit_log(
     let parts = stream::try_unfold((export, visit.engine), async |(mut export, engine)| {
         Ok(export.next(&engine).await?.map(|part| (part, (export, engine))))
     });
-    Ok(csv("audit-log.csv", parts))
+    file("audit-log.csv", CSV, parts).await
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -57,14 +59,21 @@ async fn export_users(visit: Visit, Query(members): Query<Members>) -> Result<Re
     let parts = stream::try_unfold((export, visit.engine), async |(mut export, engine)| {
         Ok(export.next(&engine).await?.map(|part| (part, (export, engine))))
     });
-    Ok(csv(&name, parts))
+    file(&name, CSV, parts).await
 }
 
-/// A fault cuts the answer off, so that no client takes part of a file for all of it.
-fn csv(name: &str, parts: impl TryStream<Ok = Vec<u8>, Error = engine::Error> + Send + 'static) -> Response {
+/// A failure in the first part is answered as usual. A later one cuts the answer off, so that no client takes part
+/// of a file for all of it.
+pub(super) async fn file(
+    name: &str,
+    media_type: &str,
+    parts: impl Stream<Item = engine::Result<Vec<u8>>> + Send + 'static,
+) -> Result<Response, Failure> {
+    let mut parts = Box::pin(parts.fuse());
+    let first = parts.try_next().await?;
     let headers = [
-        (header::CONTENT_TYPE, "text/csv; charset=utf-8".to_owned()),
+        (header::CONTENT_TYPE, media_type.to_owned()),
         (header::CONTENT_DISPOSITION, format!(r#"attachment; filename="{name}""#)),
     ];
-    (headers, Body::from_stream(parts)).into_response()
+    Ok((headers, Body::from_stream(stream::iter(first.map(Ok)).chain(parts))).into_response())
 }

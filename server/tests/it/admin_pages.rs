@@ -48,7 +48,7 @@ async fn what_an_admin_types_stays_text() {
     let app = TestApp::start().await;
     let (owner, _, _) = app.with_service(json!({ "name": MARKUP, "features": [MARKUP] })).await;
     owner.post("/api/v1/orgs", json!({ "slug": "odd", "name": MARKUP })).await.status(201);
-    let pages = "orgs org?org=odd org/delete?org=odd audit services service?service=default/app service/settings?service=default/app";
+    let pages = "orgs users?org=odd sites?org=odd org?org=odd org/delete?org=odd audit services service?service=default/app service/settings?service=default/app";
     for page in pages.split(' ') {
         owner.get(&format!("/admin/{page}")).await.says("&lt;img src=x").omits("<img src=x");
     }
@@ -72,6 +72,7 @@ async fn organizations_are_not_mentioned_while_there_is_one() {
 async fn the_instances_providers_are_for_owners_and_a_logo_must_be_a_small_image() {
     let app = TestApp::start().await;
     let (owner, admin) = (app.owner_with_sites().await, app.user("admin", Role::Admin).await);
+    let boss = app.acme_admin(&owner).await;
     let provider = [("org", ""), ("name", "github"), ("client_id", "a"), ("client_secret", "b")];
     admin.get("/admin/provider").await.refused(403, "not_an_owner");
     admin.call("save-provider", &provider).await.refused(403, "not_an_owner");
@@ -84,7 +85,7 @@ async fn the_instances_providers_are_for_owners_and_a_logo_must_be_a_small_image
     for (media_type, size) in [("text/html", 10), ("image/png", 24 * 1024 + 1), ("image/png", 1 << 20)] {
         logo(&admin, media_type, size).await.status(400).says("logo-error");
     }
-    logo(&app.acme_admin(&owner).await, "image/png", 10).await.refused(403, "not_an_admin");
+    logo(&boss, "image/png", 10).await.refused(403, "not_an_admin");
     logo(&admin, "image/png", 24 * 1024).await.status(303);
 }
 
@@ -96,6 +97,7 @@ async fn a_test_mail_says_why_it_was_not_sent() {
     })
     .await;
     let owner = app.user("owner", Role::Owner).await;
+    app.acme_admin(&owner).await;
     owner.call("send-test-mail", &[("email", "owner@example.com")]).await.refused(409, "mail_not_sent").says("refused");
     assert_eq!(app.database.count("mail_queue").await, 0);
 }
@@ -104,5 +106,79 @@ async fn a_test_mail_says_why_it_was_not_sent() {
 async fn a_services_form_shows_every_role_that_it_is_kept_to() {
     let app = TestApp::start().await;
     let (owner, _, _) = app.with_service(json!({ "roles": ["owner"] })).await;
+    app.acme_admin(&owner).await;
     owner.get("/admin/service/settings?service=default/app").await.says(r#"value="owner" checked"#);
+}
+
+#[tokio::test]
+async fn one_choice_of_organization_governs_a_page() {
+    let app = TestApp::start().await;
+    let owner = app.owner_with_sites().await;
+    app.acme_admin(&owner).await;
+    for page in ["users", "sites", "services", "audit"] {
+        // A choice that waits for a button can be on show without being in force.
+        let default = owner.get(&format!("/admin/{page}?org=default")).await;
+        default.says(&format!(r#"href="/admin/{page}?org=acme&amp;"#)).omits(r#"<select id="org""#);
+        owner.get(&format!("/admin/{page}?org=acme")).await.says("Organization: Acme");
+        owner.get(&format!("/admin/{page}?org=nowhere")).await.refused(404, "no_such_organization");
+    }
+    let acme = owner.get("/admin/users?org=acme").await;
+    acme.says("boss@example.com").omits("owner@example.com").says("Plant").omits("office");
+    acme.says("/admin/users/import?org=acme").says("/api/v1/export/users?org=acme");
+    owner.get("/admin/users").await.says("Invite someone to Default").omits("boss@example.com");
+    owner.get("/admin/users?org=*").await.says("boss@example.com").says("owner@example.com").omits("invite-user");
+    owner.get("/admin/sites?org=acme").await.says("Add a site to Acme").says("Plant").omits("office");
+    owner.get("/admin/audit?org=acme").await.says("/api/v1/audit/export?org=acme").omits("office");
+}
+
+#[tokio::test]
+async fn an_invitation_names_its_organization_all_the_way() {
+    let app = TestApp::start().await;
+    app.acme_admin(&app.owner_with_sites().await).await;
+    let (owner, ana) = (app.browser("owner").await, "ana@example.com");
+    let invite = async |page| {
+        let form = owner.open_form(page, "invite-user").await;
+        form.set("email", ana).set("role", "admin").save().await
+    };
+    let result = invite("/admin/users?org=acme").await;
+    result.says("ana@example.com is invited to Acme as an admin. No mail server is set").says("Admin of Acme");
+    let mail = app.mail(ana, "You are invited").await;
+    assert!(mail.text.contains("in Acme."), "{mail:?}");
+    app.stranger().get(mail.link()).await.says("An account in Acme is waiting");
+
+    invite("/admin/users").await.says("until they accept an invitation to Default as an admin");
+    let mail = app.mail(ana, "You are invited").await;
+    assert!(mail.text.contains("Default at Doorward invites you"), "{mail:?}");
+}
+
+#[tokio::test]
+async fn the_choice_of_organization_is_short_and_searches() {
+    let app = TestApp::start().await;
+    let owner = app.user("owner", Role::Owner).await;
+    let rows: Vec<String> = (100..300).map(|number| format!("('a{number}', 'Team {number}')")).collect();
+    app.database.execute(&format!("INSERT INTO organizations (slug, name) VALUES {}", rows.join(","))).await;
+    owner.get("/admin/users").await.says("Organization: Default").says("Find an organization").omits("Team 299");
+    owner.get("/admin/users?org=default&find_org=299").await.says("Team 299").omits("Team 100");
+}
+
+#[tokio::test]
+async fn enabling_says_what_still_keeps_a_user_out() {
+    let app = TestApp::start().await;
+    let owner = app.owner_with_sites().await;
+    app.acme_admin(&owner).await;
+    let (ana, boss) = (owner.add_member("acme", "ana", json!({})).await, app.browser("boss").await);
+    let page = format!("/admin/user?id={ana}&org=acme");
+    boss.open_form(&page, "set-disabled").await.save().await.says("Their membership of Acme is disabled.");
+    let enable = boss.open_form(&page, "set-disabled").await;
+    owner.patch(&format!("/api/v1/users/{ana}"), json!({ "disabled": true })).await.ok();
+
+    enable.save().await.says("Their membership is enabled, but").omits("The user is enabled");
+    enable.send().await.refused(403, "only_owner_enables");
+    boss.get(&page).await.says("only an owner can enable it").omits("set-disabled");
+
+    owner.patch("/api/v1/orgs/acme", json!({ "status": "suspended" })).await.ok();
+    let owner = app.browser("owner").await;
+    owner.open_form(&page, "set-disabled").await.save().await.says("The user is enabled, but Acme is suspended");
+    let site = owner.open_form("/admin/sites?org=acme", "add-site").await.set("name", "Mill").save().await;
+    site.says("Mill is added to Acme.").omits("can be paired");
 }

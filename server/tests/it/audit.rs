@@ -73,3 +73,57 @@ async fn naming_an_outsiders_passkey_does_not_put_them_in_ones_own_part_of_the_l
         .refused(401, "passkey_of_another_user");
     assert_eq!(entries(&boss, "refused=true").await.each("target_name"), ["boss@example.com"]);
 }
+
+#[tokio::test]
+async fn a_deleted_user_stays_named_only_on_what_they_did_to_others() {
+    let app = TestApp::start().await;
+    let (owner, gone) = (app.owner_with_sites().await, app.user("gone", Role::Owner).await);
+    let (id, ana) = (gone.id().await, app.add_user("ana", Role::Member, &[]).await);
+    app.pair(&gone, "lab", "kiosk").await;
+    gone.revoke("lab", json!({ "machineId": "kiosk" })).await.ok();
+    gone.patch(&format!("/api/v1/users/{ana}"), json!({ "display_name": "Ana" })).await.ok();
+    gone.patch("/api/v1/account", json!({ "display_name": "Gone" })).await.ok();
+    owner.get(&format!("/admin/user/delete?id={id}")).await.says("keeps their name in the audit log");
+    gone.get("/account/delete").await.says("keeps your name in the audit log");
+    owner.delete(&format!("/api/v1/users/{id}")).await.status(204);
+
+    let log = entries(&owner, &format!("actor={id}")).await;
+    let names = |action: &str| {
+        let of_action = log.as_array().unwrap().iter().filter(|entry| entry["action"] == action);
+        of_action.map(|entry| entry["actor_name"].clone()).collect::<Value>()
+    };
+    assert_eq!(names("revoke_agents"), json!(["gone@example.com"]));
+    assert_eq!(names("approve_pairing"), json!(["gone"]));
+    assert_eq!(names("change_profile"), json!([null, "gone@example.com"]));
+    assert_eq!(names("sign_in"), json!([null]));
+    assert!(log.each("actor_deleted").iter().all(|is_deleted| *is_deleted == true));
+    assert_eq!(entries(&owner, "q=gone@").await.each("action"), ["change_profile", "revoke_agents"]);
+    owner.get("/admin/audit").await.says("gone@example.com (deleted)");
+}
+
+#[tokio::test]
+async fn a_deleted_user_leaves_no_address_and_no_name_of_a_passkey_behind() {
+    let app = TestApp::start().await;
+    let owner = app.owner_with_sites().await;
+    let (boss, ana) = (app.acme_admin(&owner).await, app.user("ana", Role::Member).await);
+    app.add_user("diana", Role::Member, &[]).await;
+    for email in ["ana@example.com", "diana@example.com"] {
+        boss.post("/api/v1/users", json!({ "email": email, "org": "acme" })).await.status(201);
+    }
+    Authenticator::added_by(&ana).await;
+    ana.post("/api/v1/account/email", json!({ "email": "diana@example.com" })).await.ok();
+    app.mails().await;
+    ana.post("/api/v1/account/email", json!({ "email": "new@example.com" })).await.ok();
+    ana.call("confirm-email-change", &[("token", app.mail("new@example.com", "").await.token())]).await.ok();
+    let bounce =
+        "INSERT INTO audit_log (id, at, action, detail) VALUES ('0', 1, 'bounce_mail', 'new@example.com: 550')";
+    app.database.execute(bounce).await;
+    ana.delete("/api/v1/account").await.status(204);
+
+    let log = owner.get("/api/v1/audit/export").await;
+    log.says("change_email").omits(",ana@example.com").omits("new@example.com").omits("Laptop");
+    assert_eq!(
+        entries(&boss, "action=invite_to_organization").await.each("detail"),
+        [json!("diana@example.com"), Value::Null]
+    );
+}

@@ -4,6 +4,7 @@
 #![expect(clippy::unwrap_used, clippy::panic, reason = "helpers fail a test by panicking")]
 
 mod access_rules;
+mod admin_forms;
 mod admin_pages;
 mod agent;
 mod agent_faults;
@@ -66,6 +67,7 @@ mod setup;
 mod several_servers;
 mod signing_keys;
 mod sites;
+mod slow_reads;
 mod socket;
 mod storage;
 mod support;

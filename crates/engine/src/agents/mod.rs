@@ -10,6 +10,7 @@ use std::time::Duration;
 pub(crate) use ending::revoke_all;
 pub use ending::{Revocation, Target};
 pub use panel::{AgentToken, SiteMachines, TokenList};
+pub(crate) use queries::count_machines;
 use rules::{
     dpop::Proof,
     names::MachineId,

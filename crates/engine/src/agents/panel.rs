@@ -55,11 +55,11 @@ impl Engine {
     pub async fn agent_tokens(&self, _owner: &Owner<'_>, site_id: &str, query: &ListQuery) -> Result<TokenList> {
         let site = self.site(site_id).await?;
         self.save_last_used().await?;
-        let rows = self.with_presence(queries::list(self.read(), site_id, query).await?).await?;
+        let rows = self.with_presence(queries::list(self.read_for(query), site_id, query).await?).await?;
         Ok(TokenList {
             site,
             page: query.page(rows, |token| &token.id),
-            matching: queries::count(self.read(), site_id, query).await?,
+            matching: queries::count(self.read_for(query), site_id, query).await?,
         })
     }
 

@@ -101,7 +101,7 @@ pub(super) async fn count(db: Reader<'_>, site_id: &str, query: &ListQuery) -> R
         .await
 }
 
-pub(super) async fn count_machines(db: Reader<'_>, site_id: &str) -> Result<u64> {
+pub(crate) async fn count_machines(db: Reader<'_>, site_id: &str) -> Result<u64> {
     sql("SELECT COUNT(DISTINCT machine_key) FROM agents WHERE site_id = $1").bind(site_id).count(db).await
 }
 

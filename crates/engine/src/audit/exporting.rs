@@ -1,7 +1,7 @@
 //! The log as CSV.
 
 use super::{Action, AuditFilter, queries};
-use crate::{Engine, Result, access::Admin, paging::ListQuery, text, users::Account};
+use crate::{Engine, Result, access::Admin, authority::Authority, paging::ListQuery, text, users::Account};
 
 const COLUMNS: [&str; 11] = [
     "at",
@@ -17,10 +17,13 @@ const COLUMNS: [&str; 11] = [
     "risk_score",
 ];
 const ENTRIES_PER_PART: u32 = 1000;
+/// So that a search which seldom matches stays within a read's time limit, however long the log is.
+const MOST_LOOKED_AT_PER_PART: i64 = 20_000;
 
 /// An export that is under way.
 pub struct AuditExport {
     viewer: Account,
+    authority: Authority,
     filter: AuditFilter,
     /// `None` once all is written.
     query: Option<ListQuery>,
@@ -34,11 +37,17 @@ impl Engine {
         filter: AuditFilter,
         search: Option<String>,
     ) -> Result<AuditExport> {
-        // Whatever would be refused is refused before the answer begins.
-        self.audit_log(admin, &filter, &ListQuery::new(search.clone(), 1, None)).await?;
-        self.write().await?.commit_as(Action::ExportAuditLog.by(admin)).await?;
+        let authority = match &filter.org {
+            Some(org) => {
+                self.check_admin_of(admin, org, &Action::UseAdminArea.by(admin)).await?;
+                admin.authority_over(org)
+            }
+            None => admin.authority(),
+        };
+        self.write_as(&authority).await?.commit_as(Action::ExportAuditLog.by(admin)).await?;
         Ok(AuditExport {
             viewer: admin.account.clone(),
+            authority,
             filter,
             query: Some(ListQuery::new(search, ENTRIES_PER_PART, None)),
         })
@@ -46,11 +55,15 @@ impl Engine {
 }
 
 impl AuditExport {
-    /// The next part of the file, or `None` after the last.
+    /// The next part of the file, which may be empty, or `None` after the last.
     pub async fn next(&mut self, engine: &Engine) -> Result<Option<Vec<u8>>> {
         let Some(query) = self.query.take() else { return Ok(None) };
-        let page =
-            query.page(queries::list(engine.read(), &self.viewer, &self.filter, &query).await?, |entry| &entry.id);
+        let oldest = queries::id_before(engine.read_slowly(), &query, MOST_LOOKED_AT_PER_PART).await?;
+        let bound = oldest.as_deref().unwrap_or_default();
+        let rows = queries::list(engine.read_slowly(), &self.viewer, &self.filter, &query, bound).await?;
+        // After the read, which may have waited for its turn.
+        self.authority.check(engine.read(), engine.now()).await?;
+        let page = query.page(rows, |entry| &entry.id);
         let mut out = Vec::new();
         if query.cursor.is_none() {
             text::begin_csv(&mut out, &COLUMNS)?;
@@ -66,7 +79,7 @@ impl AuditExport {
             });
             text::write_csv_row(&mut out, cells.iter().map(String::as_str))?;
         }
-        self.query = page.next_cursor.map(|cursor| ListQuery::new(query.q, ENTRIES_PER_PART, Some(cursor)));
+        self.query = page.next_cursor.or(oldest).map(|cursor| ListQuery::new(query.q, ENTRIES_PER_PART, Some(cursor)));
         Ok(Some(out))
     }
 }

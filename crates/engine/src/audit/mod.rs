@@ -1,7 +1,9 @@
 //! The record of who did what, and of what was refused.
 
 mod action;
+mod downloading;
 mod exporting;
+mod forgetting;
 mod queries;
 mod reading;
 
@@ -9,7 +11,9 @@ use std::net::IpAddr;
 
 pub(crate) use action::Action;
 pub use action::actions;
+pub use downloading::AccountDownload;
 pub use exporting::AuditExport;
+pub(crate) use forgetting::forget_user;
 pub use reading::{Activity, AuditEntry, AuditFilter};
 
 use crate::{

@@ -24,7 +24,9 @@ macro_rules! sole_org_of {
 macro_rules! select_entries {
     ($rest:literal) => {
         concat!(
-            "SELECT e.*, COALESCE(a.email, a.username) AS actor_name, COALESCE(t.email, t.username) AS target_name
+            "SELECT e.*, COALESCE(a.email, a.username, e.deleted_actor_name) AS actor_name,
+                CAST(CASE WHEN e.actor_id IS NOT NULL AND a.id IS NULL THEN 1 ELSE 0 END AS BIGINT) AS actor_deleted,
+                COALESCE(t.email, t.username) AS target_name
              FROM audit_log e LEFT JOIN users a ON a.id = e.actor_id LEFT JOIN users t ON t.id = e.target WHERE ",
             $rest
         )
@@ -56,20 +58,24 @@ pub(super) async fn insert(tx: &mut Writer, entry: &Entry, refusal: Option<&Refu
     .map(drop)
 }
 
+/// Looks no further back than the id `oldest`, which is empty for the whole log.
 pub(super) async fn list(
     db: Reader<'_>,
     viewer: &Account,
     filter: &AuditFilter,
     query: &ListQuery,
+    oldest: &str,
 ) -> Result<Vec<AuditEntry>> {
     sql(select_entries!(
-        r"e.id < $3 AND ($2 = 1 OR e.org IN (SELECT org FROM live_memberships WHERE user_id = $1 AND role = 'admin'))
+        r"e.id < $3 AND e.id >= $14
+          AND ($2 = 1 OR e.org IN (SELECT org FROM live_memberships WHERE user_id = $1 AND role = 'admin'))
           AND ($4 = '' OR e.action = $4) AND ($5 = '' OR e.actor_id = $5)
           AND ($6 = '' OR e.target = $6) AND ($7 = '' OR e.org = $7)
           AND (($8 = 1 AND e.cause IS NOT NULL) OR ($9 = 1 AND e.cause IS NULL))
           AND e.at >= COALESCE($10, e.at) AND e.at < COALESCE($11, e.at + 1)
           AND LOWER(e.action || ' ' || COALESCE(e.cause, '') || ' ' || COALESCE(e.address, '') || ' ' || COALESCE(e.detail, '')
-              || ' ' || COALESCE(a.email, a.username, '') || ' ' || COALESCE(t.email, t.username, '')) LIKE LOWER($12) ESCAPE '\'
+              || ' ' || COALESCE(a.email, a.username, e.deleted_actor_name, '')
+              || ' ' || COALESCE(t.email, t.username, '')) LIKE LOWER($12) ESCAPE '\'
           ORDER BY e.id DESC LIMIT $13"
     ))
     .bind(&viewer.id)
@@ -85,13 +91,26 @@ pub(super) async fn list(
     .bind(filter.until)
     .bind(&query.pattern_as_typed())
     .bind(query.rows_to_fetch()?)
+    .bind(oldest)
     .all(db)
     .await
 }
 
+/// The id of the entry that is `count` before a query's cursor, if the log is that long.
+pub(super) async fn id_before(db: Reader<'_>, query: &ListQuery, count: i64) -> Result<Option<String>> {
+    let select = sql("SELECT id FROM audit_log WHERE id < $1 ORDER BY id DESC LIMIT 1 OFFSET $2");
+    select.bind(query.cursor_going_back()).bind(count).value(db).await
+}
+
+/// Each half follows an index. With an `OR`, every page would sort all of the user's entries.
 pub(super) async fn concerning(db: Reader<'_>, user_id: &str, query: &ListQuery) -> Result<Vec<AuditEntry>> {
     sql(select_entries!(
-        r"(e.actor_id = $1 OR e.target = $1) AND e.id < $2 AND e.action LIKE $3 ESCAPE '\' ORDER BY e.id DESC LIMIT $4"
+        r"e.id IN (
+              SELECT id FROM (SELECT id FROM audit_log WHERE actor_id = $1 AND id < $2 AND action LIKE $3 ESCAPE '\'
+                  ORDER BY id DESC LIMIT $4) AS by_them
+              UNION SELECT id FROM (SELECT id FROM audit_log WHERE target = $1 AND id < $2 AND action LIKE $3 ESCAPE '\'
+                  ORDER BY id DESC LIMIT $4) AS to_them
+          ) ORDER BY e.id DESC LIMIT $4"
     ))
     .bind(user_id)
     .bind(query.cursor_going_back())

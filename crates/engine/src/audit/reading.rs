@@ -19,7 +19,11 @@ pub struct AuditEntry {
     pub cause: Option<String>,
     /// Null for someone who was not signed in, and for the operator's commands.
     pub actor_id: Option<String>,
+    /// A deleted user's stays only on what they did to others.
     pub actor_name: Option<String>,
+    /// Whether the actor's account has been deleted since.
+    #[sqlx(try_from = "i64")]
+    pub actor_deleted: bool,
     pub target: Option<String>,
     /// If the target is a user.
     pub target_name: Option<String>,
@@ -58,6 +62,19 @@ pub struct Activity {
     pub address: Option<String>,
 }
 
+impl Activity {
+    pub(super) fn of(entry: AuditEntry, user_id: &str) -> Self {
+        Self {
+            description: entry.action.parse().map_or("Something else", Action::description),
+            refused: entry.cause.is_some(),
+            address: entry.address.filter(|_| entry.actor_id.as_ref().is_none_or(|actor| actor == user_id)),
+            id: entry.id,
+            at: entry.at,
+            action: entry.action,
+        }
+    }
+}
+
 impl Engine {
     /// Newest first.
     pub async fn audit_log(
@@ -69,21 +86,15 @@ impl Engine {
         if let Some(org) = &filter.org {
             self.check_admin_of(admin, org, &Action::UseAdminArea.by(admin)).await?;
         }
-        Ok(query.page(queries::list(self.read(), &admin.account, filter, query).await?, |entry| &entry.id))
+        let rows = queries::list(self.read_slowly(), &admin.account, filter, query, "").await?;
+        Ok(query.page(rows, |entry| &entry.id))
     }
 
     /// What the user did, and what was done or tried on their account, newest first.
     pub async fn activity(&self, user: &User, query: &ListQuery) -> Result<Page<Activity>> {
         let id = &user.account.id;
-        let activity = |entry: AuditEntry| Activity {
-            description: entry.action.parse().map_or("Something else", Action::description),
-            refused: entry.cause.is_some(),
-            address: entry.address.filter(|_| entry.actor_id.as_ref().is_none_or(|actor| actor == id)),
-            id: entry.id,
-            at: entry.at,
-            action: entry.action,
-        };
-        let rows = queries::concerning(self.read(), id, query).await?.into_iter().map(activity).collect();
+        let entries = queries::concerning(self.read_for(query), id, query).await?;
+        let rows = entries.into_iter().map(|entry| Activity::of(entry, id)).collect();
         Ok(query.page(rows, |activity: &Activity| &activity.id))
     }
 }

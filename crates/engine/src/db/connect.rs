@@ -148,6 +148,7 @@ pub(super) async fn connect(database: &DatabaseUrl) -> sqlx::Result<Database> {
     Ok(Database {
         dialect,
         readers: readers(most_readers)?,
+        slow_readers: super::SlowReaders::new(dialect, &options, readers)?,
         follower: readers(1)?,
         writers: writers.connect_lazy_with(options),
         url: database.clone(),

@@ -5,6 +5,7 @@ mod deadline;
 mod libpq;
 pub(crate) mod migrations;
 mod readers;
+mod slow_readers;
 mod statement;
 
 use std::sync::Arc;
@@ -15,6 +16,7 @@ use sqlx::{Any, AnyConnection, AnyPool, Connection, Executor, Transaction};
 pub use connect::DatabaseUrl;
 pub(crate) use deadline::Deadline;
 use readers::Readers;
+use slow_readers::SlowReaders;
 pub(crate) use statement::{Statement, Value, insert_rows, placeholders, sql, sql_among};
 
 use crate::{OpenError, Result, clock::Timestamp, revocations};
@@ -35,6 +37,7 @@ impl Dialect {
 pub(crate) struct Database {
     dialect: Dialect,
     readers: Readers,
+    slow_readers: SlowReaders,
     writers: AnyPool,
     /// One connection for following the revocation log, which must not wait behind a flood of requests.
     follower: Readers,
@@ -155,6 +158,7 @@ impl Database {
 
     pub async fn close(&self) {
         self.readers.close().await;
+        self.slow_readers.close().await;
         self.follower.close().await;
         self.writers.close().await;
     }
@@ -163,6 +167,7 @@ impl Database {
 /// Runs one query, on its own or inside a transaction.
 pub(crate) enum Reader<'a> {
     Pool(&'a Readers),
+    Slow(&'a SlowReaders),
     Transaction(&'a mut AnyConnection, Deadline),
 }
 

@@ -1,8 +1,9 @@
 //! One SQL statement and its values.
 
 use sqlx::{
-    Arguments, FromRow, SqlSafeStr, SqlStr,
+    Any, Arguments, Encode, FromRow, SqlSafeStr, SqlStr, Type,
     any::{AnyArguments, AnyRow},
+    query::Query,
 };
 
 use super::{Reader, Writer};
@@ -57,7 +58,7 @@ impl Statement {
 
     /// Runs the statement and counts the rows that it changed.
     pub async fn execute(self, tx: &mut Writer) -> Result<u64> {
-        let query = sqlx::query_with(self.text, arguments(self.values)?);
+        let query = self.query()?;
         Ok(tx.deadline.wait_for(query.execute(&mut *tx.transaction)).await?.rows_affected())
     }
 
@@ -71,13 +72,17 @@ impl Statement {
     }
 
     async fn rows(self, db: Reader<'_>) -> Result<Vec<AnyRow>> {
-        let query = sqlx::query_with(self.text, arguments(self.values)?);
         Ok(match db {
-            Reader::Pool(readers) => Box::pin(readers.fetch(query)).await?,
+            Reader::Pool(readers) => Box::pin(readers.fetch(self.query()?)).await?,
+            Reader::Slow(readers) => Box::pin(readers.fetch(self.text, self.values)).await?,
             Reader::Transaction(connection, deadline) => {
-                deadline.wait_for(Box::pin(query.fetch_all(connection))).await?
+                deadline.wait_for(Box::pin(self.query()?.fetch_all(connection))).await?
             }
         })
+    }
+
+    fn query(self) -> Result<Query<'static, Any, AnyArguments>> {
+        Ok(sqlx::query_with(self.text, arguments::<AnyArguments>(self.values)?))
     }
 
     pub async fn optional<T: Row>(self, db: Reader<'_>) -> Result<Option<T>> {
@@ -148,8 +153,12 @@ pub(crate) trait Row: for<'r> FromRow<'r, AnyRow> + Send + Unpin {}
 
 impl<T: for<'r> FromRow<'r, AnyRow> + Send + Unpin> Row for T {}
 
-fn arguments(values: Vec<Value>) -> Result<AnyArguments> {
-    let mut arguments = AnyArguments::default();
+pub(super) fn arguments<A: Arguments>(values: Vec<Value>) -> Result<A>
+where
+    Option<String>: Type<A::Database> + Encode<'static, A::Database>,
+    Option<i64>: Type<A::Database> + Encode<'static, A::Database>,
+{
+    let mut arguments = A::default();
     for value in values {
         match value {
             // PostgreSQL cannot hold this character, and would make bad input look like a fault.

@@ -15,6 +15,8 @@ pub(crate) enum Letter<'a> {
     Link {
         purpose: Purpose,
         path: &'a str,
+        /// The name of the organization that invites.
+        org: Option<&'a str>,
     },
     /// Someone tried to register, or to move to, an address that has an account.
     AlreadyRegistered {
@@ -53,8 +55,8 @@ impl Letter<'_> {
         let button = |label, path: &str| Focus::Button { label, url: settings.public_url.join(path) };
         let mut facts = Vec::new();
         let (heading, opening, focus, closing) = match self {
-            Self::Link { purpose, path } => {
-                let (heading, opening, label) = link_wording(*purpose, name);
+            Self::Link { purpose, path, org } => {
+                let (heading, opening, label) = link_wording(*purpose, name, *org);
                 let closing = format!("The link works once, within {}. {IGNORE}", in_words(purpose.lifetime()));
                 (heading, opening, button(label, path), closing)
             }
@@ -96,7 +98,9 @@ impl Letter<'_> {
 }
 
 /// The heading, the opening and the button.
-fn link_wording(purpose: Purpose, name: &str) -> (&'static str, String, &'static str) {
+fn link_wording(purpose: Purpose, name: &str, org: Option<&str>) -> (&'static str, String, &'static str) {
+    let (inviter, within) =
+        (org.unwrap_or("An organization"), org.map(|org| format!(", in {org}")).unwrap_or_default());
     match purpose {
         Purpose::VerifyEmail => (
             "Verify your email",
@@ -116,11 +120,11 @@ fn link_wording(purpose: Purpose, name: &str) -> (&'static str, String, &'static
         }
         Purpose::Invitation | Purpose::MailedInvitation => (
             "You are invited",
-            format!("You have been given an account at {name}. Choose how you will sign in."),
+            format!("You have been given an account at {name}{within}. Choose how you will sign in."),
             "Accept invitation",
         ),
         Purpose::JoinOrganization => {
-            ("You are invited", format!("An organization at {name} invites you to join it."), "See invitation")
+            ("You are invited", format!("{inviter} at {name} invites you to join it."), "See invitation")
         }
     }
 }

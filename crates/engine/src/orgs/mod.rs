@@ -2,6 +2,7 @@
 
 mod branding;
 mod deleting;
+mod inviting;
 mod members;
 pub(crate) mod queries;
 
@@ -17,6 +18,7 @@ use std::collections::BTreeMap;
 
 pub use branding::Branding;
 pub(crate) use deleting::Deletion;
+pub(crate) use inviting::inviting;
 pub use members::{Membership, MembershipChange};
 pub(crate) use members::{Offer, accept, end_access};
 
@@ -122,7 +124,7 @@ impl Engine {
 
     /// Those that the caller administers.
     pub async fn organizations(&self, admin: &Admin<'_>, query: &ListQuery) -> Result<Page<Organization>> {
-        Ok(query.page(queries::administered(self.read(), &admin.account, query).await?, |org| &org.slug))
+        Ok(query.page(queries::administered(self.read_for(query), &admin.account, query).await?, |org| &org.slug))
     }
 
     pub async fn organization(&self, admin: &Admin<'_>, slug: &str) -> Result<Organization> {

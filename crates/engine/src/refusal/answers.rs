@@ -16,6 +16,8 @@ impl Refusal {
             BodyTooLarge => (Code::PayloadTooLarge, "The request is larger than the 64 KiB allowed."),
             NoSuchRoute | SetupClosed => (Code::NotFound, "There is nothing at this address."),
             WrongMethod => (Code::MethodNotAllowed, "This address does not take that HTTP method."),
+            TooManySlowReads => (Code::Unavailable, "Other searches and exports are running. Try again in a moment."),
+            ReadTooSlow => (Code::Unavailable, "This took too long to look up, and was stopped. Narrow the search, or try again later."),
             CrossOrigin => (Code::Forbidden, "This request came from another site and was refused. Open the page here and try again."),
 
             NoCredential => (Code::Unauthorized, "Sign in first, or send a token in the Authorization header."),
@@ -49,6 +51,7 @@ impl Refusal {
             NoSuchUserId => (Code::NotFound, "There is no such user."),
             RoleAboveOwn => (Code::Forbidden, "You cannot give a role above your own."),
             OwnersAccount => (Code::Forbidden, "Only an owner can change an owner's account."),
+            OnlyOwnerEnables => (Code::Forbidden, "The whole account is disabled, and only an owner can enable it."),
             LastOwner => (Code::Conflict, "The last owner cannot be deleted, disabled or demoted. Make someone else an owner first."),
             OwnerNeedsVerifiedEmail => (Code::Conflict, "An owner's email must be verified. Ask them to verify it on their account page first."),
             AlreadyAMember => (Code::Conflict, "That user is already a member of the organization."),

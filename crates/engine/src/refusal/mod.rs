@@ -25,6 +25,8 @@ pub enum Refusal {
     NoSuchRoute,
     WrongMethod,
     CrossOrigin,
+    TooManySlowReads,
+    ReadTooSlow,
     Limited {
         limit: Limit,
         retry_after: Duration,
@@ -78,6 +80,7 @@ pub enum Refusal {
     NoSuchUserId,
     RoleAboveOwn,
     OwnersAccount,
+    OnlyOwnerEnables,
     LastOwner,
     OwnerNeedsVerifiedEmail,
     AlreadyAMember,

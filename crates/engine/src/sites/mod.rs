@@ -1,5 +1,6 @@
 //! Sites: the places that machines belong to.
 
+mod choosing;
 pub(crate) mod queries;
 
 use crate::given;
@@ -132,15 +133,8 @@ impl Engine {
 
     /// The sites on which this user may see and pair machines.
     pub async fn sites(&self, user: &User, query: &ListQuery) -> Result<Page<Site>> {
-        let rows = queries::of_user(self.read(), &user.account.id, query).await?;
+        let rows = queries::of_user(self.read_for(query), &user.account.id, query).await?;
         Ok(query.page(rows, |site| &site.id))
-    }
-
-    /// All of [`Self::sites`], for a page that offers them as a choice.
-    pub async fn site_choices(&self, user: &User) -> Result<Vec<Site>> {
-        let mut sites = self.sites(user, &ListQuery::default().whole_by_default()).await?.items;
-        sites.sort_by_cached_key(|site| site.name.to_lowercase());
-        Ok(sites)
     }
 }
 

@@ -20,6 +20,7 @@ macro_rules! select_sites_of_user {
         )
     };
 }
+pub(super) use select_sites_of_user;
 
 pub(super) async fn of_user(db: Reader<'_>, user_id: &str, query: &ListQuery) -> Result<Vec<Site>> {
     sql(select_sites_of_user!(r"s.id > $2 AND s.search_key LIKE $3 ESCAPE '\' ORDER BY s.id LIMIT $4"))

@@ -213,5 +213,6 @@ async fn check_not_last_owner(tx: &mut Writer, account: &Account) -> Result<()> 
 async fn remove(tx: &mut Writer, account: &Account) -> Result<()> {
     check_not_last_owner(tx, account).await?;
     crate::recovery::remove_every_way_in(tx, &account.id).await?;
+    crate::audit::forget_user(tx, account).await?;
     queries::delete(tx, &account.id).await
 }

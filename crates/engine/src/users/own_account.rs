@@ -42,6 +42,7 @@ pub struct Export {
     pub trusted_devices: Vec<TrustedDevice>,
     pub api_keys: Vec<crate::api_keys::ApiKey>,
     pub services: Vec<crate::grants::Connected>,
+    // Last, since `download_account` writes it as it is sent.
     pub activity: Vec<Activity>,
 }
 
@@ -130,10 +131,12 @@ impl Engine {
         links::cancel(&mut tx, &account.id, None).await?;
         revocations::narrow_user(&mut tx, &account.id).await?;
         self.notify(&mut tx, &account, Notice::EmailChanged { to: &link.detail }, &user.client).await?;
-        tx.commit_as(Action::ChangeEmail.by(user).detail(link.detail)).await
+        let from = account.email.map(|email| format!("{email} to ")).unwrap_or_default();
+        tx.commit_as(Action::ChangeEmail.by(user).detail(from + &link.detail)).await
     }
 
-    pub async fn export_account(&self, user: &Confirmed<'_>) -> Result<Export> {
+    /// Without the activity.
+    pub(crate) async fn export_account(&self, user: &Confirmed<'_>) -> Result<Export> {
         self.add_to_account(user).await?.0.commit_as(Action::ExportAccount.by(user)).await?;
         Ok(Export {
             profile: self.own_profile(user).await?,
@@ -142,7 +145,7 @@ impl Engine {
             trusted_devices: self.trusted_devices(user).await?,
             api_keys: self.api_keys(user, &ListQuery::default().whole_by_default()).await?.items,
             services: self.connected_services(user).await?,
-            activity: self.activity(user, &ListQuery::default().whole_by_default()).await?.items,
+            activity: Vec::new(),
         })
     }
 

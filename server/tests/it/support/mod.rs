@@ -5,6 +5,7 @@ mod database;
 mod fleet;
 mod machine;
 mod mail;
+mod page_form;
 mod process;
 mod proof_key;
 mod proxy;
