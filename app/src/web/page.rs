@@ -126,7 +126,12 @@ impl Page {
         Self::of_error_leading(error, &ReturnUrl::or_home(None), None, way_back)
     }
 
-    fn of_error_leading(error: Error, then: &ReturnUrl, renewal: Option<&str>, way_back: Option<(String, &'static str)>) -> Self {
+    fn of_error_leading(
+        error: Error,
+        then: &ReturnUrl,
+        renewal: Option<&str>,
+        way_back: Option<(String, &'static str)>,
+    ) -> Self {
         let title = match error.code() {
             ErrorCode::NotFound => "Not found",
             ErrorCode::Forbidden => "Not allowed",

@@ -35,7 +35,11 @@ impl Engine {
             services::remove(&mut tx, &service).await?;
         }
         queries::mark_deleted(&mut tx, slug).await?;
-        let deletion = Deletion { slug: org.slug, was_suspended: org.status == Status::Suspended, deleted_by: owner.account.id.clone() };
+        let deletion = Deletion {
+            slug: org.slug,
+            was_suspended: org.status == Status::Suspended,
+            deleted_by: owner.account.id.clone(),
+        };
         Job::DeleteOrganization(deletion).start(&mut tx).await?;
         tx.audit(&Action::DeleteOrganization.by(owner).target(slug).detail(org.name)).await?;
         self.commit_policy(tx).await
