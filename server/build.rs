@@ -41,7 +41,7 @@ fn build() -> Result<()> {
     }
 
     println!("cargo::rerun-if-env-changed={SQLITE_FLAGS}");
-    if env::var_os(SQLITE_FLAGS).is_none() || true {
+    if env::var_os(SQLITE_FLAGS).is_none() {
         link_configured_sqlite(&root, &out, is_release)?;
     }
 
@@ -78,7 +78,11 @@ fn can_pack_relocations() -> bool {
     let libc = Command::new("getconf").arg("GNU_LIBC_VERSION").output().map(|output| output.stdout).unwrap_or_default();
     let minor =
         String::from_utf8_lossy(&libc).trim().strip_prefix("glibc 2.").and_then(|minor| minor.parse::<u32>().ok());
-    env::var("HOST") == env::var("TARGET") && minor.is_some_and(|minor| minor >= 36)
+    // Some versions of mold pack them so that glibc refuses to load the program.
+    let is_mold = ["CARGO_ENCODED_RUSTFLAGS", "RUSTC_LINKER"]
+        .iter()
+        .any(|name| env::var(name).is_ok_and(|text| text.contains("mold")));
+    !is_mold && env::var("HOST") == env::var("TARGET") && minor.is_some_and(|minor| minor >= 36)
 }
 
 /// `cargo install --git` does not read `.cargo/config.toml`, and no manifest can give SQLite its flags. A cargo that
@@ -93,7 +97,6 @@ fn link_configured_sqlite(root: &Path, out: &Path, is_release: bool) -> Result<(
         .arg("--target-dir")
         .arg(&target_dir)
         .current_dir(root)
-        .env("LIBSQLITE3_FLAGS", "-DSQLITE_ENABLE_QPSG -DSQLITE_DEFAULT_MEMSTATUS=0 -DSQLITE_MAX_ATTACHED=9") // TRIAL
         .status()?;
     if !status.success() {
         return Err("SQLite's build failed. Its errors are above.".into());
