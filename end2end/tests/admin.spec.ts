@@ -118,7 +118,7 @@ test("users are imported after a preview, exported, changed and deleted", async 
   await inspect(page, "import-preview");
   await page.getByLabel("Skip the 1 row").check();
   await press(page, "Import");
-  await arriveAt(page, "Imported 5,002 users");
+  await arriveAt(page, "Imported 5,002 users into Default");
   await inspect(page, "import-done");
   await press(page, "Done");
   expect(await download(page, "Export CSV")).toContain('zoe@example.com,zoe,"Zoë, Müller",member,lab office,true,false');

@@ -71,9 +71,15 @@ pub async fn delete(visit: Visit) -> Shown {
     let (user, engine) = (visit.user().await?, &visit.engine);
     engine.as_owner(&user).await?;
     let org = engine.organization(&engine.as_admin(&user).await?, &visit.query("org").unwrap_or_default()).await?;
-    let question = |Organization { slug, name, .. }| {
-        let (back, lead) =
-            (org_page(&slug), "Its sites, machines, services and providers go with it. This cannot be undone.");
+    let question = |Organization { slug, name, status, .. }| {
+        let lead = match status {
+            Status::Active => "Its sites, machines, services and providers go with it. This cannot be undone.",
+            Status::Suspended => {
+                "Its sites, machines, services and providers go with it, and the accounts of members who belong to no \
+                 other are disabled. This cannot be undone."
+            }
+        };
+        let back = org_page(&slug);
         view! { <AreYouSure title=format!("Delete {name}?") lead action=DeleteOrganization::PATH id=slug label="Delete organization" back /> }
     };
     Ok(Page::new("Delete an organization", org, question).under(Section::Organizations, &user))

@@ -121,10 +121,12 @@ pub async fn remove_member(id: String, org: String) -> Result<Next, Problem> {
         let user = visit.user().await?;
         let admin = visit.engine.as_admin(&user).await?;
         let of_org = naming("of", name_among_several(&visit.engine, &admin, &org).await?.as_deref());
-        visit.engine.remove_member(&admin, &org, &id).await?;
-        visit
-            .done(format!("They are no longer a member{of_org}."), format!("/admin/users?org={}", query_value(&org)))
-            .await
+        let more = match visit.engine.remove_member(&admin, &org, &id).await? {
+            true => " They had no access, so their account is now disabled. Only an owner can enable it.",
+            false => "",
+        };
+        let sentence = format!("They are no longer a member{of_org}.{more}");
+        visit.done(sentence, format!("/admin/users?org={}", query_value(&org))).await
     })
     .await
 }

@@ -181,4 +181,5 @@ async fn enabling_says_what_still_keeps_a_user_out() {
     owner.open_form(&page, "set-disabled").await.save().await.says("The user is enabled, but Acme is suspended");
     let site = owner.open_form("/admin/sites?org=acme", "add-site").await.set("name", "Mill").save().await;
     site.says("Mill is added to Acme.").omits("can be paired");
+    owner.open_form(&page, "remove-member").await.save().await.says("their account is now disabled");
 }
