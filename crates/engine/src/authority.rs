@@ -78,7 +78,7 @@ impl Engine {
 
     /// Begins a change to who may do what. Every other write waits for it, so keep it short.
     pub(crate) async fn change_policy(&self, authority: &Authority) -> Result<Writer> {
-        // A narrowing reads them, to learn how late the tokens of machines and services are dated.
+        // A narrowing reads them, to learn how late machines' tokens are dated.
         self.save_last_used().await?;
         checked(self.db.write_alone(self.now()).await?, authority).await
     }

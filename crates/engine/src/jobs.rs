@@ -77,7 +77,7 @@ impl Engine {
         let (narrowed, began) = (tx.narrowed(), Instant::now());
         tx.commit().await?;
         let rest = async {
-            // Machines and services get tokens without a transaction, so from the old state until the commit.
+            // Machines get tokens without a transaction, so from the old state until the commit.
             if began.elapsed() >= revocations::TIME_TO_COMMIT && !narrowed.is_empty() {
                 let mut tx = self.write().await?;
                 tx.revoke(narrowed);

@@ -23,7 +23,6 @@ pub(crate) enum Table {
     Sessions,
     Agents,
     ApiKeys,
-    Services,
 }
 
 #[derive(Default)]
@@ -68,12 +67,12 @@ impl Engine {
 /// The uses are all of one table.
 async fn update(tx: &mut Writer, uses: &[((Table, String), Timestamp)]) -> Result<()> {
     let Some(((table, _), _)) = uses.first() else { return Ok(()) };
-    let (id, table): (_, &str) = (if *table == Table::Services { "client_id" } else { "id" }, table.into());
+    let table: &str = table.into();
     let rows: Vec<_> = (0..uses.len()).map(|row| format!("({})", placeholders(2 * row + 1, 2))).collect();
     let text = format!(
         "WITH used (id, at) AS (VALUES {})
-         UPDATE {table} SET last_used_at = (SELECT at FROM used WHERE used.id = {table}.{id}) WHERE {id} IN
-             (SELECT t.{id} FROM used JOIN {table} t ON t.{id} = used.id WHERE COALESCE(t.last_used_at, 0) < used.at {})",
+         UPDATE {table} SET last_used_at = (SELECT at FROM used WHERE used.id = {table}.id) WHERE id IN
+             (SELECT t.id FROM used JOIN {table} t ON t.id = used.id WHERE COALESCE(t.last_used_at, 0) < used.at {})",
         rows.join(", "),
         tx.skip_locked()
     );

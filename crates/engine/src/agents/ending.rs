@@ -10,7 +10,7 @@ use crate::{
     db::Writer,
     enrolments::{self, OpenCommands},
     error::InField,
-    revocations::Revoked,
+    revocations::Holder,
     sites,
 };
 
@@ -96,23 +96,21 @@ pub(crate) async fn revoke_all(tx: &mut Writer, site_id: &str, entry: &Entry) ->
 }
 
 async fn end_one(tx: &mut Writer, id: &str, entry: Entry) -> Result<()> {
-    if !queries::delete_one(tx, id).await? {
-        return Err(Refusal::AgentRevoked.into());
-    }
-    log_revoked(tx, vec![id.to_owned()]);
+    let agent = queries::delete_one(tx, id).await?.ok_or(Refusal::AgentRevoked)?;
+    log_revoked(tx, vec![agent]);
     tx.audit(&entry).await
 }
 
 async fn end_many(tx: &mut Writer, site_id: &str, only: Option<&MachineId>, by: &Entry, why: &str) -> Result<usize> {
     let key = only.map(MachineId::key);
     queries::audit_ends(tx, site_id, key.as_deref(), by, why).await?;
-    let ids = queries::delete_many(tx, site_id, key.as_deref()).await?;
-    Ok(log_revoked(tx, ids))
+    let agents = queries::delete_many(tx, site_id, key.as_deref()).await?;
+    Ok(log_revoked(tx, agents))
 }
 
-fn log_revoked(tx: &mut Writer, ids: Vec<String>) -> usize {
+fn log_revoked(tx: &mut Writer, agents: Vec<Holder>) -> usize {
     // Tokens were still issued while this transaction waited for its turn.
-    let (count, tokens_expire_at) = (ids.len(), tx.latest() + ACCESS_TOKEN_LIFETIME);
-    tx.revoke(ids.into_iter().map(|sid| Revoked { sid, tokens_expire_at, not_before: None }));
+    let (count, now) = (agents.len(), tx.latest());
+    tx.revoke(agents.into_iter().map(|agent| agent.revoked(now, ACCESS_TOKEN_LIFETIME)));
     count
 }

@@ -124,27 +124,24 @@ impl Engine {
 
     pub async fn refresh_agent(&self, client: &Client, request: &AgentRefresh) -> Result<AgentAccess> {
         let (agent, entry) = self.holder_of_refresh_token(client, request, Action::RefreshAgent).await?;
-        let access = self.auditing(&entry, self.fresh_access(&agent.id).await).await?;
-        self.last_used.note(Table::Agents, &agent.id, self.now());
-        Ok(access)
+        self.auditing(&entry, self.fresh_access(&agent.id).await).await
     }
 
+    /// It takes no transaction, so that machines keep working while writes wait.
     async fn fresh_access(&self, id: &str) -> Result<AgentAccess> {
-        let (mut agent, mut now, instance_id) = self.under_policy(id).await?;
-        if self.outlast(agent.not_before).await || agent.not_before.is_some_and(|at| at > now) {
-            (agent, now, _) = self.under_policy(id).await?;
+        // The time is from before the read, so that a change in between outlasts this token.
+        let (mut issued_at, mut agent) = (self.now(), self.agent(id).await?);
+        if let Some(not_before) = agent.not_before.filter(|at| *at > issued_at) {
+            self.outlast(Some(not_before)).await;
+            (issued_at, agent) = (self.now().max(not_before), self.agent(id).await?);
         }
-        agent.check_standing(now)?;
-        self.agent_access(&agent, now, instance_id)
+        agent.check_standing(self.now())?;
+        self.last_used.note(Table::Agents, id, issued_at);
+        self.agent_access(&agent, issued_at, self.origin(self.read()).await?.id)
     }
 
-    /// A machine, the time and the instance's id. Read in a write transaction, so that a change of policy either
-    /// shows here, or comes later and covers a token of this time.
-    async fn under_policy(&self, id: &str) -> Result<(Agent, Timestamp, String)> {
-        let mut tx = self.write().await?;
-        let agent = queries::by_id(tx.read(), id).await?.ok_or(Refusal::AgentRevoked)?;
-        let (instance_id, now) = (self.origin(tx.read()).await?.id, self.now());
-        tx.commit().await.map(|()| (agent, now, instance_id))
+    async fn agent(&self, id: &str) -> Result<Agent> {
+        Ok(queries::by_id(self.read(), id).await?.ok_or(Refusal::AgentRevoked)?)
     }
 
     async fn holder_of_refresh_token(
@@ -171,15 +168,16 @@ impl Engine {
     }
 
     /// It ends no later than the refresh token, since a service that verifies offline would not know.
-    fn agent_access(&self, agent: &Agent, now: Timestamp, instance_id: String) -> Result<AgentAccess> {
+    fn agent_access(&self, agent: &Agent, issued_at: Timestamp, instance_id: String) -> Result<AgentAccess> {
+        let now = issued_at.min(self.now());
         let lifetime = agent.expires_at.map_or(ACCESS_TOKEN_LIFETIME, |at| at.since(now).min(ACCESS_TOKEN_LIFETIME));
-        let access_token = self.agent_token(agent, now, lifetime)?;
+        let access_token = self.agent_token(agent, issued_at, lifetime)?;
         Ok(AgentAccess { access_token, expires_in: lifetime.as_secs(), instance_id: Some(instance_id) })
     }
 
     /// The live agent that a verified token names. `is_bound` if that token itself names a key.
     pub(crate) async fn look_up_agent(&self, id: &str, is_bound: bool, expires_at: Timestamp) -> Result<Checked> {
-        let agent = queries::by_id(self.read(), id).await?.ok_or(Refusal::AgentRevoked)?;
+        let agent = self.agent(id).await?;
         agent.check_standing(self.now())?;
         let Agent { id, org, site_id, machine_id, bound_key, require_key_binding, .. } = agent;
         let identity = Identity::Agent { id: id.clone(), org, site_id, machine_id };

@@ -8,6 +8,7 @@ use crate::{
     db::{Reader, Writer, sql},
     new_id,
     paging::ListQuery,
+    revocations::Holder,
     secrets::Hash,
 };
 
@@ -105,17 +106,16 @@ pub(crate) async fn count_machines(db: Reader<'_>, site_id: &str) -> Result<u64>
     sql("SELECT COUNT(DISTINCT machine_key) FROM agents WHERE site_id = $1").bind(site_id).count(db).await
 }
 
-pub(super) async fn delete_one(tx: &mut Writer, id: &str) -> Result<bool> {
-    sql("DELETE FROM agents WHERE id = $1").bind(id).changes_a_row(tx).await
+pub(super) async fn delete_one(tx: &mut Writer, id: &str) -> Result<Option<Holder>> {
+    let delete = sql("DELETE FROM agents WHERE id = $1 RETURNING id AS sid, created_at, last_used_at");
+    delete.bind(id).optional(tx.read()).await
 }
 
-/// Those of a site with this folded name, or all. Gives their ids.
-pub(super) async fn delete_many(tx: &mut Writer, site_id: &str, key: Option<&str>) -> Result<Vec<String>> {
-    sql("DELETE FROM agents WHERE site_id = $1 AND machine_key = COALESCE($2, machine_key) RETURNING id")
-        .bind(site_id)
-        .bind(key)
-        .column(tx.read())
-        .await
+/// Those of a site with this folded name, or all.
+pub(super) async fn delete_many(tx: &mut Writer, site_id: &str, key: Option<&str>) -> Result<Vec<Holder>> {
+    let delete = sql("DELETE FROM agents WHERE site_id = $1 AND machine_key = COALESCE($2, machine_key)
+        RETURNING id AS sid, created_at, last_used_at");
+    delete.bind(site_id).bind(key).all(tx.read()).await
 }
 
 /// An audit entry for each that [`delete_many`] would take. Their ids share a new one, and so sort by this time.

@@ -164,17 +164,20 @@ pub(crate) async fn extend(
     tx: &mut Writer,
     id: &str,
     bound_key: Option<&str>,
+    issued_at: Timestamp,
     tokens_expire_at: Timestamp,
     expires_at: Timestamp,
 ) -> Result<bool> {
     sql("UPDATE grants SET redeemed_at = COALESCE(redeemed_at, $2), bound_key = COALESCE(bound_key, $3), expires_at = $5,
-             tokens_expire_at = CASE WHEN tokens_expire_at > $4 THEN tokens_expire_at ELSE $4 END
+             tokens_expire_at = CASE WHEN tokens_expire_at > $4 THEN tokens_expire_at ELSE $4 END,
+             tokens_issued_at = CASE WHEN tokens_issued_at > $6 THEN tokens_issued_at ELSE $6 END
          WHERE id = $1")
     .bind(id)
     .bind(tx.now)
     .bind(bound_key)
     .bind(tokens_expire_at)
     .bind(expires_at)
+    .bind(issued_at)
     .changes_a_row(tx)
     .await
 }

@@ -23,6 +23,8 @@ const READING_LASTS: Duration = Duration::from_secs(1);
 pub(super) struct Reading {
     service: Service,
     at: Timestamp,
+    /// Later than `at` only if a narrowing is.
+    issued_at: Timestamp,
 }
 
 impl Engine {
@@ -36,7 +38,7 @@ impl Engine {
         caller.service.check_may_use(GrantType::ClientCredentials)?;
         let sid = caller.service.secret_id.as_deref().ok_or(Refusal::GrantTypeNotAllowed)?;
         let reading = self.recent_reading(&caller, sid).await?;
-        let (service, id, issued_at) = (&reading.service, &reading.service.client_id, reading.at);
+        let (service, id, issued_at) = (&reading.service, &reading.service.client_id, reading.issued_at);
 
         let proof = self.read_proof(client, None)?;
         if let Some(proof) = &proof {
@@ -66,14 +68,9 @@ impl Engine {
             return Ok(Arc::clone(reading));
         }
         let renew = async {
-            let reading = self.read_as_writer(&caller.service.client_id, secret_id).await?;
             let not_before = self.narrowed_until(secret_id).await?;
-            if not_before.is_none_or(|at| at <= reading.at) {
-                return Ok(reading);
-            }
-            // Its tokens would be born dead.
             self.outlast(not_before).await;
-            self.read_as_writer(&caller.service.client_id, secret_id).await
+            self.read_as_writer(&caller.service.client_id, secret_id, not_before).await
         };
         // Boxed, so that a request that needs none does not carry its size.
         let reading = Arc::new(Box::pin(renew).await?);
@@ -81,15 +78,15 @@ impl Engine {
         Ok(reading)
     }
 
-    async fn read_as_writer(&self, client_id: &str, secret_id: &str) -> Result<Reading> {
+    async fn read_as_writer(&self, client_id: &str, secret_id: &str, not_before: Option<Timestamp>) -> Result<Reading> {
         let mut tx = self.write().await?;
-        let (at, service) = (tx.now, services::queries::by_client_id(tx.read(), client_id).await?);
-        tx.commit().await?;
-        let service = service.ok_or(Refusal::UnknownClient)?;
+        let service = services::queries::by_client_id(tx.read(), client_id).await?.ok_or(Refusal::UnknownClient)?;
         if service.secret_id.as_deref() != Some(secret_id) {
             return Err(Refusal::WrongClientSecret.into());
         }
         service.check_may_use(GrantType::ClientCredentials)?;
-        Ok(Reading { service, at })
+        let (at, issued_at) = (tx.now, tx.now.max(not_before.unwrap_or(tx.now)));
+        services::queries::note_token_date(&mut tx, client_id, issued_at).await?;
+        tx.commit().await.map(|()| Reading { service, at, issued_at })
     }
 }

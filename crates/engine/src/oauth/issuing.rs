@@ -9,6 +9,7 @@ use crate::{
     Engine, Refusal, Result,
     access::Client,
     audit::Action,
+    clock::Timestamp,
     db::Writer,
     grants::{self, Admitted, Which},
     limits::{Bucket, Limit},
@@ -50,6 +51,8 @@ pub(super) struct Issue<'a> {
     pub replacing: Option<&'a str>,
     /// Less than the grant's.
     pub scope: Option<String>,
+    /// Of the grant's latest narrowing, which has been waited for as far as that can be.
+    pub not_before: Option<Timestamp>,
 }
 
 impl Engine {
@@ -106,9 +109,9 @@ impl Engine {
         // It stays for as long as its session may, so that a sign-out still reaches a service that never refreshes.
         let (tokens_expire_at, expires_at) = (tx.now + lifetime, tx.now + sessions::LIFETIME.max(lifetime));
         // A confidential client's refresh token is bound by its secret (RFC 9449, section 5).
-        if !grants::queries::extend(&mut tx, id, key.filter(|_| service.settings.public), tokens_expire_at, expires_at)
-            .await?
-        {
+        let (bound_key, issued_at) =
+            (key.filter(|_| service.settings.public), now.max(issue.not_before.unwrap_or(now)));
+        if !grants::queries::extend(&mut tx, id, bound_key, issued_at, tokens_expire_at, expires_at).await? {
             return Err(Refusal::GrantEnded.into());
         }
         if let Some(token) = &refresh_token {
@@ -116,12 +119,12 @@ impl Engine {
         }
         tx.commit().await?;
 
-        let draft = |kind, lifetime, rest| Draft {
+        let draft = |kind, issued_at, lifetime, rest| Draft {
             kind,
             aud: &service.client_id,
             sub: &grant.user_id,
             sid: id,
-            issued_at: now,
+            issued_at,
             lifetime,
             rest,
         };
@@ -140,10 +143,10 @@ impl Engine {
                 ("azp".to_owned(), json!(service.client_id)),
             ]);
             claims.extend(issue.nonce.map(|nonce| ("nonce".to_owned(), json!(nonce))));
-            self.sign(draft("JWT", crate::tokens::FIXED_LIFETIME, claims.into()))
+            self.sign(draft("JWT", now, crate::tokens::FIXED_LIFETIME, claims.into()))
         };
         Ok(TokenAnswer {
-            access_token: self.sign(draft("at+jwt", lifetime, claims))?,
+            access_token: self.sign(draft("at+jwt", issued_at, lifetime, claims))?,
             token_type: token_type(key),
             expires_in: lifetime.as_secs(),
             refresh_token: refresh_token.map(|token| token.expose().to_owned()),

@@ -105,12 +105,18 @@ impl Engine {
         if spent_at.is_some() && service.settings.public {
             self.end_if_key_differs(client, &grant, proof.as_ref()).await?;
         }
-        self.outlast(self.narrowed_until(&id).await?).await;
+        let not_before = self.narrowed_until(&id).await?;
+        self.outlast(not_before).await;
         let (grant_type, scope) = (Some(GrantType::RefreshToken), request.has("scope").then(|| request.scope()));
         let mut tx = self.write().await?;
         tx.lock(&grant.user_id).await?;
-        self.issue_for_grant(tx, client, &id, Issue { grant_type, proof, nonce: None, replacing: Some(token), scope })
-            .await
+        self.issue_for_grant(
+            tx,
+            client,
+            &id,
+            Issue { grant_type, proof, nonce: None, replacing: Some(token), scope, not_before },
+        )
+        .await
     }
 
     /// For a spent refresh token. A thief who has bound the grant to their own key would otherwise keep it for good,

@@ -18,13 +18,14 @@ use crate::{
 const AGENTS_IN_BATCH: usize = 10 * BATCH;
 const LONGEST_WAIT: Duration = Duration::from_secs(2);
 
-/// What is known of the tokens of a machine or a service, which get theirs without a transaction.
+/// What is known of the tokens of a machine or a service, whose rows do not say when those expire.
 #[derive(sqlx::FromRow)]
 pub(crate) struct Holder {
     sid: String,
     created_at: Timestamp,
     last_used_at: Option<Timestamp>,
     /// Of its latest narrowing.
+    #[sqlx(default)]
     not_before: Option<Timestamp>,
 }
 
@@ -47,17 +48,14 @@ impl Engine {
         queries::latest_not_before(self.read(), sid).await
     }
 
-    /// Waits until a narrowing's time has come, and tells whether that was still ahead.
+    /// Waits until a narrowing's time has come.
     ///
     /// One that a fast clock has put far ahead cannot be waited for. So date the new token no earlier than it.
-    pub(crate) async fn outlast(&self, not_before: Option<Timestamp>) -> bool {
-        let Some(wait) = not_before.map(|at| at.since(self.now())).filter(|wait| !wait.is_zero()) else {
-            return false;
-        };
-        if wait < minutes(1) {
+    pub(crate) async fn outlast(&self, not_before: Option<Timestamp>) {
+        let wait = not_before.map(|at| at.since(self.now())).unwrap_or_default();
+        if !wait.is_zero() && wait < minutes(1) {
             tokio::time::sleep(wait.min(LONGEST_WAIT)).await;
         }
-        true
     }
 }
 

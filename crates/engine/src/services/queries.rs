@@ -129,6 +129,11 @@ pub(super) async fn save(tx: &mut Writer, service: &Service) -> Result<()> {
     .map(drop)
 }
 
+pub(crate) async fn note_token_date(tx: &mut Writer, client_id: &str, issued_at: Timestamp) -> Result<()> {
+    let update = sql("UPDATE services SET last_used_at = $2 WHERE client_id = $1 AND COALESCE(last_used_at, 0) < $2");
+    update.bind(client_id).bind(issued_at).execute(tx).await.map(drop)
+}
+
 pub(super) async fn save_addresses(tx: &mut Writer, service: &Service) -> Result<()> {
     let id = &service.client_id;
     sql("DELETE FROM service_origins WHERE client_id = $1").bind(id).execute(tx).await?;
