@@ -90,7 +90,7 @@ impl Engine {
     /// The account of a reset link, and how many API keys it has.
     pub async fn pending_reset(&self, token: &str) -> Result<(Account, usize)> {
         let account = self.link_holder(&[Purpose::ResetPassword], token).await?;
-        let keys = crate::api_keys::ids_of(self.read(), &account.id).await?;
+        let keys = crate::api_keys::ids_of(self.read(), std::slice::from_ref(&account.id)).await?;
         Ok((account, keys.len()))
     }
 
