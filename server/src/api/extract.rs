@@ -92,8 +92,13 @@ impl<S: Send + Sync> FromRequest<S> for Fields {
             return Ok(Self(engine::oauth::Parameters::from_form(bytes.trim_ascii_end())));
         }
         let object: serde_json::Map<String, Value> = parse(&bytes)?;
-        let is_known = |name: &String| known.is_none_or(|known| known.split(' ').any(|known| known == name));
-        ignored_fields::note(object.keys().filter(|name| !is_known(name)).cloned().collect());
+        let is_known = |name: &String| {
+            // A misspelt name that is read as the right one is not ignored.
+            let read: engine::oauth::Parameters = std::iter::once((name.clone(), "given".to_owned())).collect();
+            known.is_none_or(|known| known.split(' ').any(|known| read.has(known)))
+        };
+        let ignored = object.keys().filter(|name| !is_known(name)).take(ignored_fields::MORE_THAN_FIT);
+        ignored_fields::note(ignored.cloned().collect());
         let text = |value: Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
         Ok(Self(
             object.into_iter().filter(|(_, value)| !value.is_null()).map(|(name, value)| (name, text(value))).collect(),

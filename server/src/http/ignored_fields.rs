@@ -13,6 +13,8 @@ pub const HEADER: HeaderName = HeaderName::from_static("doorward-ignored-fields"
 pub const MOST_CHARACTERS_OF_A_NAME: usize = 64;
 /// Proxies allow as little as 4 KiB for all of an answer's headers.
 const MOST_BYTES: usize = 1000;
+/// A number of names that overfills the header, however short they are.
+pub const MORE_THAN_FIT: usize = MOST_BYTES / 3;
 /// No encoded name has brackets.
 const MORE: &str = "(more)";
 

@@ -163,7 +163,7 @@ async fn ignored_fields_are_named_at_any_depth_and_known_ones_are_not() {
             Some("otp"),
         ),
         ("POST", "/api/auth/mfa/verify", json!({ "preauth_token": "x", "totp": "1" }), Some("totp")),
-        ("POST", "/auth/token", json!({ "grant_type": "client_credentials", "colour": 1 }), Some("colour")),
+        ("POST", "/auth/token", json!({ "grantType": "client_credentials", "colour": 1 }), Some("colour")),
         ("POST", &format!("{}/secret", service.path), json!({ "keep_old": true }), Some("keep_old")),
         ("POST", "/proxy/forward-auth", json!({ "of_the_application": 1 }), None),
     ] {
