@@ -1,9 +1,6 @@
 use std::sync::Arc;
 
-use engine::{
-    Refusal,
-    transfer::{Arrival, Joined, Plan, Summary, Upload},
-};
+use engine::transfer::{Arrival, Joined, Plan, Summary, Upload};
 use leptos::{prelude::*, server_fn::ServerFn};
 
 use super::{
@@ -41,10 +38,6 @@ pub async fn page(visit: Visit) -> Shown {
         // Asked now, so that the file need not be chosen twice.
         user.confirmed()?;
         let scope = Scope::load(&visit, &engine.as_admin(&user).await?).await?;
-        // Or the form would fall back on another one without a word.
-        if !scope.orgs.iter().any(|(slug, _)| *slug == scope.org) {
-            return Err(Refusal::NoSuchOrganization.into());
-        }
         return Ok(Page::new(TITLE, scope, choose_view).under(Section::Users, &user));
     };
     let is_named = !name.is_empty() && engine.has_several_organizations().await?;

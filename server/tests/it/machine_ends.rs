@@ -124,6 +124,25 @@ async fn the_same_key_collects_the_same_pairing_again_until_it_is_revoked() {
 }
 
 #[tokio::test]
+async fn a_token_is_dated_after_a_narrowing_that_a_fast_clock_has_put_ahead() {
+    let app = TestApp::start().await;
+    let owner = app.owner_with_sites().await;
+    let machine = app.pair(&owner, "lab", "kiosk").await;
+    app.database.execute("UPDATE agents SET last_used_at = created_at + 1800000").await;
+    for status in ["suspended", "active"] {
+        owner.patch("/api/v1/orgs/default", json!({ "status": status })).await.ok();
+    }
+    let access = machine.refresh().await.ok();
+    let [iat, exp] = ["iat", "exp"].map(|name| access.claims("accessToken")[name].as_i64().unwrap());
+    assert_eq!(app.database.count(&format!("revocations WHERE not_before > {iat}000")).await, 0);
+    assert_eq!(access["expiresIn"], exp - app.engine.now().seconds());
+
+    owner.revoke("lab", json!({ "all": true })).await.ok();
+    let outlasting = format!("revocations WHERE not_before IS NULL AND tokens_expire_at >= {exp}000");
+    assert_eq!(app.database.count(&outlasting).await, 1);
+}
+
+#[tokio::test]
 async fn a_refresh_waits_for_a_change_of_policy_and_obeys_it() {
     use sqlx::Executor;
     let app = TestApp::start().await;

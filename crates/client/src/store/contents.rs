@@ -130,10 +130,10 @@ impl Credential {
 
     /// A proof for one request, if the access token is bound to a key.
     pub fn proof(&self, method: &str, url: &str, now: u64) -> Result<Option<String>, crate::Error> {
-        let AccessToken { token, received_at, .. } = &self.access;
+        let AccessToken { token, received_at, lifetime } = &self.access;
         let claims: serde_json::Value = jsonwebtoken::dangerous::insecure_decode_claims(token).unwrap_or_default();
-        match (&self.holder, claims["iat"].as_u64()) {
-            // The token says what the server's clock read when this one read `received_at`.
+        match (&self.holder, claims["exp"].as_u64().map(|end| end.saturating_sub(*lifetime))) {
+            // That is what the server's clock read when this one read `received_at`. `iat` can be later.
             (Holder::Machine { key, .. }, Some(issued_at)) if claims["cnf"].is_object() => key
                 .prove(method, url, Some(token), issued_at.saturating_add(now.saturating_sub(*received_at)))
                 .map(Some),

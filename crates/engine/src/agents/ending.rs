@@ -108,9 +108,9 @@ async fn end_many(tx: &mut Writer, site_id: &str, only: Option<&MachineId>, by: 
     Ok(log_revoked(tx, agents))
 }
 
-fn log_revoked(tx: &mut Writer, agents: Vec<Holder>) -> usize {
+fn log_revoked(tx: &mut Writer, ended: Vec<Holder>) -> usize {
     // Tokens were still issued while this transaction waited for its turn.
-    let (count, now) = (agents.len(), tx.latest());
-    tx.revoke(agents.into_iter().map(|agent| agent.revoked(now, ACCESS_TOKEN_LIFETIME)));
+    let (count, now) = (ended.len(), tx.latest());
+    tx.revoke(ended.into_iter().map(|agent| agent.revoked(now, ACCESS_TOKEN_LIFETIME)));
     count
 }

@@ -24,6 +24,17 @@ macro_rules! select_agent {
     };
 }
 
+macro_rules! delete_agents {
+    ($condition:literal) => {
+        concat!(
+            "DELETE FROM agents WHERE ",
+            $condition,
+            " RETURNING id AS sid, created_at, last_used_at,
+                (SELECT MAX(r.not_before) FROM revocations r WHERE r.sid = agents.id AND r.not_before IS NOT NULL) AS not_before"
+        )
+    };
+}
+
 macro_rules! select_tokens_of_site {
     ($rest:literal) => {
         concat!(
@@ -107,14 +118,12 @@ pub(crate) async fn count_machines(db: Reader<'_>, site_id: &str) -> Result<u64>
 }
 
 pub(super) async fn delete_one(tx: &mut Writer, id: &str) -> Result<Option<Holder>> {
-    let delete = sql("DELETE FROM agents WHERE id = $1 RETURNING id AS sid, created_at, last_used_at");
-    delete.bind(id).optional(tx.read()).await
+    sql(delete_agents!("id = $1")).bind(id).optional(tx.read()).await
 }
 
 /// Those of a site with this folded name, or all.
 pub(super) async fn delete_many(tx: &mut Writer, site_id: &str, key: Option<&str>) -> Result<Vec<Holder>> {
-    let delete = sql("DELETE FROM agents WHERE site_id = $1 AND machine_key = COALESCE($2, machine_key)
-        RETURNING id AS sid, created_at, last_used_at");
+    let delete = sql(delete_agents!("site_id = $1 AND machine_key = COALESCE($2, machine_key)"));
     delete.bind(site_id).bind(key).all(tx.read()).await
 }
 
