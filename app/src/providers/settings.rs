@@ -1,7 +1,6 @@
 //! Setting providers up, for the instance or for one organization.
 
 use engine::{
-    Refusal,
     orgs::OrganizationChange,
     providers::{Intent, Kind as ProviderKind, ProviderConfig, ProviderSummary},
 };
@@ -16,7 +15,7 @@ use crate::{
         choices::Checkbox,
         form::{Field, Form, Hidden, Kind, MoreFields, Submit},
     },
-    web::{Page, Refused, Section, Shown, Visit, act},
+    web::{Page, Section, Shown, Visit, act},
 };
 
 /// What a form calls a provider: its organization, which is empty for the instance, and its name.
@@ -61,20 +60,17 @@ pub async fn save_provider(
     name: String,
     #[server(flatten)] details: Details,
     trust_email: Option<String>,
-    shown: Option<String>,
 ) -> Result<Next, Problem> {
     act(|visit| async move {
         let (org, name) = (non_blank(org.as_deref()), name.trim().to_lowercase());
         let given = |text: Option<String>| non_blank(text.as_deref()).map(|text| text.trim().to_owned());
         let Details { client_id, client_secret, label, issuer, api_url } = details;
-        let shown = shown.as_deref().map(serde_json::from_str::<Box<ProviderSummary>>).transpose();
-        let shown =
-            shown.map_err(|_| Refusal::malformed("The form arrived damaged. Reload the page and try again."))?;
-        let trust_email = match &shown {
-            Some(shown) if !asks_about_trust(shown) => shown.trust_email,
-            _ => trust_email.is_some(),
+        let (issuer, api_url, trust_email) = (given(issuer), given(api_url), trust_email.is_some());
+        let fields = ["client_id", "label", "issuer", "api_url", "trust_email"];
+        let intent = match visit.form.shown("client_id") {
+            Some(_) => Intent::Change(fields.into_iter().filter(|field| visit.form.is_changed(field)).collect()),
+            None => Intent::Add,
         };
-        let (issuer, api_url, intent) = (given(issuer), given(api_url), shown.map_or(Intent::Add, Intent::Change));
         store(
             &visit,
             org,
@@ -95,16 +91,6 @@ pub async fn remove_provider(id: String) -> Result<Next, Problem> {
         visit.done("The provider is removed.", list_page(org)).await
     })
     .await
-}
-
-fn asks_about_trust(provider: &ProviderSummary) -> bool {
-    provider.org.is_none() && provider.kind == ProviderKind::Oidc
-}
-
-/// What the form showed when it was opened. A refused form keeps it, as it keeps what was typed.
-fn first_shown(provider: &ProviderSummary) -> String {
-    let kept = use_context::<Refused>().and_then(|refused| refused.typed("shown").map(str::to_owned));
-    kept.or_else(|| serde_json::to_string(provider).ok()).unwrap_or_default()
 }
 
 fn provider_page(org: Option<&str>, name: &str) -> String {
@@ -146,8 +132,7 @@ fn provider_view((org, provider): (Option<String>, Option<ProviderSummary>)) -> 
         (text(|it| &it.name), text(|it| &it.label), text(|it| &it.client_id), text(|it| &it.issuer));
     let api_url = provider.as_ref().and_then(|provider| provider.api_url.clone()).unwrap_or_default();
     let (is_new, is_trusted) = (provider.is_none(), provider.as_ref().is_some_and(|provider| provider.trust_email));
-    let may_trust = org.is_none() && provider.as_ref().is_none_or(asks_about_trust);
-    let shown = provider.as_ref().map(first_shown);
+    let may_trust = org.is_none() && provider.as_ref().is_none_or(|provider| provider.kind == ProviderKind::Oidc);
     let issuer_hint = match is_new {
         true => "Required of an OpenID provider.",
         false => "With another issuer, the accounts that are linked now can no longer sign in.",
@@ -176,10 +161,9 @@ fn provider_view((org, provider): (Option<String>, Option<ProviderSummary>)) -> 
         <BackLink href=back label="Back" />
         <Card title glyph=Glyph::Person>
             {provider.map(|provider| view! { <Copyable label="Redirect URI" text=provider.redirect_uri /> })}
-            <Form action=SaveProvider::PATH>
+            <Form action=SaveProvider::PATH edits=!is_new>
                 <Hidden name="org" value=org.unwrap_or_default() />
                 {name()}
-                {shown.map(|shown| view! { <Hidden name="shown" value=shown /> })}
                 <Field name="client_id" label="Client ID" kind=Kind::Literal value=client_id />
                 <Field name="client_secret" label="Client secret" kind=Kind::Secret hint="It is never shown, so each change asks for it." />
                 <Field name="issuer" label="Issuer" kind=Kind::Literal value=issuer optional=true hint=issuer_hint />

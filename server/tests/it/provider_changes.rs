@@ -185,25 +185,16 @@ async fn the_page_adds_no_provider_under_a_name_in_use() {
 
 #[tokio::test]
 async fn a_providers_form_changes_only_what_its_user_changed_and_brings_no_removed_one_back() {
-    let (_app, upstream, owner) = with_provider(TestApp::start().await).await;
-    let stored = async || owner.get("/api/v1/providers").await.ok()["items"][0].clone();
-    let shown = stored().await.to_string();
-    let form = [
-        ("shown", shown.as_str()),
-        ("name", "corp"),
-        ("client_id", "doorward"),
-        ("client_secret", "b"),
-        ("issuer", upstream.url.as_str()),
-        ("trust_email", "true"),
-        ("label", "Campus"),
-    ];
+    let (app, upstream, owner) = with_provider(TestApp::start().await).await;
+    let form = app.browser("owner").await.open_form("/admin/provider?name=corp", "save-provider").await;
+    let form = form.set("label", "Campus").set("client_secret", "b");
     owner.json("PUT", CORP, upstream.config(false)).await.ok();
-    owner.call("save-provider", &form).await.ok();
-    let saved = stored().await;
+    form.save().await.says("The provider is saved");
+    let saved = owner.get("/api/v1/providers").await.ok()["items"][0].clone();
     assert_eq!((saved.text("label"), &saved["trust_email"]), ("Campus", &json!(false)));
 
     owner.delete(CORP).await.status(204);
-    owner.call("save-provider", &form).await.refused(404, "no_such_provider");
+    form.send().await.refused(404, "no_such_provider");
 }
 
 #[tokio::test]

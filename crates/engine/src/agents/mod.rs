@@ -116,7 +116,7 @@ impl Engine {
 
     /// Gives a machine its tokens once more, and spends nothing but its proof.
     pub(crate) async fn repeat_tokens(&self, mut tx: Writer, new: NewAgent<'_>, agent: Agent) -> Result<AgentTokens> {
-        proofs::spend(&mut tx, new.proof.as_ref().ok_or(Refusal::ProofMissing)?).await?;
+        self.spend_proof(&mut tx, &agent.id, new.proof.as_ref().ok_or(Refusal::ProofMissing)?).await?;
         tx.commit().await?;
         let access = self.fresh_access(&agent.id).await?;
         Ok(first_tokens(access, &self.repeatable_token(new.source, &agent.id), agent))

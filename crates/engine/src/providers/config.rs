@@ -3,7 +3,6 @@
 use rules::names;
 use serde::{Deserialize, Serialize};
 
-use super::ProviderSummary;
 use crate::{Refusal, Result, error::InField, outbound::Reach, services::addresses, settings::PublicUrl};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
@@ -42,8 +41,8 @@ pub enum Intent {
     #[default]
     Put,
     Add,
-    /// Change only what differs from this, which a form showed.
-    Change(Box<ProviderSummary>),
+    /// Change the secret and the fields of these names, and leave the others as they are stored.
+    Change(Vec<&'static str>),
 }
 
 /// A provider's settings, with every default filled in.
@@ -88,23 +87,20 @@ impl ProviderConfig {
     /// What to store, given what is stored under its name. Also tells whether that has an address which
     /// the caller has not seen, and so cannot vouch for.
     pub(super) fn applied_to(self, stored: Option<&Settings>) -> Result<(Self, bool), Refusal> {
-        fn pick<T: PartialEq + Clone>(typed: &T, shown: &T, stored: &T) -> T {
-            (if typed == shown { stored } else { typed }).clone()
-        }
-        let (shown, stored) = match (self.intent.clone(), stored) {
+        let (changed, stored) = match (&self.intent, stored) {
             (Intent::Put, _) | (Intent::Add, None) => return Ok((self, false)),
             (Intent::Add, Some(_)) => return Err(Refusal::ProviderTaken),
             (Intent::Change(_), None) => return Err(Refusal::NoSuchProvider),
-            (Intent::Change(shown), Some(stored)) => (*shown, stored),
+            (Intent::Change(changed), Some(stored)) => (changed.clone(), stored.clone()),
         };
-        let issuer = pick(&self.issuer, &Some(shown.issuer), &Some(stored.issuer.clone()));
-        let api_url = pick(&self.api_url, &shown.api_url, &stored.api_url);
+        let issuer = if changed.contains(&"issuer") { self.issuer.clone() } else { Some(stored.issuer) };
+        let api_url = if changed.contains(&"api_url") { self.api_url.clone() } else { stored.api_url };
         let has_unseen_address = issuer != self.issuer || api_url != self.api_url;
         let config = Self {
             kind: Some(stored.kind),
-            client_id: pick(&self.client_id, &shown.client_id, &stored.client_id),
-            label: pick(&self.label, &Some(shown.label), &Some(stored.label.clone())),
-            trust_email: pick(&self.trust_email, &shown.trust_email, &stored.trust_email),
+            client_id: if changed.contains(&"client_id") { self.client_id } else { stored.client_id },
+            label: if changed.contains(&"label") { self.label } else { Some(stored.label) },
+            trust_email: if changed.contains(&"trust_email") { self.trust_email } else { stored.trust_email },
             issuer,
             api_url,
             ..self

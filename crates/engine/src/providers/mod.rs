@@ -15,7 +15,7 @@ pub use flow::{Arrived, Departure, WayBack};
 pub use links::LinkedAccount;
 pub(crate) use links::unlink_all;
 use rules::{names::SiteId, roles::Role};
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 pub(crate) use sessions::{inherit_provider, note_session};
 
 use crate::{
@@ -74,7 +74,7 @@ impl Provider {
 }
 
 /// A provider, without its secret.
-#[derive(Debug, Clone, Serialize, Deserialize, utoipa::ToSchema)]
+#[derive(Debug, Clone, Serialize, utoipa::ToSchema)]
 pub struct ProviderSummary {
     pub name: String,
     /// Null for the instance's own.
