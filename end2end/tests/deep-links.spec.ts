@@ -14,6 +14,8 @@ const test = base.extend({
 async function cross(page: Page, way: string, signIn: () => Promise<void>): Promise<void> {
   await test.step(way, async () => {
     await page.context().clearCookies();
+    // From the deep link itself, going there would only move to the fragment.
+    await page.goto("about:blank");
     await page.goto(DEEP);
     await arriveAt(page, "Sign in");
     await signIn();

@@ -109,9 +109,10 @@ fn new_method_view(NewMethod { account, old_passkeys, prompt, return_url, now }:
 #[component]
 fn OldPasskeys(passkeys: Vec<Passkey>, now: Timestamp) -> impl IntoView {
     let refused = use_context::<Refused>().filter(|refused| refused.typed("new_password").is_some());
+    let ticked = refused.map(|refused| refused.form().list("remove_passkeys"));
     let checkbox = |(index, passkey): (usize, Passkey)| {
         let (name, id, label) = (format!("remove_passkeys[{index}]"), passkey.id.clone(), passkey.name.clone());
-        let is_checked = refused.as_ref().is_none_or(|refused| refused.typed(&name).is_some());
+        let is_checked = ticked.as_ref().is_none_or(|ticked| ticked.contains(&id));
         view! {
             <div>
                 <label class="check"><input type="checkbox" name=name value=id checked=is_checked />{label}</label>

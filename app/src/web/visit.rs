@@ -198,6 +198,7 @@ impl Visit {
 
     /// For a link that someone else asked for, such as an invitation, and that so does not know where to lead.
     pub(crate) fn remember_destination(&self, then: &ReturnUrl) {
+        // The jar decodes what it reads, and does not encode what it writes.
         let value = query_value(then.as_str());
         if then.is_home() || value.len() > MOST_DESTINATION_BYTES {
             self.forget_destination();
@@ -215,12 +216,8 @@ impl Visit {
     /// Where a link leads: as its address says, as was asked with it, or where this browser was last going.
     pub(crate) async fn link_destination(&self, token: &str) -> Result<ReturnUrl> {
         let asked = self.query("returnUrl").as_deref().and_then(ReturnUrl::parse);
-        let remembered = || {
-            let form = format!("then={}", self.cookie(DESTINATION_COOKIE)?);
-            serde_urlencoded::from_str::<HashMap<String, String>>(&form).ok()?.remove("then")
-        };
         let known = asked.or(self.engine.link_destination(token).await?);
-        Ok(known.unwrap_or_else(|| ReturnUrl::or_home(remembered().as_deref())))
+        Ok(known.unwrap_or_else(|| ReturnUrl::or_home(self.cookie(DESTINATION_COOKIE).as_deref())))
     }
 
     pub(crate) fn provider_mark(&self) -> Option<String> {
