@@ -19,8 +19,9 @@ ALTER TABLE instance ADD COLUMN written_at BIGINT;
 
 -- What is left to do after a change of policy that was too large for one transaction, as JSON.
 CREATE TABLE jobs (
-    id  TEXT PRIMARY KEY,
-    job TEXT NOT NULL
+    id     TEXT PRIMARY KEY,
+    job    TEXT NOT NULL,
+    due_at BIGINT NOT NULL DEFAULT 0
 );
 -- Set while such a job deletes its rows.
 ALTER TABLE organizations ADD COLUMN is_deleted BIGINT NOT NULL DEFAULT 0;

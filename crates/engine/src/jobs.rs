@@ -16,6 +16,10 @@ use crate::{
 
 /// How many users or grants one transaction deals with.
 pub(crate) const BATCH: usize = 500;
+/// How many services, each of which is a job of its own.
+pub(crate) const SERVICES_IN_BATCH: usize = 25;
+/// A job that has failed lets the others pass for this long.
+const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(15);
 /// After this a request is answered, and the rest is done in the background.
 const TIME_IN_REQUEST: Duration = Duration::from_secs(6);
 
@@ -25,6 +29,7 @@ const TIME_IN_REQUEST: Duration = Duration::from_secs(6);
 pub(crate) enum Job {
     NarrowMembers { org: String, after: String },
     NarrowAgents { org: String, site_id: Option<String>, after: String },
+    NarrowServices { org: String, after: String },
     NarrowGrants { client_id: String, after: String },
     DeleteService { client_id: String },
     DeleteOrganization(orgs::Deletion),
@@ -45,11 +50,19 @@ impl Progress {
 impl Job {
     /// Call it in a change of policy, and end that with [`Engine::commit_policy`].
     pub async fn start(self, tx: &mut Writer) -> Result<()> {
-        if self.advance(tx).await? == Progress::MoreLeft {
-            // What a later batch would evict must not be served from a cache until then.
-            revocations::forget_all(tx);
+        if tx.revocations() >= BATCH {
+            self.store(tx).await?;
+        } else if self.advance(tx).await? == Progress::Done {
+            return Ok(());
         }
+        // What a later batch would evict must not be served from a cache until then.
+        revocations::forget_all(tx);
         Ok(())
+    }
+
+    async fn store(&self, tx: &mut Writer) -> Result<()> {
+        let insert = sql("INSERT INTO jobs (id, job) VALUES ($1, $2)");
+        insert.bind(&new_id()).bind(&serde_json::to_string(self)?).execute(tx).await.map(drop)
     }
 
     /// Does one batch. A job that is not done goes to the back of the queue, so that a large one holds up no other.
@@ -59,13 +72,14 @@ impl Job {
             Self::NarrowAgents { org, site_id, after } => {
                 revocations::narrow_next_agents(tx, org, site_id.as_deref(), after).await?
             }
+            // Boxed, since these two start jobs of their own.
+            Self::NarrowServices { org, after } => Box::pin(revocations::narrow_next_services(tx, org, after)).await?,
             Self::NarrowGrants { client_id, after } => revocations::narrow_next_grants(tx, client_id, after).await?,
             Self::DeleteService { client_id } => services::delete_next_rows(tx, client_id).await?,
-            Self::DeleteOrganization(deletion) => deletion.delete_next_rows(tx).await?,
+            Self::DeleteOrganization(deletion) => Box::pin(deletion.delete_next_rows(tx)).await?,
         };
         if progress == Progress::MoreLeft {
-            let insert = sql("INSERT INTO jobs (id, job) VALUES ($1, $2)");
-            insert.bind(&new_id()).bind(&serde_json::to_string(&self)?).execute(tx).await?;
+            self.store(tx).await?;
         }
         Ok(progress)
     }
@@ -74,11 +88,11 @@ impl Job {
 impl Engine {
     /// Commits a change of policy, and then does the work that it has left.
     pub(crate) async fn commit_policy(&self, tx: Writer) -> Result<()> {
-        let (narrowed, began) = (tx.narrowed(), Instant::now());
+        let (narrowed, began, dated_at) = (tx.narrowed(), Instant::now(), self.now());
         tx.commit().await?;
         let rest = async {
             // Machines get tokens without a transaction, so from the old state until the commit.
-            if began.elapsed() >= revocations::TIME_TO_COMMIT && !narrowed.is_empty() {
+            if self.now().since(dated_at) >= revocations::TIME_TO_COMMIT && !narrowed.is_empty() {
                 let mut tx = self.write().await?;
                 tx.revoke(narrowed);
                 tx.commit().await?;
@@ -101,13 +115,26 @@ impl Engine {
 
     /// Does one batch, and tells whether there was one.
     async fn run_next_job(&self) -> Result<bool> {
-        if sql("SELECT COUNT(*) FROM jobs").count(self.read()).await? == 0 {
-            return Ok(false);
+        let next = sql("SELECT id FROM jobs WHERE due_at <= $1 ORDER BY id LIMIT 1").bind(self.now());
+        let Some(id) = next.value::<String>(self.read()).await? else { return Ok(false) };
+        let (mut tx, began) = (self.change_policy(&Authority::Operator).await?, Instant::now());
+        let id = &id;
+        let batch = async move {
+            // Another process may have taken it.
+            if let Some(job) =
+                sql("DELETE FROM jobs WHERE id = $1 RETURNING job").bind(id).value::<String>(tx.read()).await?
+            {
+                serde_json::from_str::<Job>(&job)?.advance(&mut tx).await?;
+            }
+            tx.commit().await
+        };
+        if let Err(error) = batch.await {
+            let mut tx = self.write().await?;
+            let postpone = sql("UPDATE jobs SET due_at = $2 WHERE id = $1");
+            postpone.bind(id).bind(tx.now + PAUSE_AFTER_FAILURE).execute(&mut tx).await?;
+            return tx.commit().await.and(Err(error));
         }
-        let mut tx = self.change_policy(&Authority::Operator).await?;
-        let take = sql("DELETE FROM jobs WHERE id = (SELECT MIN(id) FROM jobs) RETURNING job");
-        let Some(job) = take.value::<String>(tx.read()).await? else { return Ok(false) };
-        serde_json::from_str::<Job>(&job)?.advance(&mut tx).await?;
-        tx.commit().await.map(|()| true)
+        self.db.let_others_write(began.elapsed()).await;
+        Ok(true)
     }
 }

@@ -107,10 +107,10 @@ async fn a_change_to_a_service_ends_or_narrows_each_of_its_grants() {
 }
 
 #[tokio::test]
-async fn a_service_with_many_grants_is_deleted_before_the_answer() {
-    let crowd = crowd(1200).await;
-    crowd.owner.delete(&crowd.service.path).await.status(204);
-    assert_eq!([crowd.count("services").await, crowd.logged('g', "not_before IS NULL").await], [0, 1200]);
+async fn a_service_with_many_grants_is_deleted() {
+    let crowd = crowd(3000).await;
+    crowd.interrupt(crowd.owner.delete(&crowd.service.path)).await;
+    assert_eq!([crowd.count("services").await, crowd.logged('g', "not_before IS NULL").await], [0, 3000]);
 }
 
 #[tokio::test]
@@ -120,4 +120,31 @@ async fn a_suspension_narrows_every_member() {
     for kind in ['s', 'g'] {
         assert_eq!(crowd.logged(kind, "not_before IS NOT NULL").await, 3000);
     }
+}
+
+#[tokio::test]
+async fn each_of_many_services_is_reached_by_a_suspension_and_by_a_deletion() {
+    let Crowd { app, owner, .. } = crowd(1).await;
+    let mut tokens = Vec::new();
+    for number in 0..60 {
+        let service = Service::add(&app, &owner, "acme", json!({ "slug": format!("app-{number}") })).await;
+        tokens.push(service.own_token().await);
+    }
+    owner.patch(ACME, json!({ "status": "suspended" })).await.ok();
+    app.engine.run_jobs().await.unwrap();
+    let feed = app.revocations(&owner).await;
+    assert!(tokens.iter().all(|token| feed.refuses(token)));
+    owner.delete(ACME).await.status(204);
+    app.engine.run_jobs().await.unwrap();
+    assert_eq!([app.database.count("services").await, app.database.count("organizations").await], [0, 1]);
+}
+
+#[tokio::test]
+async fn a_job_that_fails_is_kept_and_holds_up_no_other() {
+    let crowd = crowd(1200).await;
+    crowd.app.database.execute("INSERT INTO jobs (id, job) VALUES ('0', 'damaged')").await;
+    assert!(crowd.app.engine.run_jobs().await.is_err());
+    crowd.owner.delete(&crowd.service.path).await.status(204);
+    crowd.app.engine.run_jobs().await.unwrap();
+    assert_eq!([crowd.count("grants").await, crowd.count("jobs").await], [0, 1]);
 }

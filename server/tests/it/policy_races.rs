@@ -10,6 +10,7 @@ use crate::support::*;
 
 const ACME: &str = "/api/v1/orgs/acme";
 const APP: &str = "/api/v1/orgs/acme/services/app";
+const WAITING: &str = "pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'";
 
 #[derive(Debug, Clone, Copy)]
 enum Kind {
@@ -124,9 +125,8 @@ impl Acme {
         let mut gate = database.connect().await;
         gate.execute("BEGIN; SELECT 1 FROM instance FOR UPDATE").await.unwrap();
         let opening = async {
-            let waiting = "pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'";
-            until("the change", async || database.count(waiting).await > 0).await;
-            until("the others", async || have_passed() || database.count(waiting).await > 1).await;
+            until("the change", async || database.count(WAITING).await > 0).await;
+            until("the others", async || have_passed() || database.count(WAITING).await > 1).await;
             gate.execute("COMMIT").await.unwrap();
         };
         join(change, opening).await.0
@@ -201,4 +201,27 @@ async fn a_pruned_service_stays_deleted_and_pruning_takes_turns_with_other_chang
         owner.get(&service.path).await.refused(404, "no_such_service");
         service.token(&[("grant_type", "client_credentials")]).await.oauth(401, "invalid_client", "unknown_client");
     }
+}
+
+#[tokio::test]
+async fn a_machines_token_from_while_a_change_was_slow_to_commit_is_narrowed() {
+    let Acme { app, owner, machine, .. } = Acme::new().await;
+    // Only on PostgreSQL can a transaction be stopped between dating its entries and committing them.
+    let mut gate = app.database.connect().await;
+    let is_postgres = app.database.is_postgres();
+    gate.execute(if is_postgres { "BEGIN; LOCK revocations IN EXCLUSIVE MODE" } else { "BEGIN IMMEDIATE" })
+        .await
+        .unwrap();
+    let meanwhile = async {
+        if is_postgres {
+            until("the change", async || app.database.count(WAITING).await > 0).await;
+            app.pass(seconds(30));
+        }
+        let tokens = machine.refresh().await.ok();
+        gate.execute("COMMIT").await.unwrap();
+        tokens
+    };
+    let (suspended, tokens) = join(owner.patch(ACME, json!({ "status": "suspended" })), meanwhile).await;
+    suspended.ok();
+    assert!(app.revocations(&owner).await.refuses(tokens.text("accessToken")));
 }

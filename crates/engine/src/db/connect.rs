@@ -152,6 +152,7 @@ pub(super) async fn connect(database: &DatabaseUrl) -> sqlx::Result<Database> {
         follower: readers(1)?,
         writers: writers.connect_lazy_with(options),
         url: database.clone(),
+        alone_next: Default::default(),
         signals: Default::default(),
     })
 }

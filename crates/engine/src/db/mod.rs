@@ -39,6 +39,7 @@ pub(crate) struct Database {
     readers: Readers,
     slow_readers: SlowReaders,
     writers: AnyPool,
+    alone_next: tokio::sync::Mutex<()>,
     /// One connection for following the revocation log, which must not wait behind a flood of requests.
     follower: Readers,
     url: DatabaseUrl,
@@ -128,7 +129,17 @@ impl Database {
     /// A transaction that runs alone, as each does on SQLite. So it sees every token that has been issued,
     /// none is issued from what it is changing, and it can take rows in any order.
     pub async fn write_alone(&self, now: Timestamp) -> Result<Writer> {
+        // One waits at a time, so that a flood of these neither fills the pool nor keeps other writes from their turn.
+        let turn = tokio::time::timeout(connect::WAIT_FOR_CONNECTION, self.alone_next.lock()).await;
+        let _turn = turn.map_err(|_| sqlx::Error::PoolTimedOut)?;
         self.begin(now, "SELECT 1 FROM pg_advisory_xact_lock(hashtextextended('policy', 0))").await
+    }
+
+    /// Between two batches. SQLite has no queue between processes, so another gets in only by finding it free.
+    pub async fn let_others_write(&self, batch_took: Duration) {
+        if self.dialect == Dialect::Sqlite {
+            tokio::time::sleep(batch_took / 4).await;
+        }
     }
 
     async fn begin(&self, now: Timestamp, lock: &'static str) -> Result<Writer> {
@@ -218,6 +229,11 @@ impl Writer {
 
     pub fn narrowed(&self) -> Vec<revocations::Revoked> {
         self.revoked.iter().filter(|entry| entry.not_before.is_some()).cloned().collect()
+    }
+
+    /// How many entries it has for the revocation log so far.
+    pub fn revocations(&self) -> usize {
+        self.revoked.len()
     }
 
     pub fn has_revoked(&self) -> bool {

@@ -8,7 +8,7 @@ use crate::{
     access::{Client, Owner},
     audit::Action,
     db::{Writer, sql},
-    jobs::{BATCH, Job, Progress},
+    jobs::{BATCH, Job, Progress, SERVICES_IN_BATCH},
     services, sessions,
     sites::{self, DEFAULT_ORG},
 };
@@ -31,9 +31,6 @@ impl Engine {
         }
         let mut tx = self.change_policy(&owner.authority()).await?;
         let org = queries::by_slug(tx.read(), slug).await?.ok_or(Refusal::NoSuchOrganization)?;
-        for service in services::queries::all_of(tx.read(), slug).await? {
-            services::remove(&mut tx, &service).await?;
-        }
         queries::mark_deleted(&mut tx, slug).await?;
         let deletion = Deletion {
             slug: org.slug,
@@ -47,15 +44,18 @@ impl Engine {
 }
 
 impl Deletion {
-    /// Machines, sessions and members go side by side, so that the feed hears of each kind from the start.
+    /// Services, machines, sessions and members go side by side, so that the feed hears of each kind from the start.
     pub(crate) async fn delete_next_rows(&self, tx: &mut Writer) -> Result<Progress> {
         let slug = self.slug.as_str();
+        for service in services::queries::next_of(tx.read(), slug, "", SERVICES_IN_BATCH).await? {
+            services::remove(tx, &service).await?;
+        }
         let sites = self.delete_next_sites(tx).await?;
         let sessions = queries::sessions_for(tx.read(), slug, BATCH).await?;
         sessions::end_among(tx, &sessions).await?;
         let user_ids = queries::member_ids(tx.read(), slug, BATCH).await?;
         members::leave(tx, &user_ids, slug, self.was_suspended).await?;
-        // Each has a job of its own.
+        // Those with many grants have jobs of their own.
         let services = sql("SELECT COUNT(*) FROM services WHERE org = $1").bind(slug).count(tx.read()).await?;
         if sites == Progress::MoreLeft || sessions.len().max(user_ids.len()) == BATCH || services > 0 {
             return Ok(Progress::MoreLeft);

@@ -95,7 +95,7 @@ impl Engine {
         admin: &Admin<'_>,
         org: &str,
         user_id: &str,
-        change: MembershipChange,
+        mut change: MembershipChange,
     ) -> Result<Profile> {
         let entry = Action::ChangeMembership.by(admin);
         if change.role == Some(Role::Owner) {
@@ -107,20 +107,24 @@ impl Engine {
                 _ => self.refuse(&entry, Refusal::RoleAboveOwn).await,
             });
         }
+        if let Some(sites) = &mut change.sites {
+            sites.sort_unstable();
+            sites.dedup();
+        }
         let (mut tx, before) = self.lock_membership(admin, org, user_id, &entry).await?;
         let (role, is_disabled) = (change.role.unwrap_or(before.role), change.disabled.unwrap_or(before.disabled));
         queries::update_membership(&mut tx, user_id, org, role, is_disabled).await?;
         if let Some(site_ids) = &change.sites {
             sites::assign(&mut tx, user_id, org, site_ids).await?;
         }
+        let has_lost_a_site =
+            change.sites.as_ref().is_some_and(|kept| before.sites.iter().any(|site| kept.binary_search(site).is_err()));
         let sites = change.sites.unwrap_or_else(|| before.sites.clone());
         let account = users::lock(&mut tx, user_id).await?;
         if account.check_standing() == Err(Refusal::MembershipDisabled) {
             end_access(&mut tx, &[user_id.to_owned()]).await?;
         }
-        if (role, is_disabled) != (before.role, before.disabled)
-            || before.sites.iter().any(|site| !sites.contains(site))
-        {
+        if (role, is_disabled) != (before.role, before.disabled) || has_lost_a_site {
             revocations::narrow_user(&mut tx, user_id).await?;
         } else if sites != before.sites {
             revocations::forget(&mut tx, user_id);

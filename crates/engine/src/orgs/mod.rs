@@ -7,7 +7,7 @@ mod members;
 pub(crate) mod queries;
 
 use crate::db::Writer;
-use crate::{given, mail::Smtp, outbound::Reach, providers::ProviderConfig, services};
+use crate::{given, mail::Smtp, outbound::Reach, providers::ProviderConfig};
 use rules::{
     names::{self, SiteId},
     risk::{RiskMode, RiskPolicy},
@@ -198,9 +198,7 @@ pub(crate) async fn update(tx: &mut Writer, before: &Organization, after: &Organ
     }
     if is_suspended_now {
         revocations::narrow_agents(tx, slug, None).await?;
-        for service in services::queries::all_of(tx.read(), slug).await? {
-            revocations::narrow_service(tx, &service).await?;
-        }
+        revocations::narrow_services(tx, slug).await?;
     }
     let detail = serde_json::to_string(&Organization { branding: None, ..after.clone() })?;
     tx.audit(&entry.target(slug).org(slug).detail(detail)).await

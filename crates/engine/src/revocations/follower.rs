@@ -70,12 +70,6 @@ impl Follower {
         self.has_heard_within(TRUSTED_FOR, now)
     }
 
-    /// The cache reflects every revocation that was committed before this time. Ask before looking in it.
-    pub fn cache_is_true_at(&self, now: Timestamp) -> Timestamp {
-        let heard_at = Timestamp::from_millis(self.heard_at.load(Ordering::SeqCst));
-        if self.is_current(now) { heard_at.min(now) } else { now }
-    }
-
     /// Either way, since a clock can be set back.
     fn has_heard_within(&self, time: Duration, now: Timestamp) -> bool {
         u128::from(now.millis().abs_diff(self.heard_at.load(Ordering::SeqCst))) < time.as_millis()

@@ -8,7 +8,7 @@ use crate::{
     clock::{Timestamp, minutes},
     db::{Writer, sql, sql_among},
     enrolments, grants,
-    jobs::{BATCH, Job, Progress},
+    jobs::{BATCH, Job, Progress, SERVICES_IN_BATCH},
     oauth,
     services::{self, Service},
     sites::DEFAULT_ORG,
@@ -119,6 +119,19 @@ pub(crate) async fn narrow_next_agents(
     let (progress, now) = (Progress::after(found.len(), AGENTS_IN_BATCH), tx.latest());
     tx.revoke(found.into_iter().map(|agent| agent.narrowed(now, agents::ACCESS_TOKEN_LIFETIME)));
     Ok(progress)
+}
+
+pub(crate) async fn narrow_services(tx: &mut Writer, org: &str) -> Result<()> {
+    Job::NarrowServices { org: org.to_owned(), after: String::new() }.start(tx).await
+}
+
+pub(crate) async fn narrow_next_services(tx: &mut Writer, org: &str, after: &mut String) -> Result<Progress> {
+    let found = services::queries::next_of(tx.read(), org, after, SERVICES_IN_BATCH).await?;
+    for service in &found {
+        narrow_service(tx, service).await?;
+        after.clone_from(&service.slug);
+    }
+    Ok(Progress::after(found.len(), SERVICES_IN_BATCH))
 }
 
 /// Notes that who may use a service, or what its tokens say, has changed.

@@ -275,6 +275,9 @@ pub(crate) async fn forget_site(tx: &mut Writer, site: &Site) -> Result<()> {
     for mut service in queries::all_of(tx.read(), &site.org).await? {
         let settings = &mut service.settings;
         let was_chosen = settings.sites.contains(&site.id);
+        if !was_chosen && !settings.agent_sites.contains(&site.id) {
+            continue;
+        }
         settings.sites.retain(|id| *id != site.id);
         settings.agent_sites.retain(|id| *id != site.id);
         if was_chosen && settings.sites.is_empty() && !settings.roles.contains(&Role::Admin) {

@@ -78,6 +78,12 @@ pub(crate) async fn all_of(db: Reader<'_>, org: &str) -> Result<Vec<Service>> {
     services(select_services!("WHERE s.org = $1").bind(org), db).await
 }
 
+/// In the order of their slugs.
+pub(crate) async fn next_of(db: Reader<'_>, org: &str, after: &str, most: usize) -> Result<Vec<Service>> {
+    let select = select_services!("WHERE s.org = $1 AND s.slug > $2 ORDER BY s.slug LIMIT $3");
+    services(select.bind(org).bind(after).bind(most as i64), db).await
+}
+
 pub(super) async fn of_member(db: Reader<'_>, user_id: &str, most: i64) -> Result<Vec<Service>> {
     let select = select_services!(
         "WHERE s.org IN (SELECT org FROM live_memberships WHERE user_id = $1) ORDER BY s.search_key LIMIT $2"

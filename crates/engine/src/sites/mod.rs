@@ -20,6 +20,7 @@ use crate::{
 
 /// The organization that always exists.
 pub const DEFAULT_ORG: &str = "default";
+const SITES_PER_STATEMENT: usize = 400;
 const LONGEST_TOKEN_LIFETIME: std::time::Duration = crate::clock::days(36_500);
 
 #[derive(Debug, Clone, PartialEq, Serialize, sqlx::FromRow, utoipa::ToSchema)]
@@ -180,15 +181,18 @@ pub(crate) async fn delete(tx: &mut Writer, site: &Site, entry: Entry) -> Result
 pub(crate) async fn assign(tx: &mut Writer, user_id: &str, org: &str, site_ids: &[String]) -> Result<()> {
     check_all_of(tx, org, site_ids).await?;
     queries::unassign_all(tx, user_id, org).await?;
-    for site_id in site_ids {
-        queries::assign(tx, user_id, org, site_id).await?;
+    for site_ids in site_ids.chunks(SITES_PER_STATEMENT) {
+        queries::assign(tx, user_id, site_ids).await?;
     }
     Ok(())
 }
 
 pub(crate) async fn check_all_of(tx: &mut Writer, org: &str, site_ids: &[String]) -> Result<()> {
-    for site_id in site_ids {
-        queries::by_id(tx.read(), site_id).await?.filter(|site| site.org == org).ok_or(Refusal::NoSuchSite)?;
+    for site_ids in site_ids.chunks(SITES_PER_STATEMENT) {
+        let distinct = site_ids.iter().collect::<std::collections::HashSet<_>>().len();
+        if queries::count_of_org(tx.read(), org, site_ids).await? < distinct as u64 {
+            return Err(Refusal::NoSuchSite.into());
+        }
     }
     Ok(())
 }

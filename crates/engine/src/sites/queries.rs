@@ -1,7 +1,7 @@
 use super::Site;
 use crate::{
     Result,
-    db::{Reader, Writer, sql},
+    db::{Reader, Writer, sql, sql_among},
     paging::ListQuery,
 };
 
@@ -74,14 +74,14 @@ pub(super) async fn delete(tx: &mut Writer, id: &str) -> Result<()> {
     sql("DELETE FROM sites WHERE id = $1").bind(id).execute(tx).await.map(drop)
 }
 
-pub(super) async fn assign(tx: &mut Writer, user_id: &str, org: &str, site_id: &str) -> Result<()> {
-    sql("INSERT INTO membership_sites (user_id, org, site_id) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING")
-        .bind(user_id)
-        .bind(org)
-        .bind(site_id)
-        .execute(tx)
-        .await
-        .map(drop)
+pub(super) async fn count_of_org(db: Reader<'_>, org: &str, ids: &[String]) -> Result<u64> {
+    sql_among("SELECT COUNT(*) FROM sites WHERE id IN ($ids) AND org = $then", ids).bind(org).count(db).await
+}
+
+pub(super) async fn assign(tx: &mut Writer, user_id: &str, ids: &[String]) -> Result<()> {
+    let insert = "INSERT INTO membership_sites (user_id, org, site_id)
+        SELECT $then, org, id FROM sites WHERE id IN ($ids) ON CONFLICT DO NOTHING";
+    sql_among(insert, ids).bind(user_id).execute(tx).await.map(drop)
 }
 
 pub(super) async fn unassign_all(tx: &mut Writer, user_id: &str, org: &str) -> Result<()> {
