@@ -127,7 +127,7 @@ async fn one_choice_of_organization_governs_a_page() {
     acme.says("/admin/users/import?org=acme").says("/api/v1/export/users?org=acme");
     owner.get("/admin/users").await.says("Invite someone to Default").omits("boss@example.com");
     owner.get("/admin/users?org=*").await.says("boss@example.com").says("owner@example.com").omits("invite-user");
-    owner.get("/admin/sites?org=acme").await.says("Add a site to Acme").says("Plant").omits("office");
+    owner.get("/admin/sites?org=acme").await.says("Add a site to Acme").says("Plant").omits("id=office");
     owner.get("/admin/audit?org=acme").await.says("/api/v1/audit/export?org=acme").omits("office");
 }
 

@@ -92,12 +92,13 @@ async fn a_deleted_user_stays_named_only_on_what_they_did_to_others() {
         let of_action = log.as_array().unwrap().iter().filter(|entry| entry["action"] == action);
         of_action.map(|entry| entry["actor_name"].clone()).collect::<Value>()
     };
-    assert_eq!(names("revoke_agents"), json!(["gone@example.com"]));
+    // One for the machine, and one that sums them up.
+    assert_eq!(names("revoke_agents"), json!(["gone@example.com", "gone@example.com"]));
     assert_eq!(names("approve_pairing"), json!(["gone"]));
     assert_eq!(names("change_profile"), json!([null, "gone@example.com"]));
     assert_eq!(names("sign_in"), json!([null]));
     assert!(log.each("actor_deleted").iter().all(|is_deleted| *is_deleted == true));
-    assert_eq!(entries(&owner, "q=gone@").await.each("action"), ["change_profile", "revoke_agents"]);
+    assert_eq!(entries(&owner, "q=gone@").await.each("action"), ["change_profile", "revoke_agents", "revoke_agents"]);
     owner.get("/admin/audit").await.says("gone@example.com (deleted)");
 }
 
