@@ -19,7 +19,9 @@ pub async fn receive(visit: Visit, Upload { mut fields, file, is_too_large, .. }
         ["org", "encoding", "firebase_hash_config"].map(|name| fields.remove(name));
     let org = org.or_else(|| visit.query("org"));
     let page = of_org(PAGE, org.as_deref().unwrap_or_default());
-    visit.engine.upload_users(&owner, &file, ImportOptions { org, encoding, firebase_hash_config }).await?;
+    let unverified_by_default = fields.contains_key("unverified_by_default");
+    let options = ImportOptions { org, encoding, firebase_hash_config, unverified_by_default };
+    visit.engine.upload_users(&owner, &file, options).await?;
     Ok(Next::to(page))
 }
 

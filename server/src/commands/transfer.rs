@@ -31,6 +31,9 @@ pub enum Import {
         /// Take every email as verified, whatever the file says
         #[arg(long)]
         trust_emails: bool,
+        /// Take an email as unverified unless the file says that it is verified
+        #[arg(long, conflicts_with = "trust_emails")]
+        unverified_by_default: bool,
         /// The organization that the users join [default: default]
         #[arg(long, value_name = "SLUG")]
         org: Option<String>,
@@ -60,14 +63,24 @@ pub enum Export {
 }
 
 pub async fn import(command: Import, options: &Options) -> Result<(), Failed> {
-    let Import::Users { file, dry_run, skip_invalid, trust_emails, org, encoding, firebase_hash_config, json } =
-        command;
+    let Import::Users {
+        file,
+        dry_run,
+        skip_invalid,
+        trust_emails,
+        unverified_by_default,
+        org,
+        encoding,
+        firebase_hash_config,
+        json,
+    } = command;
     let unreadable = |path: &Path, why| Failed(format!("cannot read {}: {why}", path.display()));
     let firebase_hash_config =
         firebase_hash_config.map(|path| read_text(&path).map_err(|why| unreadable(&path, why))).transpose()?;
     let bytes = read(&file).map_err(|why| unreadable(&file, why))?;
     with_engine(options, async |engine| {
-        let mut plan = engine.plan_import(&bytes, &ImportOptions { org, encoding, firebase_hash_config }).await?;
+        let reading = ImportOptions { org, encoding, firebase_hash_config, unverified_by_default };
+        let mut plan = engine.plan_import(&bytes, &reading).await?;
         drop(bytes);
         if trust_emails {
             plan.trust_emails();

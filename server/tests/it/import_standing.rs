@@ -49,6 +49,10 @@ async fn a_vendors_user_is_unverified_unless_the_file_says_otherwise() {
         let plan = plan(&app, json!([silent, sign])).await;
         assert_eq!((plan.format, verified(&plan), plan.unverified()), (format, vec![false, true], 1));
     }
+    let plainest = json!([{ "email": "ana@example.com", "name": "Ana", "username": "ana", "password_hash": BCRYPT }]);
+    assert_eq!(verified(&plan(&app, plainest).await), [false]);
+    let by_phone = "email,role,confirmed_at\nana@example.com,authenticated,2025-03-01";
+    assert_eq!(verified(&plan(&app, by_phone).await), [false]);
     let by_time = plan(&app, "email,confirmed_at\nana@example.com,\nbo@example.com,2025-03-01").await;
     assert_eq!(verified(&by_time), [false, true]);
     let plain = plan(&app, json!([{ "email": "ana@example.com", "user_id": 1, "role": "admin" }])).await;
@@ -86,6 +90,8 @@ async fn the_command_counts_unverified_emails_and_a_flag_trusts_them() {
     let preview = install.run("import users - --dry-run --skip-invalid --json", file);
     assert!(preview.stderr.contains("email is unverified: 1"), "{}", preview.stderr);
     assert_eq!(preview.stdout.parse::<Value>().unwrap()["unverified"], 1);
+    let silent = install.run("import users - --dry-run --unverified-by-default", "email\nana@example.com");
+    assert!(silent.stderr.contains("email is unverified: 1"), "{}", silent.stderr);
     install.run("import users - --trust-emails --skip-invalid", file).succeeds();
     let export = install.run("export users --json", "").succeeds().parse::<Value>().unwrap();
     assert_eq!(export.each("email_verified"), [true, true]);
@@ -98,7 +104,8 @@ async fn the_page_names_its_organization_counts_unverified_emails_and_offers_to_
     let (owner, of_acme) = (app.browser("owner").await, format!("{PAGE}?org=acme"));
     owner.get(&format!("{PAGE}?org=nowhere")).await.refused(404, "no_such_organization");
     owner.get(&of_acme).await.says("/admin/users?org=acme");
-    owner.upload(&of_acme, &[], "text/csv", b"email,verified,site\nana@example.com,no,Plant").await.goes_to(&of_acme);
+    let options = [("unverified_by_default", "true")];
+    owner.upload(&of_acme, &options, "text/csv", b"email,site\nana@example.com,Plant").await.goes_to(&of_acme);
     owner.get(&of_acme).await.says("to go into Acme").says("Take the 1 unverified email as verified");
     let id = waiting_id(&owner).await;
     owner.submit(PAGE, "import-users", &[("id", &id), ("trust_emails", "true")]).await.goes_to(PAGE);

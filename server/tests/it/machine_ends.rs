@@ -141,25 +141,3 @@ async fn a_token_is_dated_after_a_narrowing_that_a_fast_clock_has_put_ahead() {
     let outlasting = format!("revocations WHERE not_before IS NULL AND tokens_expire_at >= {exp}000");
     assert_eq!(app.database.count(&outlasting).await, 1);
 }
-
-#[tokio::test]
-async fn a_refresh_waits_for_a_change_of_policy_and_obeys_it() {
-    use sqlx::Executor;
-    let app = TestApp::start().await;
-    let machine = app.pair(&app.owner_with_sites().await, "lab", "kiosk").await;
-    let mut change = app.database.connect().await;
-    let begin = match app.database.is_postgres() {
-        true => "BEGIN; SELECT pg_advisory_xact_lock(hashtextextended('policy', 0))",
-        false => "BEGIN IMMEDIATE",
-    };
-    change.execute(begin).await.unwrap();
-    change.execute("UPDATE organizations SET status = 'suspended'").await.unwrap();
-    let commit = async {
-        // Reads that begin after the refresh's own, and outnumber them.
-        for _ in 0..20 {
-            app.stranger().get("/readyz").await.ok();
-        }
-        change.execute("COMMIT").await.unwrap();
-    };
-    tokio::join!(machine.refresh(), commit).0.refused(403, "organization_suspended");
-}

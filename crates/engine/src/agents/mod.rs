@@ -169,14 +169,12 @@ impl Engine {
 
     /// It ends no later than the refresh token, since a service that verifies offline would not know.
     fn agent_access(&self, agent: &Agent, issued_at: Timestamp, instance_id: String) -> Result<AgentAccess> {
-        let now = issued_at.min(self.now());
-        // A narrowing that a fast clock has put ahead of now would otherwise cover it.
-        let issued_at = agent.not_before.map_or(now, |at| at.max(now));
         let lifetime =
             agent.expires_at.map_or(ACCESS_TOKEN_LIFETIME, |at| at.since(issued_at).min(ACCESS_TOKEN_LIFETIME));
         Ok(AgentAccess {
             access_token: self.agent_token(agent, issued_at, lifetime)?,
-            expires_in: (issued_at + lifetime).since(now).as_secs(),
+            // Longer for a token that is dated ahead, so that `exp` less this is always the time here.
+            expires_in: (lifetime + issued_at.since(self.now())).as_secs(),
             instance_id: Some(instance_id),
         })
     }

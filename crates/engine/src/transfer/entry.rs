@@ -18,6 +18,8 @@ pub(super) enum Field {
     Enabled,
     /// A time that is empty until the email is verified.
     VerifiedAt,
+    /// The same, under a name that does not say what was confirmed.
+    ConfirmedAt,
     DeletedAt,
     BannedUntil,
     Anonymous,
@@ -26,7 +28,7 @@ pub(super) enum Field {
 }
 
 /// In lower case, without spaces or punctuation. Of two columns for one field, the earlier spelling here wins.
-const SPELLINGS: [(Field, &str); 17] = [
+const SPELLINGS: [(Field, &str); 18] = [
     (
         Field::Email,
         "email emailaddress mail primaryemail useremail workemail mailaddress emailid emails courriel correo",
@@ -42,7 +44,8 @@ const SPELLINGS: [(Field, &str); 17] = [
     (Field::Verified, "emailverified verified isverified emailconfirmed"),
     (Field::Disabled, "disabled isdisabled blocked suspended"),
     (Field::Enabled, "enabled isenabled active isactive"),
-    (Field::VerifiedAt, "emailconfirmedat emailverifiedat confirmedat verifiedat"),
+    (Field::VerifiedAt, "emailconfirmedat emailverifiedat"),
+    (Field::ConfirmedAt, "confirmedat verifiedat"),
     (Field::DeletedAt, "deletedat"),
     (Field::BannedUntil, "banneduntil"),
     (Field::Anonymous, "isanonymous"),
@@ -73,7 +76,7 @@ impl Entry {
         let is_blank = ["", "NULL", "null", "\\N", "N/A", "#N/A"].contains(&value);
         let is_no_time = is_blank || value.starts_with("0000-") || ["0", "false"].contains(&value);
         let value = match field {
-            Field::VerifiedAt => Some(if is_no_time { "false" } else { "true" }),
+            Field::VerifiedAt | Field::ConfirmedAt => Some(if is_no_time { "false" } else { "true" }),
             Field::DeletedAt | Field::BannedUntil => (!is_no_time).then_some(value),
             _ => (!is_blank).then_some(value),
         };
@@ -86,12 +89,12 @@ impl Entry {
 
     /// For a system that leaves out what is false.
     pub fn unverified_unless_said(&mut self) {
-        self.fields.entry(Field::VerifiedAt).or_insert_with(|| "false".to_owned());
+        self.fields.entry(Field::ConfirmedAt).or_insert_with(|| "false".to_owned());
     }
 
     /// `None` if the file does not say.
     pub fn is_verified(&self) -> Result<Option<bool>, String> {
-        let by_time = self.get(Field::VerifiedAt).map(|is_set| is_set == "true");
+        let by_time = self.get(Field::VerifiedAt).or(self.get(Field::ConfirmedAt)).map(|is_set| is_set == "true");
         Ok(self.flag(Field::Verified, "`email_verified`")?.or(by_time))
     }
 

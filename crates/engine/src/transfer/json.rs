@@ -13,6 +13,8 @@ use super::{
 };
 use crate::Refusal;
 
+pub(super) const FORMAT: &str = "JSON";
+
 /// Users stay text until each is read, since a tree of the whole file would take ten times its size.
 #[derive(Deserialize)]
 struct Export<'a> {
@@ -34,12 +36,8 @@ pub(super) fn read(text: &str, firebase: &Firebase, sink: &mut Sink<'_>) -> Resu
             }
         }
     }
-    // A user with nothing but an email shows no sign of where the rest of the file is from.
-    let of_file = users.iter().find_map(|raw| {
-        let keys: HashMap<String, IgnoredAny> = serde_json::from_str(raw.get()).ok()?;
-        Vendor::of(&keys.keys().map(String::as_str).collect::<Vec<_>>())
-    });
-    let (mut format, mut service_accounts, mut with_other_credentials, mut taken_as_verified) = ("JSON", 0, 0, 0);
+    let of_file = vendor_of(&users, text.trim_start().starts_with('['));
+    let (mut format, mut service_accounts, mut with_other_credentials) = (FORMAT, 0, 0);
     let (mut line, mut counted_to) = (1, 0);
     for raw in users {
         let start = raw.get().as_ptr().addr() - text.as_ptr().addr();
@@ -65,7 +63,6 @@ pub(super) fn read(text: &str, firebase: &Firebase, sink: &mut Sink<'_>) -> Resu
                 }
                 None => (format, Ok(())),
             };
-            taken_as_verified += usize::from(fields.get(Field::Email).is_some() && fields.is_verified() == Ok(None));
             entry = completed.and(entry);
         }
         sink(line, entry);
@@ -73,11 +70,26 @@ pub(super) fn read(text: &str, firebase: &Firebase, sink: &mut Sink<'_>) -> Resu
     let counts = [
         ("Service accounts are left out", service_accounts),
         ("Users who lose a passkey or another credential that cannot be imported", with_other_credentials),
-        ("Addresses that are taken as verified, since the file does not say", taken_as_verified),
     ];
     let notes = counts.into_iter().filter(|(_, count)| *count > 0).map(|(what, count)| format!("{what}: {count}."));
     let of_supabase = (format == supabase::FORMAT).then(|| supabase::NOTE.to_owned());
     Ok(Reading { format, notes: notes.chain(of_supabase).collect() })
+}
+
+/// Of the whole file, since a user with nothing but an email shows no sign of it.
+fn vendor_of(users: &[&RawValue], is_array: bool) -> Option<Vendor> {
+    let (mut fits_auth0, mut has_bcrypt) = (is_array, false);
+    for raw in users {
+        let fields: HashMap<String, &RawValue> = serde_json::from_str(raw.get()).unwrap_or_default();
+        let keys: Vec<&str> = fields.keys().map(String::as_str).collect();
+        if let Some(vendor) = Vendor::of(&keys) {
+            return Some(vendor);
+        }
+        fits_auth0 &= vendors::fits_auth0(&keys);
+        has_bcrypt |= fields.get("password_hash").is_some_and(|hash| hash.get().starts_with("\"$2"));
+    }
+    // The plainest file of Auth0's bulk format has no key of its own.
+    (fits_auth0 && has_bcrypt).then_some(Vendor::Auth0)
 }
 
 fn names_a_user(item: &RawValue) -> bool {

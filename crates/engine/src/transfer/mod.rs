@@ -31,6 +31,9 @@ pub struct ImportOptions {
     pub encoding: Option<String>,
     /// The project's password hash parameters, as Firebase's console shows them.
     pub firebase_hash_config: Option<String>,
+    /// An email is unverified unless the file says otherwise, as it always is in a vendor's export.
+    #[serde(default)]
+    pub unverified_by_default: bool,
 }
 
 /// Gets each entry with its line, or what is wrong with that line.

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::{
     Destination, ImportOptions,
     entry::{Entry, Field},
-    queries,
+    json, queries,
 };
 use crate::{
     Engine, Error, Refusal, Result, orgs, passwords::imported, second_factor::totp::TotpSecret, sites::DEFAULT_ORG,
@@ -134,13 +134,17 @@ impl Plan {
     /// Checks a file by itself, as if nobody had an account yet.
     pub fn of(text: &str, options: &ImportOptions, destination: Destination) -> Result<Self> {
         let (mut new, mut problems, mut first_lines) = (Vec::new(), Vec::new(), HashMap::new());
-        let mut counts = BTreeMap::<&str, u64>::new();
-        let mut reading = super::read(text, options, &mut |line, entry| {
-            if let Ok(entry) = &entry {
+        let (mut counts, mut taken_as_verified) = (BTreeMap::<&str, u64>::new(), 0);
+        let mut reading = super::read(text, options, &mut |line, mut entry| {
+            if let Ok(entry) = &mut entry {
                 if let Some(why) = entry.why_left_out() {
                     *counts.entry(why).or_default() += 1;
                     return;
                 }
+                if options.unverified_by_default {
+                    entry.unverified_unless_said();
+                }
+                taken_as_verified += u64::from(entry.get(Field::Email).is_some() && entry.is_verified() == Ok(None));
                 let ban = entry
                     .is_banned(&destination.today)
                     .then_some("Banned users, who stay disabled until someone enables them");
@@ -163,6 +167,10 @@ impl Plan {
         })?;
         if new.is_empty() && problems.is_empty() {
             return Err(Refusal::malformed("The file has no users.").into());
+        }
+        // It may be a vendor's that could not be told as one.
+        if reading.format == json::FORMAT && taken_as_verified > 0 {
+            counts.insert("Addresses that are taken as verified, since the file does not say", taken_as_verified);
         }
         reading.notes.extend(counts.into_iter().map(|(what, count)| format!("{what}: {count}.")));
         let Destination { org, org_name, .. } = destination;

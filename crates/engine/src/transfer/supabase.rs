@@ -16,6 +16,8 @@ pub(super) fn recognises<'a>(mut names: impl Iterator<Item = &'a str>, entry: &E
 pub(super) fn complete(entry: &mut Entry) {
     // It is a role of the database, and says nothing of what someone may do here.
     entry.clear(Field::Role);
+    // A phone number sets this one too.
+    entry.clear(Field::ConfirmedAt);
     entry.unverified_unless_said();
     let metadata: Value = serde_json::from_str(entry.get(Field::Metadata).unwrap_or_default()).unwrap_or_default();
     let keys = [

@@ -26,16 +26,19 @@ impl Vendor {
     /// By the keys of one user.
     pub fn of(keys: &[&str]) -> Option<Self> {
         let has_any = |names: &str| names.split(' ').any(|name| keys.contains(&name));
-        let fits_auth0 = || keys.iter().all(|key| AUTH0_KEYS.split(' ').any(|allowed| allowed == *key));
         Some(match () {
             () if has_any("localId") => Self::Firebase,
             () if has_any("credentials requiredActions createdTimestamp realmRoles") => Self::Keycloak,
             () if has_any("_id custom_password_hash mfa_factors app_metadata user_metadata") => Self::Auth0,
             // Any file could have these, but not with nothing else than Auth0's.
-            () if has_any("user_id given_name family_name nickname picture blocked") && fits_auth0() => Self::Auth0,
+            () if has_any("user_id given_name family_name nickname picture blocked") && fits_auth0(keys) => Self::Auth0,
             () => return None,
         })
     }
+}
+
+pub(super) fn fits_auth0(keys: &[&str]) -> bool {
+    keys.iter().all(|key| AUTH0_KEYS.split(' ').any(|allowed| allowed == *key))
 }
 
 fn text(value: &Value) -> &str {
