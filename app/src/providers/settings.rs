@@ -135,7 +135,7 @@ fn provider_view((org, provider): (Option<String>, Option<ProviderSummary>)) -> 
     let may_trust = org.is_none() && provider.as_ref().is_none_or(|provider| provider.kind == ProviderKind::Oidc);
     let issuer_hint = match is_new {
         true => "Required of an OpenID provider.",
-        false => "With another issuer, the accounts that are linked now can no longer sign in.",
+        false => "With another issuer, the accounts that are linked now are signed out, and can no longer sign in.",
     };
     let (back, id) = (list_page(org.as_deref()), format!("{}/{name}", org.as_deref().unwrap_or_default()));
     let title = if is_new { "Add a provider".to_owned() } else { label.clone() };

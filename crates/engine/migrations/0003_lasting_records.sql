@@ -73,7 +73,12 @@ CREATE INDEX mail_queue_by_turn ON mail_queue (attempts, due_at, id);
 
 -- The provider that let it in, or that let in the session which approved it.
 ALTER TABLE sessions ADD COLUMN provider_id TEXT;
-CREATE INDEX sessions_by_provider ON sessions (provider_id) WHERE provider_id IS NOT NULL;
+-- Moving a provider's generation on ends its sessions at once, before their rows are deleted.
+ALTER TABLE sessions ADD COLUMN provider_generation BIGINT NOT NULL DEFAULT 0;
+ALTER TABLE providers ADD COLUMN generation BIGINT NOT NULL DEFAULT 0;
+-- Set while its sessions and links are being deleted.
+ALTER TABLE providers ADD COLUMN is_deleted BIGINT NOT NULL DEFAULT 0;
+CREATE INDEX sessions_by_provider ON sessions (provider_id, provider_generation) WHERE provider_id IS NOT NULL;
 
 -- What its provider was set up with when it last worked, if that has been changed since.
 ALTER TABLE linked_accounts ADD COLUMN former_issuer TEXT;

@@ -11,7 +11,7 @@ use crate::{
     Engine, Result,
     authority::Authority,
     db::{Writer, sql},
-    new_id, orgs, revocations, services,
+    new_id, orgs, providers, revocations, services,
 };
 
 /// How many users or grants one transaction deals with.
@@ -33,6 +33,7 @@ pub(crate) enum Job {
     NarrowGrants { client_id: String, after: String },
     DeleteService { client_id: String },
     DeleteOrganization(orgs::Deletion),
+    ClearProvider { provider_id: String },
 }
 
 #[derive(PartialEq, Eq)]
@@ -76,6 +77,7 @@ impl Job {
             Self::NarrowServices { org, after } => Box::pin(revocations::narrow_next_services(tx, org, after)).await?,
             Self::NarrowGrants { client_id, after } => revocations::narrow_next_grants(tx, client_id, after).await?,
             Self::DeleteService { client_id } => services::delete_next_rows(tx, client_id).await?,
+            Self::ClearProvider { provider_id } => providers::delete_next_rows(tx, provider_id).await?,
             Self::DeleteOrganization(deletion) => Box::pin(deletion.delete_next_rows(tx)).await?,
         };
         if progress == Progress::MoreLeft {

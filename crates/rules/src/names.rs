@@ -42,6 +42,14 @@ fn is_hidden(c: char) -> bool {
             '\u{200B}' | '\u{2028}'..='\u{202E}' | '\u{2060}'..='\u{2069}' | '\u{FEFF}')
 }
 
+/// What a domain's ASCII form leaves out, or reads as a dot.
+fn disguises_a_domain(c: char) -> bool {
+    matches!(c,
+        '\u{AD}' | '\u{34F}' | '\u{115F}' | '\u{1160}' | '\u{17B4}' | '\u{17B5}' | '\u{180B}'..='\u{180F}'
+        | '\u{206A}'..='\u{206F}' | '\u{3002}' | '\u{FE00}'..='\u{FE0F}' | '\u{1BCA0}'..='\u{1BCA3}'
+        | '\u{1D173}'..='\u{1D17A}' | '\u{E0100}'..='\u{E01EF}')
+}
+
 /// The spelling under which two names count as the same.
 pub fn fold(name: &str) -> String {
     name.trim().nfkc().collect::<String>().to_lowercase()
@@ -60,7 +68,8 @@ impl Email {
                 && part.chars().all(|c| !c.is_whitespace() && (!c.is_ascii_punctuation() || punctuation.contains(c)))
         };
         let well_formed = local.split('.').all(|part| is_atom(part, "!#$%&'*+-/=?^_`{|}~"))
-            && domain.split('.').all(|part| is_atom(part, "-"));
+            && domain.split('.').all(|part| is_atom(part, "-"))
+            && !domain.chars().any(disguises_a_domain);
         if well_formed { Ok(Self(address)) } else { Err(Invalid::Email) }
     }
 

@@ -98,3 +98,26 @@ fn a_mail_servers_oauth_needs_a_client_and_a_safe_token_endpoint() {
         assert!(parse(query).is_err_and(|why| !why.contains("hunter2")), "{query}");
     }
 }
+
+#[tokio::test]
+async fn a_mailbox_has_one_limit_however_its_domain_is_spelled() {
+    let app = TestApp::open_to_all().await;
+    app.add_user("owner", Role::Owner, &[]).await;
+    for email in ["post@gärten.example", "post@xn--grten-gra.example"].repeat(4) {
+        app.stranger().register(email, PASSWORD).await;
+    }
+    assert_eq!(app.mails().await.len(), 5);
+}
+
+#[tokio::test]
+async fn an_ascii_domain_in_disguise_is_refused_and_one_that_is_stored_signs_in_but_gets_no_mail() {
+    let app = TestApp::open_to_all().await;
+    app.add_user("owner", Role::Owner, &[]).await;
+    for email in ["ana@exa\u{AD}mple.com", "ana@example。com"] {
+        app.stranger().register(email, PASSWORD).await.refused(400, "invalid_input");
+    }
+    app.database.execute("UPDATE users SET email = 'ana@example。com'").await;
+    Authenticator::added_by(&app.program("ana@example。com").await).await;
+    app.no_mail().await;
+    assert!(app.audit_trail().await.contains(&"bounce_mail".to_owned()));
+}

@@ -66,6 +66,51 @@ async fn removing_a_provider_ends_its_sessions_and_all_that_came_of_them() {
 }
 
 #[tokio::test]
+async fn a_provider_with_many_sessions_is_gone_at_once_and_its_rows_go_in_batches() {
+    let (app, upstream, owner) = with_provider(TestApp::start().await).await;
+    let ana = by_provider(&app, &upstream, START, "ana").await;
+    let numbers = "WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < 1200)";
+    let columns =
+        "user_id, stage, provider_id, created_at, authenticated_at, last_used_at, tokens_expire_at, expires_at";
+    let copies = format!(
+        "{numbers} INSERT INTO sessions (id, {columns})
+         SELECT 'copy-' || n, {columns} FROM numbers, sessions WHERE provider_id IS NOT NULL;
+         {numbers} INSERT INTO linked_accounts (id, user_id, provider_id, issuer, subject, created_at)
+         SELECT 'copy-' || n, user_id, provider_id, issuer, 'copy-' || n, 0 FROM numbers, linked_accounts;
+         INSERT INTO jobs (id, job) VALUES ('', 'a job that fails, so that the request leaves the rest')"
+    );
+    app.database.execute(&copies).await;
+
+    owner.delete(CORP).await.status(204);
+    let left = app.database.texts("SELECT id FROM sessions WHERE provider_id IS NOT NULL").await;
+    assert_eq!(left.len(), 701);
+    let ended = app.engine.session(&engine::access::Client::default(), &left[0]).await.map(drop).unwrap_err();
+    assert_eq!(ended.refusal(), Some(&engine::Refusal::SessionEnded));
+    ana.me().await.status(401);
+    app.stranger().get(START).await.refused(404, "no_such_provider");
+    assert_eq!(links(&app.browser("ana").await).await, json!([]));
+
+    owner.json("PUT", CORP, upstream.config(true)).await.ok();
+    app.engine.run_jobs().await.unwrap();
+    let tables = [("sessions WHERE provider_id IS NOT NULL", 0), ("linked_accounts", 0), ("providers", 1)];
+    for (table, rows) in tables {
+        assert_eq!(app.database.count(table).await, rows, "{table}");
+    }
+    assert_eq!(app.database.count("revocations WHERE sid LIKE 'copy-%'").await, 1200);
+}
+
+#[tokio::test]
+async fn whoever_gives_a_provider_another_issuer_stays_signed_in_until_it_is_removed() {
+    let (app, upstream, owner) = with_provider(TestApp::start().await).await;
+    upstream.link(&app.browser("owner").await, "corp", proven("owner")).await.found();
+    let browser = by_provider(&app, &upstream, START, "owner").await;
+    browser.json("PUT", CORP, Upstream::start().await.config(true)).await.ok();
+    browser.me().await.ok();
+    owner.delete(CORP).await.status(204);
+    browser.me().await.refused(401, "no_credential");
+}
+
+#[tokio::test]
 async fn an_organizations_provider_takes_its_sessions_with_it_however_it_goes() {
     let (app, upstream) = (TestApp::open_to_all().await, Upstream::start().await);
     let owner = app.user("owner", Role::Owner).await;
@@ -135,8 +180,11 @@ async fn a_providers_user_can_remove_their_only_passkey() {
 async fn a_link_is_no_way_in_while_its_provider_has_another_issuer() {
     let (app, upstream, owner) = with_provider(TestApp::open_to_all().await).await;
     let (newcomer, moved) = (by_provider(&app, &upstream, START, "new").await, Upstream::start().await);
-    Authenticator::added_by(&newcomer).await;
+    let passkey = Authenticator::added_by(&newcomer).await;
     owner.json("PUT", CORP, moved.config(true)).await.ok();
+    newcomer.me().await.refused(401, "no_credential");
+    let access_token = passkey.sign_in(&newcomer).await.ok()["access_token"].clone();
+    newcomer.post("/api/auth/session", json!({ "access_token": access_token })).await.ok();
     remove_passkey(&newcomer).await.refused(409, "last_sign_in_method");
     newcomer.get("/account").await.says("can no longer sign you in").says("/account/link?provider=corp");
 

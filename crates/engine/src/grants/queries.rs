@@ -31,7 +31,6 @@ pub(crate) struct Grant {
 pub(crate) enum Which<'a> {
     One(&'a str),
     OfSession { user_id: &'a str, session_id: &'a str },
-    OfProvider(&'a str),
     OfUser { user_id: &'a str, except_session: Option<&'a str> },
     OfUserAt { user_id: &'a str, client_id: &'a str },
     OfUsers(&'a [String]),
@@ -52,9 +51,6 @@ impl Which<'_> {
         let (condition, values) = match *self {
             Self::One(id) => among("id", &[id.to_owned()]),
             Self::OfSession { user_id, session_id } => pair("user_id = $1 AND session_id = $2", user_id, session_id),
-            Self::OfProvider(id) => {
-                ("session_id IN (SELECT id FROM sessions WHERE provider_id = $1)".to_owned(), vec![id.to_owned()])
-            }
             Self::OfUser { user_id, except_session } => {
                 pair("user_id = $1 AND session_id <> $2", user_id, except_session.unwrap_or_default())
             }

@@ -128,7 +128,7 @@ impl Engine {
 
     /// The mails that have been asked for to one address. Hashed, since the address may be nobody's.
     pub(crate) fn mails_to(&self, address: &str) -> Bucket {
-        Bucket::new(Limit::RecipientMails, &self.key.hash("recipient", address).to_hex())
+        Bucket::new(Limit::RecipientMails, &self.key.hash("recipient", crate::mail::mailbox_of(address)).to_hex())
     }
 
     /// Counts a request for a mail, or commits what `tx` has counted and refuses. Call it before changing anything.

@@ -20,6 +20,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use letters::{Letter, Notice};
 pub use own_server::Smtp;
 pub(crate) use own_server::own_server_for;
+pub(crate) use transport::mailbox_of;
 pub use transport::{Sender, Transport};
 
 use crate::{

@@ -112,11 +112,22 @@ pub(super) fn one_line(error: &dyn std::error::Error) -> String {
 
 /// With its domain in the form that every mail server takes.
 fn in_ascii(address: Address) -> Result<Address, AddressError> {
-    if address.domain().is_ascii() {
-        return Ok(address);
+    Address::new(address.user(), ascii_domain(address.domain()).ok_or(AddressError::InvalidDomain)?)
+}
+
+/// `None` for one that is an ASCII domain in disguise, as with a soft hyphen: its mail would reach another's address.
+fn ascii_domain(domain: &str) -> Option<String> {
+    if domain.is_ascii() {
+        return Some(domain.to_owned());
     }
-    let domain = url::Host::parse(address.domain()).map_err(|_| AddressError::InvalidDomain)?;
-    Address::new(address.user(), domain.to_string())
+    let ascii = url::Host::parse(domain).ok()?.to_string();
+    ascii.split('.').any(|label| label.starts_with("xn--")).then_some(ascii)
+}
+
+/// The same for every spelling of an address.
+pub(crate) fn mailbox_of(address: &str) -> String {
+    let ascii = address.rsplit_once('@').and_then(|(user, domain)| Some(format!("{user}@{}", ascii_domain(domain)?)));
+    ascii.unwrap_or_else(|| address.to_owned())
 }
 
 fn message(Sender(from): &Sender, id: &str, mail: &Mail) -> Result<Message, Box<dyn std::error::Error + Send + Sync>> {

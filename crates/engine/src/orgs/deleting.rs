@@ -50,6 +50,7 @@ impl Deletion {
         for service in services::queries::next_of(tx.read(), slug, "", SERVICES_IN_BATCH).await? {
             services::remove(tx, &service).await?;
         }
+        let has_providers = crate::providers::remove_all_of(tx, slug).await?;
         let sites = self.delete_next_sites(tx).await?;
         let sessions = queries::sessions_for(tx.read(), slug, BATCH).await?;
         sessions::end_among(tx, &sessions).await?;
@@ -57,7 +58,7 @@ impl Deletion {
         members::leave(tx, &user_ids, slug, self.was_suspended).await?;
         // Those with many grants have jobs of their own.
         let services = sql("SELECT COUNT(*) FROM services WHERE org = $1").bind(slug).count(tx.read()).await?;
-        if sites == Progress::MoreLeft || sessions.len().max(user_ids.len()) == BATCH || services > 0 {
+        if sites == Progress::MoreLeft || sessions.len().max(user_ids.len()) == BATCH || services > 0 || has_providers {
             return Ok(Progress::MoreLeft);
         }
         // A later organization with the same slug inherits nothing, not even a view of the audit log.

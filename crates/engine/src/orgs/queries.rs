@@ -216,7 +216,6 @@ pub(super) async fn disown_audit_entries(tx: &mut Writer, slug: &str, most: usiz
 }
 
 pub(super) async fn delete(tx: &mut Writer, slug: &str) -> Result<()> {
-    crate::providers::remove_all_of(tx, slug).await?;
     for text in
         ["UPDATE mail_queue SET mailed_by = NULL WHERE mailed_by = $1", "DELETE FROM organizations WHERE slug = $1"]
     {

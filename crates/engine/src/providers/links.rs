@@ -53,7 +53,7 @@ impl Engine {
         let select = sql("SELECT a.id, a.label, a.created_at, a.issuer, a.former_issuer, a.former_client_id,
                                  a.provider_id, p.name, p.org, p.sealed_config
                           FROM linked_accounts a JOIN providers p ON p.id = a.provider_id
-                          WHERE a.user_id = $1 ORDER BY a.id");
+                          WHERE a.user_id = $1 AND p.is_deleted = 0 ORDER BY a.id");
         let open = |row: LinkRow| {
             let settings: Settings = self.key.unseal(&place(&row.provider_id), &row.sealed_config)?;
             let serves = row.org.is_empty() || account.sole_org.as_ref() == Some(&row.org);

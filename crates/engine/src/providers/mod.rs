@@ -6,6 +6,7 @@ mod flow;
 mod github;
 mod links;
 mod oidc;
+mod removal;
 mod sessions;
 mod upstream;
 
@@ -14,6 +15,7 @@ pub use config::{Intent, Kind, ProviderConfig};
 pub use flow::{Arrived, Departure, WayBack};
 pub use links::LinkedAccount;
 pub(crate) use links::unlink_all;
+pub(crate) use removal::{delete_next_rows, remove_all_of};
 use rules::{names::SiteId, roles::Role};
 use serde::Serialize;
 pub(crate) use sessions::{inherit_provider, note_session};
@@ -37,7 +39,7 @@ macro_rules! select_providers {
     ($rest:literal) => {
         sql(concat!(
             "SELECT p.id, p.org, p.name, p.sealed_config, COALESCE(o.allow_private_addresses, 0)
-             FROM providers p LEFT JOIN organizations o ON o.slug = p.org WHERE ",
+             FROM providers p LEFT JOIN organizations o ON o.slug = p.org WHERE p.is_deleted = 0 AND ",
             $rest
         ))
     };
@@ -67,7 +69,7 @@ impl Provider {
 
     /// What a provider has said counts only if it has not been removed or changed while it was asked.
     async fn check_unchanged(&self, tx: &mut Writer) -> Result<()> {
-        let select = sql("SELECT sealed_config FROM providers WHERE id = $1").bind(&self.id);
+        let select = sql("SELECT sealed_config FROM providers WHERE id = $1 AND is_deleted = 0").bind(&self.id);
         let sealed: String = select.value(tx.read()).await?.ok_or(Refusal::NoSuchProvider)?;
         if version(&sealed) == self.version { Ok(()) } else { Err(Refusal::BadProviderState.into()) }
     }
@@ -97,20 +99,6 @@ fn version(sealed_config: &str) -> String {
     Hash::of(sealed_config).to_hex()
 }
 
-/// Its links go with it, and the sessions that it has let in.
-async fn remove(tx: &mut Writer, id: &str) -> Result<()> {
-    sessions::end_all(tx, id).await?;
-    sql("DELETE FROM providers WHERE id = $1").bind(id).execute(tx).await.map(drop)
-}
-
-/// Removes an organization's own. Call it in a change of policy.
-pub(crate) async fn remove_all_of(tx: &mut Writer, org: &str) -> Result<()> {
-    for id in sql("SELECT id FROM providers WHERE org = $1").bind(org).column::<String>(tx.read()).await? {
-        remove(tx, &id).await?;
-    }
-    Ok(())
-}
-
 impl Engine {
     /// Sets or removes one of the instance's own, and gives them all.
     pub async fn set_provider(
@@ -121,11 +109,13 @@ impl Engine {
     ) -> Result<Vec<ProviderSummary>> {
         let mut tx = self.change_policy(&owner.authority()).await?;
         self.store_provider(&mut tx, owner, None, name, config, Reach::Anywhere).await?;
-        tx.commit().await?;
+        self.commit_policy(tx).await?;
         self.offered_providers(None).await
     }
 
-    /// Call it in a change of policy. Removing one also unlinks every account from it, and ends its sessions.
+    /// Call it in a change of policy, and end that with [`Engine::commit_policy`].
+    ///
+    /// Removing one, or giving it another issuer, ends its sessions.
     pub(crate) async fn store_provider(
         &self,
         tx: &mut Writer,
@@ -150,7 +140,10 @@ impl Engine {
                 known.as_ref().map(|(id, sealed)| self.key.unseal(&place(id), sealed)).transpose()?;
             let (config, has_unseen_address) = config.applied_to(stored.as_ref())?;
             if known.is_none()
-                && sql("SELECT COUNT(*) FROM providers WHERE org = $1").bind(scope).count(tx.read()).await?
+                && sql("SELECT COUNT(*) FROM providers WHERE org = $1 AND is_deleted = 0")
+                    .bind(scope)
+                    .count(tx.read())
+                    .await?
                     >= MOST_PER_ORG
             {
                 return Err(Refusal::malformed("There can be at most 20 providers.").into());
@@ -159,17 +152,22 @@ impl Engine {
                 && (!has_unseen_address || stored.as_ref().is_some_and(|stored| stored.is_entered_by_owner));
             let settings = config.checked(name, &self.settings.public_url, reach, is_entered_by_owner)?;
             let id = known.map_or_else(new_id, |(id, _)| id);
-            if let Some(former) =
-                stored.filter(|stored| stored.issuer != settings.issuer || stored.client_id != settings.client_id)
-            {
-                links::note_former(tx, &id, &former).await?;
+            if let Some(former) = stored {
+                let has_moved = former.issuer != settings.issuer;
+                if settings.kind == Kind::Microsoft && (has_moved || former.client_id != settings.client_id) {
+                    links::note_former(tx, &id, &former).await?;
+                }
+                if has_moved {
+                    // Not the caller's own, or they could not undo a slip.
+                    sessions::end_all(tx, &id, Some(&by.id)).await?;
+                }
             }
             let save = sql("INSERT INTO providers (id, org, name, sealed_config) VALUES ($1, $2, $3, $4)
                             ON CONFLICT (id) DO UPDATE SET sealed_config = $4");
             save.bind(&id).bind(scope).bind(name).bind(&self.key.seal(&place(&id), &settings)?).execute(tx).await?;
             settings.issuer
         } else {
-            remove(tx, &known.ok_or(Refusal::NoSuchProvider)?.0).await?;
+            removal::remove(tx, &known.ok_or(Refusal::NoSuchProvider)?.0).await?;
             "removed".to_owned()
         };
         let entry = Action::ChangeProvider.by(by).target(name).detail(detail);

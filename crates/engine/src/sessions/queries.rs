@@ -36,7 +36,10 @@ macro_rules! select_live_sessions {
         concat!(
             "SELECT id, user_id, org, stage, first_proof, address, user_agent,
                     created_at, authenticated_at, last_used_at, expires_at, cookie_expires_at
-             FROM sessions WHERE expires_at > $2 AND last_used_at > $3 AND ",
+             FROM sessions WHERE expires_at > $2 AND last_used_at > $3
+               AND (provider_id IS NULL OR EXISTS (SELECT 1 FROM providers p
+                    WHERE p.id = sessions.provider_id AND p.generation = sessions.provider_generation))
+               AND ",
             $rest
         )
     };
