@@ -130,7 +130,9 @@ test("every way in, and a failure of each, ends at a deep link", async ({ page, 
   await expect(page.getByRole("status")).toHaveText("Passkey added.");
   await passkeyDevice.setRecognised(false);
   // Or autofill would sign in before the button is pressed.
-  await page.addInitScript(() => (PublicKeyCredential.isConditionalMediationAvailable = () => Promise.resolve(false)));
+  await page.addInitScript(() => {
+    if (isSecureContext) PublicKeyCredential.isConditionalMediationAvailable = () => Promise.resolve(false);
+  });
   await cross(page, "passkey", async () => {
     await press(page, "Sign in with a passkey");
     await expect(page.getByText("No passkey was used.")).toBeVisible();

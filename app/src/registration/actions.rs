@@ -29,8 +29,8 @@ pub async fn register(
 #[server(prefix = "/fn", endpoint = "verify-email")]
 pub async fn verify_email(token: String, password: Option<String>) -> Result<Next, Problem> {
     act(|visit| async move {
-        let (mark, password) = (visit.registration_mark(), password.as_deref());
-        let spend = visit.engine.verify_email(&visit.client, &token, mark.as_deref(), password);
+        let password = password.as_deref();
+        let spend = visit.engine.verify_email(&visit.client, &token, password);
         let next = sign_in_by_link(&visit, &token, password, spend, None).await?;
         visit.notify("Your email is verified. Welcome.").await?;
         Ok(next)

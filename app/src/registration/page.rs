@@ -52,7 +52,7 @@ fn register_view((org, return_url): (String, ReturnUrl)) -> impl IntoView {
 
 pub async fn verify_email(visit: Visit) -> Shown {
     let token = visit.open_link();
-    let (account, is_own) = visit.engine.pending_registration(&token, visit.registration_mark().as_deref()).await?;
+    let (account, is_own) = visit.engine.pending_registration(&visit.client, &token).await?;
     let org = visit.engine.organization_to_join(Purpose::VerifyEmail, &token).await?;
     Ok(Page::new("Verify your email", (account.sign_in_name().to_owned(), org, token, is_own), verify_view))
 }

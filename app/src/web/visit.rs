@@ -59,7 +59,12 @@ impl FromRequestParts<Web> for Visit {
         let link_mark = secret(LINK_COOKIE).filter(|mark| !mark.expose().is_empty());
         Ok(Self {
             engine: Arc::clone(&web.engine),
-            client: Client { device_token: secret(DEVICE_COOKIE), link_mark, ..client.clone() },
+            client: Client {
+                device_token: secret(DEVICE_COOKIE),
+                link_mark,
+                registration_mark: secret(REGISTRATION_COOKIE),
+                ..client.clone()
+            },
             form: super::Posted::default(),
             assets: web.assets,
             bearer: Self::bearer_token(&parts.headers).map(str::to_owned),
@@ -177,16 +182,7 @@ impl Visit {
     }
 
     pub fn keep_registration_mark(&self, mark: &Secret) {
-        self.set_cookie(
-            REGISTRATION_COOKIE,
-            mark,
-            "/auth/verify-email",
-            engine::links::Purpose::VerifyEmail.lifetime(),
-        );
-    }
-
-    pub(crate) fn registration_mark(&self) -> Option<String> {
-        self.cookie(REGISTRATION_COOKIE)
+        self.set_cookie(REGISTRATION_COOKIE, mark, "/", engine::registration::MARK_LIFETIME);
     }
 
     /// For the page of a one-time link. Gives its token, and marks the browser, so that a second tap is known as its own.

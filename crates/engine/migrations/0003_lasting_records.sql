@@ -44,21 +44,23 @@ ALTER TABLE services ADD COLUMN last_used_at BIGINT;
 
 -- Mailed links and ways to sign in
 
--- The organization that a registration joins once its address is proved.
+-- The organization that an address was last registered for ('' for none), and whether another was asked for before.
 ALTER TABLE users ADD COLUMN registered_for TEXT;
+ALTER TABLE users ADD COLUMN registration_disputed BIGINT NOT NULL DEFAULT 0;
 
 -- What outlasts a link: where it leads, and the browser that spent it, with the session that it began.
 CREATE TABLE link_trails (
     token_hash   TEXT PRIMARY KEY,
     user_id      TEXT NOT NULL REFERENCES users (id) ON DELETE CASCADE,
     return_url   TEXT,
-    mark_hash    TEXT,
+    tap_hash     TEXT,
     session_id   TEXT,
     stage        TEXT,
     repeat_until BIGINT,
     expires_at   BIGINT NOT NULL
 );
 CREATE INDEX link_trails_by_user ON link_trails (user_id);
+CREATE INDEX link_trails_by_expiry ON link_trails (expires_at);
 
 -- Machines
 

@@ -32,6 +32,8 @@ pub struct Client {
     pub device_token: Option<Secret>,
     /// The cookie that a browser gets from the page of a one-time link.
     pub link_mark: Option<Secret>,
+    /// The cookie that a browser gets for registering.
+    pub registration_mark: Option<Secret>,
     pub proof: Option<std::sync::Arc<crate::proofs::SentProof>>,
 }
 

@@ -25,6 +25,25 @@ const TIME_TO_REPEAT: Duration = minutes(2);
 /// Well past the links that have one, so that the page of an expired link still leads on.
 const DESTINATION_LIFETIME: Duration = days(7);
 
+/// Anyone can ask for a user's links.
+const MOST_PER_USER: i64 = 10;
+
+/// One browser's sending of a link's form.
+pub(crate) struct Tap {
+    token: Hash,
+    /// Of the browser's mark, which is random and not stored, and of any password that the form sent.
+    hash: Hash,
+}
+
+impl Tap {
+    /// Gives `None` for a program, which has no mark.
+    pub fn of(client: &Client, token: &Hash, password: Option<&str>) -> Option<Self> {
+        let mark = client.link_mark.as_ref()?.expose();
+        let sent = password.map(|password| format!("\0{password}")).unwrap_or_default();
+        Some(Self { token: token.clone(), hash: Hash::of(format!("{mark}{sent}")) })
+    }
+}
+
 #[derive(sqlx::FromRow)]
 struct Use {
     user_id: String,
@@ -42,26 +61,28 @@ pub(crate) async fn note_destination(tx: &mut Writer, token: &Hash, user_id: &st
         .bind(then.as_str())
         .bind(tx.now + DESTINATION_LIFETIME)
         .execute(tx)
-        .await
-        .map(drop)
+        .await?;
+    let trim = sql("DELETE FROM link_trails WHERE user_id = $1 AND return_url IS NOT NULL AND token_hash <> $2
+         AND token_hash NOT IN (SELECT token_hash FROM link_trails WHERE user_id = $1 AND token_hash <> $2
+                                ORDER BY expires_at DESC LIMIT $3)");
+    trim.bind(user_id).bind(token).bind(MOST_PER_USER - 1).execute(tx).await.map(drop)
 }
 
 /// Notes which browser has spent a link, and the session that it began, if any. A repeat gains no time.
 pub(crate) async fn note_use(
     tx: &mut Writer,
-    token: &Hash,
+    tap: Option<Tap>,
     user_id: &str,
-    client: &Client,
     session: Option<(&str, Stage)>,
 ) -> Result<()> {
-    let Some(mark) = &client.link_mark else { return Ok(()) };
-    sql("INSERT INTO link_trails (token_hash, user_id, mark_hash, session_id, stage, repeat_until, expires_at)
+    let Some(tap) = tap else { return Ok(()) };
+    sql("INSERT INTO link_trails (token_hash, user_id, tap_hash, session_id, stage, repeat_until, expires_at)
          VALUES ($1, $2, $3, $4, $5, $6, $6)
-         ON CONFLICT (token_hash) DO UPDATE SET mark_hash = $3, session_id = $4, stage = $5,
+         ON CONFLICT (token_hash) DO UPDATE SET tap_hash = $3, session_id = $4, stage = $5,
              repeat_until = COALESCE(link_trails.repeat_until, $6)")
-    .bind(token)
+    .bind(&tap.token)
     .bind(user_id)
-    .bind(&mark.hash())
+    .bind(&tap.hash)
     .bind(session.map(|(id, _)| id))
     .bind(session.map(|(_, stage)| stage.as_str()))
     .bind(tx.now + TIME_TO_REPEAT)
@@ -87,10 +108,8 @@ impl Engine {
 
     /// Whether this browser has just spent the link. If the form has a `password`, it must have had the same.
     pub async fn has_just_used_link(&self, client: &Client, token: &str, password: Option<&str>) -> Result<bool> {
-        let Some(used) = self.recent_use(self.read(), client, &Hash::of(token.trim())).await? else { return Ok(false) };
-        let Some(password) = password else { return Ok(true) };
-        let stored = users::queries::by_id(self.read(), &used.user_id).await?.and_then(|account| account.password_hash);
-        Ok(self.hasher.verify(password.to_owned().into(), stored).await?.is_right)
+        let tap = Tap::of(client, &Hash::of(token.trim()), password);
+        Ok(self.recent_use(self.read(), tap.as_ref()).await?.is_some())
     }
 
     /// Signs this browser in again by a link that it has just spent, unless that sign-in has ended or moved on.
@@ -105,9 +124,8 @@ impl Engine {
         if !self.has_just_used_link(client, token, password).await? {
             return Ok(None);
         }
-        let (mut tx, hash) = (self.write().await?, Hash::of(token.trim()));
-        let Some(Use { user_id, session_id: Some(id), stage }) = self.recent_use(tx.read(), client, &hash).await?
-        else {
+        let (mut tx, tap) = (self.write().await?, Tap::of(client, &Hash::of(token.trim()), password));
+        let Some(Use { user_id, session_id: Some(id), stage }) = self.recent_use(tx.read(), tap.as_ref()).await? else {
             return Ok(None);
         };
         let (account, now) = (users::lock(&mut tx, &user_id).await?, tx.now);
@@ -117,15 +135,15 @@ impl Engine {
         let Some(proof) = proofs.into_iter().find(|proof| began_with.as_deref() == Some(proof.as_str())) else {
             return Ok(None);
         };
-        self.admit(tx, &account, Arrival { link: Some(&hash), ..Arrival::new(client, proof) }).await.map(Some)
+        self.admit(tx, &account, Arrival { tap, ..Arrival::new(client, proof) }).await.map(Some)
     }
 
-    async fn recent_use(&self, db: Reader<'_>, client: &Client, token: &Hash) -> Result<Option<Use>> {
-        let Some(mark) = &client.link_mark else { return Ok(None) };
+    async fn recent_use(&self, db: Reader<'_>, tap: Option<&Tap>) -> Result<Option<Use>> {
+        let Some(tap) = tap else { return Ok(None) };
         sql("SELECT user_id, session_id, stage FROM link_trails
-             WHERE token_hash = $1 AND mark_hash = $2 AND repeat_until > $3")
-        .bind(token)
-        .bind(&mark.hash())
+             WHERE token_hash = $1 AND tap_hash = $2 AND repeat_until > $3")
+        .bind(&tap.token)
+        .bind(&tap.hash)
         .bind(self.now())
         .optional(db)
         .await

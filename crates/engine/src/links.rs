@@ -8,7 +8,7 @@ use crate::{
     audit::Entry,
     clock::{Timestamp, days, hours, minutes},
     db::{Reader, Writer, sql},
-    link_trails,
+    link_trails::{self, Tap},
     mail::Letter,
     secrets::{Hash, Secret},
     users::{self, Account},
@@ -39,6 +39,11 @@ impl Purpose {
             Self::VerifyEmail | Self::ChangeEmail => hours(24),
             Self::Invitation | Self::MailedInvitation | Self::JoinOrganization => days(7),
         }
+    }
+
+    /// Mailed to an address that waits to be verified, its detail is the organization to join.
+    pub(crate) fn completes_registration(self) -> bool {
+        matches!(self, Self::VerifyEmail | Self::MagicLink | Self::ResetPassword)
     }
 
     fn page(self) -> &'static str {
@@ -142,7 +147,10 @@ impl Engine {
                 .execute(tx)
                 .await?;
         }
-        let org = crate::orgs::inviting(tx.read(), purpose, user_id, detail).await?;
+        let org = match purpose.completes_registration() {
+            true => crate::registration::name_to_join(tx.read(), detail).await?,
+            false => crate::orgs::inviting(tx.read(), purpose, user_id, detail).await?,
+        };
         let letter = Letter::Link { purpose, path: &purpose.path(&token), org: org.as_deref() };
         self.queue_mail_by(tx, mailed_by.as_deref(), to, &letter).await?;
         Ok(token.hash())
@@ -183,7 +191,7 @@ impl Engine {
 impl Link {
     /// For a link that begins no session. Lets the browser that spends it ask again how that went.
     pub async fn note_use(&self, tx: &mut Writer, client: &Client) -> Result<()> {
-        link_trails::note_use(tx, &self.hash, &self.account.id, client, None).await
+        link_trails::note_use(tx, Tap::of(client, &self.hash, None), &self.account.id, None).await
     }
 
     pub async fn spend_in(&self, mut tx: Writer) -> Result<(Writer, Account)> {

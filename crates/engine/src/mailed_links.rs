@@ -11,7 +11,7 @@ use crate::{
     db::Writer,
     error::InField,
     limits::{self, Bucket, Limit},
-    link_trails,
+    link_trails::{self, Tap},
     links::{self, Purpose},
     mail::Notice,
     recovery, registration,
@@ -62,10 +62,11 @@ impl Engine {
         let is_due =
             |account: &Account| account.check_standing().is_ok() && (account.awaits_verification || !is_verification);
         let Some(account) = account.filter(is_due) else { return tx.commit_as(entry.detail("nothing sent")).await };
-        registration::outlast(&mut tx, &account.id, purpose).await?;
-        let org = registration::pending_organization(tx.read(), Some(email.as_str())).await?;
-        let detail = org.filter(|_| is_verification).unwrap_or_default();
-        let link = self.mail_link(&mut tx, email.as_str(), purpose, &account.id, &detail).await?;
+        let org = match account.awaits_verification {
+            true => self.prepare_to_complete(&mut tx, &account, client, purpose).await?,
+            false => String::new(),
+        };
+        let link = self.mail_link(&mut tx, email.as_str(), purpose, &account.id, &org).await?;
         link_trails::note_destination(&mut tx, &link, &account.id, then).await?;
         tx.commit_as(entry.target(&account.id)).await
     }
@@ -83,6 +84,7 @@ impl Engine {
         let entry = Action::SignIn.from(client).detail(Proof::MailedLink.as_str());
         let link = self.link_to_spend(&[Purpose::MagicLink], token, &entry).await?;
         let (mut tx, account) = self.spend_link(&link).await?;
+        registration::join_by_link(&mut tx, &account, &link).await?;
         let account = if link.mailed_by.is_none() { prove_address(&mut tx, account).await? } else { account };
         self.admit(tx, &account, Arrival::by_link(client, Proof::MailedLink, &link)).await
     }
@@ -112,6 +114,7 @@ impl Engine {
             drop(tx);
             return Err(self.refuse(&entry, refusal).await);
         }
+        registration::join_by_link(&mut tx, &account, &link).await?;
         let account = if link.mailed_by.is_none() { prove_address(&mut tx, account).await? } else { account };
         users::queries::set_password(&mut tx, &account.id, Some(&hash), PasswordSource::Mail).await?;
         recovery::shut_out_others(&mut tx, &account.id, None).await?;
@@ -120,12 +123,12 @@ impl Engine {
         }
         limits::clear(&mut tx, &Bucket::new(Limit::AccountSignIns, &account.id)).await?;
         self.notify(&mut tx, &account, Notice::PasswordChanged, client).await?;
-        link.note_use(&mut tx, client).await?;
+        link_trails::note_use(&mut tx, Tap::of(client, &link.hash, Some(new_password)), &account.id, None).await?;
         tx.commit_as(entry.actor(&account.id)).await
     }
 }
 
-/// Notes that whoever reads the account's mail is here, which completes a registration. Gives the account as it then is.
+/// Notes that whoever reads the account's mail is here, and gives the account as it then is.
 ///
 /// Until the first such proof, the account was in the hands of whoever registered or invited
 /// the address. They keep nothing: every way in that was set up before it is removed.
@@ -139,9 +142,7 @@ pub(crate) async fn prove_address(tx: &mut Writer, account: Account) -> Result<A
     if !account.awaits_verification && (account.has_password() || account.guards.has_passkey) {
         tx.audit(&Action::RemoveEarlierMethods.from(&Client::default()).target(&account.id)).await?;
     }
-    let org = registration::pending_organization(tx.read(), account.email.as_deref()).await?;
     recovery::remove_every_way_in(tx, &account.id).await?;
-    registration::join(tx, &account.id, org.as_deref()).await?;
     users::queries::mark_verified(tx, &account.id).await?;
     users::lock(tx, &account.id).await
 }

@@ -1,5 +1,7 @@
 //! People making their own accounts.
 
+use std::time::Duration;
+
 use rules::{
     names::{self, Email, Username},
     return_url::ReturnUrl,
@@ -11,19 +13,23 @@ use crate::{
     Engine, Refusal, Result,
     access::Client,
     audit::{Action, Entry},
+    clock::days,
     db::{Reader, Writer, sql},
     error::InField,
     limits::{Bucket, Limit},
-    link_trails,
-    links::Purpose,
+    link_trails::{self, Tap},
+    links::{Link, Purpose},
     mail::Letter,
     mailed_links::{prove_address, steadily},
     new_id, orgs,
-    secrets::{Hash, Secret},
+    secrets::Secret,
     sign_in::{Admission, Arrival},
     sites::DEFAULT_ORG,
     users::{self, Account, EmailStanding, UserRecord, queries::PasswordSource},
 };
+
+/// As long as a registration waits to be verified.
+pub const MARK_LIFETIME: Duration = days(7);
 
 pub struct UsernameRegistration<'a> {
     pub username: &'a str,
@@ -64,6 +70,7 @@ impl Engine {
         tx.lock(&format!("emails/{}", email.as_str())).await?;
         let holder = users::lock_by_name(&mut tx, email.as_str()).await?;
         let mut tx = self.count_mail_to(tx, email.as_str(), &entry).await?;
+        let (org, is_first) = (org.unwrap_or_default(), holder.is_none());
         let id = match holder {
             Some(holder) if !holder.awaits_verification => {
                 self.queue_mail(&mut tx, email.as_str(), &Letter::AlreadyRegistered { then }).await?;
@@ -83,57 +90,46 @@ impl Engine {
             }
         };
         // In the link, so that nobody else's registration of the address chooses the organization.
-        let link = self.mail_link(&mut tx, email.as_str(), Purpose::VerifyEmail, &id, org.unwrap_or_default()).await?;
+        let link = self.mail_link(&mut tx, email.as_str(), Purpose::VerifyEmail, &id, org).await?;
         link_trails::note_destination(&mut tx, &link, &id, then).await?;
-        // For any other proof of the address, the first that was asked for stands.
-        let update = sql("UPDATE users SET registered_for = COALESCE(registered_for, $2) WHERE id = $1");
-        update.bind(&id).bind(org).execute(&mut tx).await?;
+        let update = sql("UPDATE users SET registered_for = $2,
+                 registration_disputed = CASE WHEN $3 = 1 OR registered_for = $2 THEN registration_disputed ELSE 1 END
+             WHERE id = $1");
+        update.bind(&id).bind(org).bind(is_first).execute(&mut tx).await?;
         tx.commit_as(entry.target(&id)).await
     }
 
     /// The account of a verification link, and whether this browser chose its password.
-    pub async fn pending_registration(&self, token: &str, mark: Option<&str>) -> Result<(Account, bool)> {
+    pub async fn pending_registration(&self, client: &Client, token: &str) -> Result<(Account, bool)> {
         let account = self.link(&[Purpose::VerifyEmail], token).await?.account;
-        let is_own = self.own_password(&account, mark).is_some();
+        let is_own = self.own_password(&account, client).is_some();
         Ok((account, is_own))
     }
 
     /// The name of the organization that using this link joins, if it completes a registration.
     pub async fn organization_to_join(&self, purpose: Purpose, token: &str) -> Result<Option<String>> {
         let link = self.link(&[purpose], token).await?;
-        let slug = match purpose {
-            Purpose::VerifyEmail => open_organization(self.read(), &link.detail).await?,
-            _ => pending_organization(self.read(), link.account.email.as_deref()).await?,
-        };
-        // Everyone knows the default one as the instance itself.
-        let Some(slug) = slug.filter(|slug| slug != DEFAULT_ORG) else { return Ok(None) };
-        Ok(orgs::queries::by_slug(self.read(), &slug).await?.map(|org| org.name))
+        name_to_join(self.read(), &link.detail).await
     }
 
     /// Outside the browser that registered, the password may be a stranger's, so `password` replaces it.
-    pub async fn verify_email(
-        &self,
-        client: &Client,
-        token: &str,
-        mark: Option<&str>,
-        password: Option<&str>,
-    ) -> Result<Admission> {
+    pub async fn verify_email(&self, client: &Client, token: &str, password: Option<&str>) -> Result<Admission> {
         let entry = Action::VerifyEmail.from(client);
         let link = self.link_to_spend(&[Purpose::VerifyEmail], token, &entry).await?;
-        let hash = match (self.own_password(&link.account, mark), password) {
+        let hash = match (self.own_password(&link.account, client), password) {
             (Some(hash), None) => hash.to_owned(),
             (_, password) => {
                 self.hash_new_password("password", password.unwrap_or_default(), link.account.role).await?
             }
         };
         let (mut tx, account) = self.spend_link(&link).await?;
-        let update = sql("UPDATE users SET registered_for = $2 WHERE id = $1");
-        update.bind(&account.id).bind(&link.detail).execute(&mut tx).await?;
+        join_by_link(&mut tx, &account, &link).await?;
         let id = prove_address(&mut tx, account).await?.id;
         users::queries::set_password(&mut tx, &id, Some(&hash), PasswordSource::User).await?;
         tx.audit(&entry.actor(&id)).await?;
         let account = users::lock(&mut tx, &id).await?;
-        self.admit(tx, &account, Arrival::by_link(client, Proof::MailedLink, &link)).await
+        let tap = Tap::of(client, &link.hash, password);
+        self.admit(tx, &account, Arrival { tap, ..Arrival::new(client, Proof::MailedLink) }).await
     }
 
     /// An account without an email, signed in at once.
@@ -182,27 +178,66 @@ impl Engine {
         self.key.derive("registration mark", password_hash)
     }
 
-    fn own_password<'a>(&self, account: &'a Account, mark: Option<&str>) -> Option<&'a str> {
-        account.password_hash.as_deref().filter(|hash| mark.map(Hash::of) == Some(self.registration_mark(hash).hash()))
+    fn own_password<'a>(&self, account: &'a Account, client: &Client) -> Option<&'a str> {
+        let mark = client.registration_mark.as_ref()?.hash();
+        account.password_hash.as_deref().filter(|hash| mark == self.registration_mark(hash).hash())
+    }
+
+    /// The organization that this very browser registered the account for, if it still waits to be verified.
+    pub(crate) async fn own_choice(
+        &self,
+        db: Reader<'_>,
+        account: &Account,
+        client: &Client,
+    ) -> Result<Option<String>> {
+        if !account.awaits_verification || self.own_password(account, client).is_none() {
+            return Ok(None);
+        }
+        sql("SELECT registered_for FROM users WHERE id = $1 AND registered_for <> ''").bind(&account.id).value(db).await
+    }
+
+    /// Readies a waiting registration for one more link, and gives the organization that the link is to join.
+    ///
+    /// Anyone can register an address, and an organization's admins have power over its members. So where
+    /// registrations disagree, only the browser that made the latest has a say.
+    pub(crate) async fn prepare_to_complete(
+        &self,
+        tx: &mut Writer,
+        account: &Account,
+        client: &Client,
+        link: Purpose,
+    ) -> Result<String> {
+        // It outlives the link, but asking for links does not keep it for ever.
+        let extend = sql("UPDATE users SET verify_by = $2 WHERE id = $1 AND verify_by < $2 AND created_at > $3");
+        extend.bind(&account.id).bind(tx.now + link.lifetime()).bind(tx.now - MARK_LIFETIME).execute(tx).await?;
+        if let Some(org) = self.own_choice(tx.read(), account, client).await? {
+            return Ok(org);
+        }
+        // A registration that an earlier version stored names it only in its links.
+        let select = sql("SELECT COALESCE(u.registered_for, (SELECT MIN(l.detail) FROM links l
+                 WHERE l.user_id = u.id AND l.purpose = 'verify_email' HAVING MIN(l.detail) = MAX(l.detail)), '')
+             FROM users u WHERE u.id = $1 AND u.registration_disputed = 0");
+        let agreed: Option<String> = select.bind(&account.id).value(tx.read()).await?;
+        Ok(agreed.filter(|org| !org.is_empty()).unwrap_or_else(|| DEFAULT_ORG.to_owned()))
     }
 }
 
-/// The organization that a registration of this address waits to join, if that is still open to sign-ups.
-pub(crate) async fn pending_organization(db: Reader<'_>, email: Option<&str>) -> Result<Option<String>> {
-    // A registration that an earlier version stored names it only in its links.
-    sql("SELECT o.slug FROM users u JOIN organizations o ON o.slug = COALESCE(u.registered_for,
-             (SELECT l.detail FROM links l WHERE l.user_id = u.id AND l.purpose = 'verify_email' AND l.detail <> ''
-              ORDER BY l.expires_at LIMIT 1))
-         WHERE u.email = $1 AND u.verify_by IS NOT NULL AND o.open_signup = 1 AND o.status = 'active'")
-    .bind(email)
-    .value(db)
-    .await
+/// The name of the organization that a link joins as it completes a registration, for its mail and its page.
+pub(crate) async fn name_to_join(db: Reader<'_>, slug: &str) -> Result<Option<String>> {
+    // Everyone knows the default one as the instance itself.
+    if ["", DEFAULT_ORG].contains(&slug) {
+        return Ok(None);
+    }
+    Ok(orgs::queries::by_slug(db, slug).await?.map(|org| org.name))
 }
 
-/// Keeps a registration that is near its end for as long as the link that is being mailed to it.
-pub(crate) async fn outlast(tx: &mut Writer, user_id: &str, link: Purpose) -> Result<()> {
-    let update = sql("UPDATE users SET verify_by = $2 WHERE id = $1 AND verify_by < $2");
-    update.bind(user_id).bind(tx.now + link.lifetime()).execute(tx).await.map(drop)
+/// If the account waits to be verified, joins the organization that the link names, unless that has closed since.
+pub(crate) async fn join_by_link(tx: &mut Writer, account: &Account, link: &Link) -> Result<()> {
+    if !account.awaits_verification {
+        return Ok(());
+    }
+    let org = open_organization(tx.read(), &link.detail).await?;
+    join(tx, &account.id, org.as_deref()).await
 }
 
 pub(crate) async fn open_organization(db: Reader<'_>, slug: &str) -> Result<Option<String>> {

@@ -11,11 +11,10 @@ impl ReturnUrl {
     /// Accepts a local path. Anything else, which could lead to another site, gives `None`.
     pub fn parse(url: &str) -> Option<Self> {
         // Browsers read "\" as "/" and drop tabs and line ends, so "/\host" and "/\t/host" leave.
-        let is_local = url.starts_with('/')
-            && !url.starts_with("//")
-            && url.len() <= MAX_BYTES
-            && !url.chars().any(|c| c == '\\' || c.is_control());
-        is_local.then(|| Self(percent_encode(url, |byte| byte.is_ascii_graphic())))
+        let is_local =
+            url.starts_with('/') && !url.starts_with("//") && !url.chars().any(|c| c == '\\' || c.is_control());
+        let encoded = is_local.then(|| percent_encode(url, |byte| byte.is_ascii_graphic()))?;
+        (encoded.len() <= MAX_BYTES).then_some(Self(encoded))
     }
 
     /// The local path, or the home page.
@@ -80,6 +79,7 @@ mod tests {
     #[test]
     fn ways_off_the_site_lead_home() {
         let too_long = format!("/{}", "a".repeat(MAX_BYTES));
+        let too_long_once_encoded = format!("/{}", " ".repeat(MAX_BYTES / 3));
         for url in [
             "https://other.example",
             "//other.example",
@@ -89,6 +89,7 @@ mod tests {
             "javascript:alert(1)",
             "",
             &too_long,
+            &too_long_once_encoded,
         ] {
             assert_eq!(ReturnUrl::or_home(Some(url)).as_str(), "/", "{url}");
         }

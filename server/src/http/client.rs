@@ -36,6 +36,7 @@ pub(super) fn identify(gate: &Gate, request: &mut Request) {
         }),
         device_token: None,
         link_mark: None,
+        registration_mark: None,
         proof: proof(request).map(Arc::new),
     };
     let scheme = headers.get("x-forwarded-proto").and_then(|value| value.to_str().ok()?.split(',').next());

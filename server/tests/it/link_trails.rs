@@ -181,3 +181,30 @@ async fn a_fragment_does_not_hide_which_service_is_asking() {
     let then = rules::return_url::query_value("/proxy/authorize?rd=https%3A%2F%2Fwiki.example.com#top");
     app.stranger().get(&format!("/login?returnUrl={then}")).await.says("Continue to Team wiki.");
 }
+
+#[tokio::test]
+async fn a_spent_link_tells_nothing_of_the_password() {
+    let app = TestApp::start().await;
+    app.add_user("ana", Role::Member, &[]).await;
+    let link = magic_link(&app).await;
+    let browser = tapped(app.stranger(), &link, "sign-in-with-magic-link").await;
+    let (token, hashed) = (link.split_once("token=").unwrap().1, app.engine.passwords_hashed());
+    for function in ["reset-password", "verify-email"] {
+        let fields = [("token", token), ("password", PASSWORD), ("new_password", PASSWORD)];
+        browser.call(function, &fields).await.refused(400, "unknown_link");
+    }
+    assert_eq!(app.engine.passwords_hashed(), hashed);
+}
+
+#[tokio::test]
+async fn only_the_latest_ten_of_a_users_links_keep_where_they_lead() {
+    let app = TestApp::start().await;
+    app.add_user("ana", Role::Member, &[]).await;
+    for number in 10..22 {
+        let asking = json!({ "email": ANA, "redirect_uri": format!("/{number}") });
+        app.stranger().post("/api/auth/forgot-password", asking).await.ok();
+        app.pass(minutes(15));
+    }
+    let kept = app.database.texts("SELECT return_url FROM link_trails ORDER BY expires_at").await;
+    assert_eq!((kept.len(), kept[0].as_str()), (10, "/12"));
+}

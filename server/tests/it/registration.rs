@@ -161,9 +161,17 @@ async fn with_open_organizations() -> (TestApp, Upstream, Visitor) {
     (app, upstream, owner)
 }
 
-async fn register_for(app: &TestApp, name: &str, org: &str) {
+/// Gives the browser that registered.
+async fn register_for(app: &TestApp, name: &str, org: &str) -> Visitor {
     let body = json!({ "email": format!("{name}@example.com"), "password": PASSWORD, "org_slug": org });
-    app.stranger().post("/api/auth/register", body).await.ok();
+    let browser = app.stranger();
+    browser.post("/api/auth/register", body).await.ok();
+    browser
+}
+
+async fn sign_in_at(upstream: &Upstream, browser: &Visitor, start: &str, name: &str) {
+    let claims = json!({ "sub": name, "email": format!("{name}@example.com"), "email_verified": true });
+    upstream.sign_in(browser, start, claims).await.found();
 }
 
 async fn members_of(app: &TestApp, org: &str) -> Vec<String> {
@@ -173,15 +181,17 @@ async fn members_of(app: &TestApp, org: &str) -> Vec<String> {
 }
 
 #[tokio::test]
-async fn any_proof_of_the_address_joins_the_organization_that_was_asked_for_first() {
+async fn any_proof_of_the_address_joins_the_organization_of_its_registration() {
     let (app, upstream, owner) = with_open_organizations().await;
-    for name in ["ana", "bo", "new", "other"] {
+    for name in ["ana", "ana", "bo", "other"] {
         register_for(&app, name, "acme").await;
-        register_for(&app, name, "default").await;
     }
-    let (token, browser) = (app.magic_link("ana").await, app.stranger());
-    browser.get(&format!("/api/auth/magic-link/verify?token={token}")).await.says("you join Acme");
-    browser.use_magic_link(&token).await.ok();
+    app.mails().await;
+    app.stranger().post("/api/auth/magic-link/request", json!({ "email": ANA })).await.ok();
+    let mail = app.mail(ANA, "Your sign-in link").await;
+    assert!(mail.text.contains("Acme"), "{mail:?}");
+    app.stranger().get(mail.link()).await.says("you join Acme");
+    app.stranger().use_magic_link(mail.token()).await.ok();
     owner.patch("/api/v1/orgs/acme", json!({ "open_signup": false })).await.ok();
     app.stranger().use_magic_link(&app.magic_link("other").await).await.ok();
     owner.patch("/api/v1/orgs/acme", json!({ "open_signup": true })).await.ok();
@@ -189,10 +199,45 @@ async fn any_proof_of_the_address_joins_the_organization_that_was_asked_for_firs
     app.pass(days(2));
     app.engine.sweep().await.unwrap();
     app.stranger().reset_password(&app.reset_link("bo").await, STRANGERS_PASSWORD).await.ok();
-    let claims = json!({ "email": "new@example.com", "email_verified": true });
-    upstream.sign_in(&app.stranger(), "/auth/corp", claims).await.found();
+    sign_in_at(&upstream, &register_for(&app, "new", "acme").await, "/auth/corp", "new").await;
     assert_eq!(members_of(&app, "acme").await, [ANA, "bo@example.com", "new@example.com"]);
     assert_eq!(members_of(&app, "default").await, [""; 0]);
+}
+
+#[tokio::test]
+async fn a_strangers_registration_does_not_choose_the_organization_unasked() {
+    let (app, upstream, owner) = with_open_organizations().await;
+    owner.patch("/api/v1/orgs/default", json!({ "open_signup": false })).await.ok();
+    for (name, orgs) in [("ana", ["", "acme"]), ("bo", ["acme", ""])] {
+        for org in orgs {
+            register_for(&app, name, org).await;
+        }
+        app.stranger().use_magic_link(&app.magic_link(name).await).await.ok();
+    }
+    register_for(&app, "new", "acme").await;
+    sign_in_at(&upstream, &app.stranger(), "/auth/corp", "new").await;
+    sign_in_at(&upstream, &register_for(&app, "other", "acme").await, "/auth/corp?org=default", "other").await;
+    assert_eq!(members_of(&app, "acme").await, [""; 0]);
+
+    register_for(&app, "zoe", "").await;
+    let own = register_for(&app, "zoe", "acme").await;
+    app.mails().await;
+    own.post("/api/auth/magic-link/request", json!({ "email": "zoe@example.com" })).await.ok();
+    app.stranger().use_magic_link(app.mail("zoe@example.com", "Your sign-in link").await.token()).await.ok();
+    assert_eq!(members_of(&app, "acme").await, ["zoe@example.com"]);
+}
+
+#[tokio::test]
+async fn asking_for_links_does_not_keep_a_registration_for_ever() {
+    let app = TestApp::open_to_all().await;
+    registered(&app, &app.stranger(), PASSWORD).await;
+    for time in [days(7) - INSTANT, hours(23)] {
+        app.pass(time);
+        app.stranger().post("/api/auth/resend-verification", json!({ "email": ANA })).await.ok();
+    }
+    app.pass(hours(1));
+    app.engine.sweep().await.unwrap();
+    assert_eq!(app.database.count("users").await, 0);
 }
 
 #[tokio::test]

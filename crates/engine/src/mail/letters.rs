@@ -15,7 +15,7 @@ pub(crate) enum Letter<'a> {
     Link {
         purpose: Purpose,
         path: &'a str,
-        /// The name of the organization that invites.
+        /// The name of the organization that invites, or that a registration joins.
         org: Option<&'a str>,
     },
     /// Someone tried to register, or to move to, an address that has an account.
@@ -56,7 +56,10 @@ impl Letter<'_> {
         let mut facts = Vec::new();
         let (heading, opening, focus, closing) = match self {
             Self::Link { purpose, path, org } => {
-                let (heading, opening, label) = link_wording(*purpose, name, *org);
+                let (heading, mut opening, label) = link_wording(*purpose, name, *org);
+                if let Some(org) = org.filter(|_| purpose.completes_registration()) {
+                    opening += &format!(" Using the link makes you a member of {org}.");
+                }
                 let closing = format!("The link works once, within {}. {IGNORE}", in_words(purpose.lifetime()));
                 (heading, opening, button(label, path), closing)
             }

@@ -117,9 +117,13 @@ impl Engine {
             return Err(Refusal::RegistrationClosed.into());
         }
         self.charge(tx, Bucket::of_address(Limit::MailRequests, client.address)).await?;
-        // The provider's proof completes a registration of the same address.
-        let registered_for = registration::pending_organization(tx.read(), email.as_ref().map(Email::as_str)).await?;
-        let org = registration::open_organization(tx.read(), org.unwrap_or(DEFAULT_ORG)).await?;
+        // Nothing here names an organization to the user, so a registration of the address counts only if it is theirs.
+        let registered_for = match users::queries::by_name(tx.read(), email.as_ref().map_or("", Email::as_str)).await? {
+            Some(pending) => self.own_choice(tx.read(), &pending, client).await?,
+            None => None,
+        };
+        let org = org.or(registered_for.as_deref()).unwrap_or(DEFAULT_ORG);
+        let org = registration::open_organization(tx.read(), org).await?;
         if org.is_none() && provider.org.is_some() {
             return Err(Refusal::OrganizationClosed.into());
         }
@@ -135,7 +139,7 @@ impl Engine {
             ..UserRecord::new(&id, None)
         };
         users::create(tx, &record).await?;
-        registration::join(tx, &id, registered_for.or(org).as_deref()).await?;
+        registration::join(tx, &id, org.as_deref()).await?;
         tx.audit(&Action::Register.from(client).target(&id).detail(&provider.name)).await?;
         users::lock(tx, &id).await
     }

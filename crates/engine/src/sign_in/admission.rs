@@ -13,10 +13,10 @@ use crate::{
     db::Writer,
     devices,
     limits::{Bucket, Limit},
-    link_trails,
+    link_trails::{self, Tap},
     links::Link,
     orgs, risk,
-    secrets::{Hash, Secret},
+    secrets::Secret,
     sessions,
     users::{self, Account},
 };
@@ -44,17 +44,17 @@ pub(crate) struct Arrival<'a> {
     pub provider_id: Option<&'a str>,
     /// The caller cannot come back with a second factor, so one that is due refuses the sign-in.
     pub is_one_step: bool,
-    /// The hash of the one-time link that is the proof.
-    pub link: Option<&'a Hash>,
+    /// Set if the proof is a one-time link, and a browser can repeat it.
+    pub tap: Option<Tap>,
 }
 
 impl<'a> Arrival<'a> {
     pub fn new(client: &'a Client, proof: Proof) -> Self {
-        Self { client, proof, code: None, org: None, provider_id: None, is_one_step: false, link: None }
+        Self { client, proof, code: None, org: None, provider_id: None, is_one_step: false, tap: None }
     }
 
-    pub fn by_link(client: &'a Client, proof: Proof, link: &'a Link) -> Self {
-        Self { link: Some(&link.hash), ..Self::new(client, proof) }
+    pub fn by_link(client: &'a Client, proof: Proof, link: &Link) -> Self {
+        Self { tap: Tap::of(client, &link.hash, None), ..Self::new(client, proof) }
     }
 }
 
@@ -66,7 +66,7 @@ fn sign_ins_of(account: &Account, proof: Proof) -> Bucket {
 impl Engine {
     /// Applies every check that follows a good proof, starts the session and commits.
     pub(crate) async fn admit(&self, mut tx: Writer, account: &Account, arrival: Arrival<'_>) -> Result<Admission> {
-        let Arrival { client, proof, code, org, provider_id, is_one_step, link } = arrival;
+        let Arrival { client, proof, code, org, provider_id, is_one_step, tap } = arrival;
         self.charge(&mut tx, sign_ins_of(account, proof)).await?;
         let (score, mut verdict) = self.assess(&mut tx, account, client).await?;
         // An organization's admin sets the thresholds, and must not be able to shut out an owner or the operator.
@@ -107,9 +107,7 @@ impl Engine {
         if let Some(provider_id) = provider_id {
             crate::providers::note_session(&mut tx, &session_id, provider_id).await?;
         }
-        if let Some(link) = link {
-            link_trails::note_use(&mut tx, link, &account.id, client, Some((session_id.as_str(), stage))).await?;
-        }
+        link_trails::note_use(&mut tx, tap, &account.id, Some((session_id.as_str(), stage))).await?;
         let admission = self.admission_at(&mut tx, client, session_id, &account.id, stage).await?;
         let action = if stage.awaits_second_factor() { Action::FirstFactor } else { Action::SignIn };
         tx.commit_as(entry(action).actor(&account.id)).await?;
