@@ -46,7 +46,7 @@ async fn a_backup_taken_under_load_keeps_every_credential_working_on_either_data
         // Each enrolment changes three tables at once.
         let counts = "SELECT CAST(uses - uses_left AS TEXT) FROM enrolments
                       UNION SELECT CAST(COUNT(*) AS TEXT) FROM agents WHERE site_id = 'office'
-                      UNION SELECT CAST(COUNT(*) AS TEXT) FROM audit_log WHERE detail = 'one of many'";
+                      UNION SELECT CAST(COUNT(*) AS TEXT) FROM audit_log WHERE detail LIKE 'one of many on %'";
         assert_eq!(moved.database.texts(counts).await.len(), 1);
 
         for visitor in [&ana, &owner, &machine.agent] {
