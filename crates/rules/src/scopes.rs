@@ -10,6 +10,12 @@ pub fn normalise(asked: &str) -> String {
     KNOWN.into_iter().filter(is_meant).collect::<Vec<_>>().join(" ")
 }
 
+/// Like [`normalise`], without the misspelt scopes that `granted` lacks: a stored grant may have had them ignored.
+pub fn at_refresh(asked: &str, granted: &str) -> String {
+    let meant = normalise(asked);
+    meant.split_whitespace().filter(|scope| has(asked, scope) || has(granted, scope)).collect::<Vec<_>>().join(" ")
+}
+
 pub fn has(scopes: &str, scope: &str) -> bool {
     scopes.split_whitespace().any(|given| given == scope)
 }
@@ -30,6 +36,11 @@ mod tests {
     #[test]
     fn a_misspelt_or_misjoined_scope_is_the_one_that_was_meant() {
         assert_eq!(normalise("OpenID,profil+emial%20group offline-access"), KNOWN.join(" "));
+    }
+
+    #[test]
+    fn a_refresh_asks_for_more_than_was_granted_only_in_exact_words() {
+        assert_eq!(at_refresh("OpenID Profile email", "openid"), "openid email");
     }
 
     #[test]

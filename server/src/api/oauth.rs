@@ -96,7 +96,7 @@ async fn userinfo_by_form(
     visit.engine.userinfo(&visit.client, token).await.map(Json).map_err(OauthFailure::of_resource)
 }
 
-/// RFC 7662, for a confidential client: its own tokens, and the agent tokens and API keys that its rule lets in.
+/// RFC 7662, for a confidential client: its own tokens, and its organization's agent tokens and API keys that it lets in.
 #[utoipa::path(post, path = "/oauth/introspect", security(()), responses((status = 200, body = Object)))]
 async fn introspect(caller: Caller, Fields(request): Fields) -> Result<Json<Box<RawValue>>, OauthFailure> {
     Ok(Json(caller.engine.introspect(&caller.client, header(&caller.headers, "authorization"), &request).await?))

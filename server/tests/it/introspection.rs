@@ -67,7 +67,7 @@ async fn either_token_revokes_its_grant_and_only_its_own_client_can() {
 }
 
 #[tokio::test]
-async fn a_key_is_active_only_where_its_maker_would_get_in() {
+async fn a_key_is_active_only_where_its_maker_would_get_in_as_a_member() {
     let app = TestApp::start().await;
     let (owner, service, ana) = app.with_service(json!({})).await;
     let boss = app.acme_admin(&owner).await;
@@ -77,7 +77,7 @@ async fn a_key_is_active_only_where_its_maker_would_get_in() {
         (json!({ "roles": ["admin"] }), [false, false]),
         (json!({ "sites": ["lab"] }), [true, false]),
         (json!({ "roles": [], "sites": ["office"] }), [false, false]),
-        (json!({ "sites": [], "open_to": "anyone" }), [true, true]),
+        (json!({ "sites": [], "open_to": "anyone" }), [true, false]),
     ] {
         owner.patch(&service.path, change.clone()).await.ok();
         assert_eq!([service.is_active(&keys[0]).await, service.is_active(&keys[1]).await], expected, "{change}");

@@ -315,6 +315,9 @@ async fn a_token_with_less_than_was_asked_says_so() {
     };
     refresh(json!("api")).await.oauth(400, "invalid_scope", "scope_too_wide");
     assert_eq!(refresh(json!(["openid", "email"])).await.ok()["scope"], "openid email");
+    // As the first release stored a request for these scopes.
+    app.database.execute("UPDATE grants SET scope = 'openid'").await;
+    assert_eq!(refresh(json!("openid Profile group")).await.ok()["scope"], "openid");
 }
 
 #[tokio::test]

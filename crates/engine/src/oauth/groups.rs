@@ -1,9 +1,10 @@
 //! How many of a user's groups a header or an ID token has room for.
 
 use rules::roles::Role;
+use sqlx::AssertSqlSafe;
 
 use crate::{
-    Engine, Result,
+    Engine, Error, Result,
     access::Admin,
     db::sql,
     services::{Service, Standing},
@@ -34,15 +35,26 @@ pub(crate) fn within_limit(service: &Service, standing: &Standing) -> (Vec<Strin
 impl Engine {
     /// Of members whose sites are near the limit or past it. With `admin`, only in that one's organizations.
     pub async fn warn_of_many_sites(&self, admin: Option<&Admin<'_>>) -> Result<Option<String>> {
-        let narrowed_to = admin.filter(|admin| admin.account.role != Role::Owner).map(|admin| &admin.account.id);
-        let crowded: Vec<(String, String)> = sql("SELECT user_id, org FROM membership_sites
-            WHERE $1 = '' OR org IN (SELECT org FROM live_memberships WHERE user_id = $1 AND role = 'admin')
-            GROUP BY user_id, org HAVING SUM(LENGTH('site:,' || site_id)) >= $2
-            ORDER BY SUM(LENGTH('site:,' || site_id)) DESC, user_id")
-        .bind(narrowed_to.map_or("", String::as_str))
-        .bind(WARN_FROM_BYTES)
-        .all(self.read())
-        .await?;
+        let select = |narrowing: &str| {
+            let text = format!(
+                "SELECT user_id, org FROM membership_sites {narrowing}
+                 GROUP BY user_id, org HAVING SUM(LENGTH('site:,' || site_id)) >= $1
+                 ORDER BY SUM(LENGTH('site:,' || site_id)) DESC, user_id"
+            );
+            sql(AssertSqlSafe(text)).bind(WARN_FROM_BYTES)
+        };
+        let select = match admin.filter(|admin| admin.account.role != Role::Owner) {
+            Some(admin) => {
+                select("WHERE org IN (SELECT org FROM live_memberships WHERE user_id = $2 AND role = 'admin')")
+                    .bind(&admin.account.id)
+            }
+            None => select(""),
+        };
+        let crowded: Vec<(String, String)> = match select.all(self.read_slowly()).await {
+            // A page is still of use without it.
+            Err(Error::Refused(_)) => return Ok(None),
+            crowded => crowded?,
+        };
         let Some((user_id, org)) = crowded.first() else { return Ok(None) };
         let Some(account) = crate::users::queries::by_id(self.read(), user_id).await? else { return Ok(None) };
         let others = match crowded.len() - 1 {

@@ -38,7 +38,8 @@ impl Cacheable for Description {
 }
 
 impl Engine {
-    /// A service learns about its own tokens, and the machines and API keys that its rule lets in. All else is inactive.
+    /// A service learns about its own tokens, and those of its organization's machines and API keys that its rule lets in.
+    /// All else is inactive.
     pub async fn introspect(
         &self,
         client: &Client,
@@ -82,7 +83,10 @@ impl Engine {
             return Err(Refusal::BadToken.into());
         };
         let maker = users::queries::by_id(self.read(), user_id).await?.ok_or(Refusal::KeyRevoked)?;
-        service.admit(self.read(), &maker).await?;
+        // The answer names the organization, so it is for its own members' keys alone.
+        if !service.admit(self.read(), &maker).await?.is_member {
+            return Err(Refusal::NotInOrganization.into());
+        }
         self.count_key_use(&checked)?;
         let mut claims = json!({ "kind": "api_key", "token_type": "Bearer", "sub": id, "name": name, "user_id": user_id, "org": service.org });
         if let Some(at) = checked.expires_at {

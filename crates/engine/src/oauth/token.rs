@@ -107,7 +107,10 @@ impl Engine {
         }
         let not_before = self.narrowed_until(&id).await?;
         self.outlast(not_before).await;
-        let (grant_type, scope) = (Some(GrantType::RefreshToken), request.has("scope").then(|| request.scope()));
+        let (grant_type, scope) = (
+            Some(GrantType::RefreshToken),
+            request.get("scope").map(|asked| rules::scopes::at_refresh(asked, &grant.scope)),
+        );
         let mut tx = self.write().await?;
         tx.lock(&grant.user_id).await?;
         self.issue_for_grant(
