@@ -1,5 +1,5 @@
 addEventListener("submit", (event) => {
-  const form = event.target;
+  const form = /** @type {HTMLFormElement} */ (event.target);
   if (form.hasAttribute("aria-busy") && !form.matches(".repeatable")) event.preventDefault();
   if (event.defaultPrevented) return;
   for (const element of [form, event.submitter]) element?.setAttribute("aria-busy", "true");
