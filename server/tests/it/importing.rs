@@ -66,6 +66,15 @@ async fn every_format_and_hash_signs_in_without_a_reset_and_is_then_replaced() {
 }
 
 #[tokio::test]
+async fn a_hashs_cost_reads_the_same_as_text_or_with_a_point() {
+    for cost in [r#""cost": "16""#, r#""cost": 16.0"#] {
+        let app = TestApp::start().await;
+        import(&app, &include_str!("imports/auth0.json").replace(r#""cost": 16"#, cost)).await;
+        app.stranger().sign_in("auth0-scrypt@example.com", TYPED).await.ok();
+    }
+}
+
+#[tokio::test]
 async fn keycloaks_users_keep_their_authenticator_and_their_standing() {
     let app = TestApp::start().await;
     let plan = import(&app, include_str!("imports/keycloak.json")).await;

@@ -169,14 +169,10 @@ impl Engine {
 
     /// It ends no later than the refresh token, since a service that verifies offline would not know.
     fn agent_access(&self, agent: &Agent, issued_at: Timestamp, instance_id: String) -> Result<AgentAccess> {
-        let lifetime =
-            agent.expires_at.map_or(ACCESS_TOKEN_LIFETIME, |at| at.since(issued_at).min(ACCESS_TOKEN_LIFETIME));
-        Ok(AgentAccess {
-            access_token: self.agent_token(agent, issued_at, lifetime)?,
-            // Longer for a token that is dated ahead, so that `exp` less this is always the time here.
-            expires_in: (lifetime + issued_at.since(self.now())).as_secs(),
-            instance_id: Some(instance_id),
-        })
+        let now = issued_at.min(self.now());
+        let lifetime = agent.expires_at.map_or(ACCESS_TOKEN_LIFETIME, |at| at.since(now).min(ACCESS_TOKEN_LIFETIME));
+        let access_token = self.agent_token(agent, issued_at, lifetime)?;
+        Ok(AgentAccess { access_token, expires_in: lifetime.as_secs(), instance_id: Some(instance_id) })
     }
 
     /// The live agent that a verified token names. `is_bound` if that token itself names a key.

@@ -45,6 +45,12 @@ fn text(value: &Value) -> &str {
     value.as_str().unwrap_or_default()
 }
 
+/// Also as text or with a point, as other programs write it back.
+fn whole_number(value: &Value) -> Result<u64, Unusable> {
+    let written = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+    written.trim().trim_end_matches(".0").parse().map_err(|_| Unusable::Damaged)
+}
+
 fn unpadded(bytes: &[u8]) -> String {
     BASE64_STANDARD_NO_PAD.encode(bytes)
 }
@@ -103,7 +109,7 @@ pub(super) fn complete_keycloak(entry: &mut Entry, user: &Value) -> Result<(), S
 }
 
 fn keycloak_hash(value: &str, salt: &str, data: &Value) -> Result<String, Unusable> {
-    let rounds = data["hashIterations"].as_u64().ok_or(Unusable::Unknown)?;
+    let rounds = whole_number(&data["hashIterations"]).map_err(|_| Unusable::Unknown)?;
     let (salt, key) = (unpadded(&imported::base64(salt)?), unpadded(&imported::base64(value)?));
     let parameter = |name: &str| text(&data["additionalParameters"][name][0]);
     Ok(match text(&data["algorithm"]) {
@@ -146,7 +152,7 @@ fn auth0_hash(custom: &Value) -> Result<String, Unusable> {
         "base64" => imported::base64(text(&part["value"])),
         _ => Ok(text(&part["value"]).into()),
     };
-    let number = |name: &str, default| custom[name].as_u64().unwrap_or(default);
+    let number = |name: &str, default| if custom[name].is_null() { Ok(default) } else { whole_number(&custom[name]) };
     if !["", "utf8", "ascii"].contains(&text(&custom["password"]["encoding"])) {
         return Err(Unusable::Unsupported("of a password in another encoding than UTF-8"));
     }
@@ -162,7 +168,7 @@ fn auth0_hash(custom: &Value) -> Result<String, Unusable> {
         }
         ("scrypt", Some(salt)) => {
             let (log_n, r, p) =
-                (number("cost", 16_384).max(1).ilog2(), number("blockSize", 8), number("parallelization", 1));
+                (number("cost", 16_384)?.max(1).ilog2(), number("blockSize", 8)?, number("parallelization", 1)?);
             Ok(format!(
                 "$scrypt$ln={log_n},r={r},p={p}${}${}",
                 unpadded(&bytes(salt)?),
