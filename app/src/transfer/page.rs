@@ -78,7 +78,7 @@ fn preview_view((id, plan, Org { slug, into }): (String, Arc<Plan>, Org)) -> imp
     let tiles = [("New users", new), ("Already here", existing), ("Not valid", invalid)];
     let unverified = plan.unverified();
     let tiles: Vec<_> =
-        tiles.into_iter().chain((unverified > 0).then_some(("Email not verified", unverified))).map(tile).collect();
+        tiles.into_iter().chain((unverified > 0).then_some(("Not verified", unverified))).map(tile).collect();
     let trust = move || view! { <Checkbox name="trust_emails" label=format!("Take the {} as verified", counted(unverified, "unverified email")) checked=false hint="Only if you know that each is its user's own. Otherwise applications may refuse these users until they verify it, which removes their imported password." /> };
     let problems: Vec<_> = plan.problems.iter().take(MOST_PROBLEMS_SHOWN).map(|problem| view! { <li><strong>{format!("Line {}", problem.line)}</strong><span>{problem.cause.clone()}</span></li> }).collect();
     let rows: Vec<_> = plan.new.iter().take(MOST_USERS_SHOWN).map(cells).collect();
