@@ -157,9 +157,15 @@ fn access_panel(
         view! { <Form action=SetDisabled::PATH>{whose()}<Hidden name="disabled" value=(!is_disabled).to_string() /><Submit label style /></Form> }
     });
     let membership = format!("Membership{}", naming("of", scope.name.as_deref()));
+    let removal = match is_disabled {
+        true => {
+            "Removing it lets them back in nowhere. If it is their last, their account stays disabled until an owner enables it."
+        }
+        false => "Without it they lose its sites and services, and keep their account.",
+    };
     let remove = is_member.then(|| {
         view! {
-            <Row glyph=Glyph::SignOut title=membership detail=|| "Without it they lose its sites and services, and keep their account.">
+            <Row glyph=Glyph::SignOut title=membership detail=move || removal>
                 <Form action=RemoveMember::PATH>{whose()}<Submit label="Remove" style="small danger" /></Form>
             </Row>
         }

@@ -60,7 +60,7 @@ impl Engine {
                     (SELECT COUNT(*) FROM sites WHERE ",
             administered!("org"),
             ") AS sites,
-                    (SELECT COUNT(*) FROM services WHERE ",
+                    (SELECT COUNT(*) FROM services WHERE is_deleted = 0 AND ",
             administered!("org"),
             ") AS services,
                     (SELECT COUNT(*) FROM agents a JOIN sites s ON s.id = a.site_id WHERE ",
@@ -77,7 +77,7 @@ impl Engine {
             .bind(user_id)
             .bind(is_whole)
             .bind(self.alive_since())
-            .optional(self.read_slowly())
+            .optional(self.read_slowly(user_id))
             .await?
             .unwrap_or_default())
     }
@@ -94,7 +94,7 @@ impl Engine {
         ));
         let select =
             select.bind(&admin.account.id).bind(admin.account.role == Role::Owner).bind(first).bind(day_millis);
-        let rows: Vec<(i64, i64, i64)> = select.all(self.read_slowly()).await?;
+        let rows: Vec<(i64, i64, i64)> = select.all(self.read_slowly(&admin.account.id)).await?;
         let day = |index: u32| {
             let (_, all, refused) = rows.iter().find(|row| row.0 == i64::from(index)).copied().unwrap_or_default();
             Day {

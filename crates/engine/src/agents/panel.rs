@@ -52,14 +52,15 @@ pub struct SiteMachines {
 
 impl Engine {
     /// A site's tokens, newest first.
-    pub async fn agent_tokens(&self, _owner: &Owner<'_>, site_id: &str, query: &ListQuery) -> Result<TokenList> {
+    pub async fn agent_tokens(&self, owner: &Owner<'_>, site_id: &str, query: &ListQuery) -> Result<TokenList> {
         let site = self.site(site_id).await?;
         self.save_last_used().await?;
-        let rows = self.with_presence(queries::list(self.read_for(query), site_id, query).await?).await?;
+        let rows =
+            self.with_presence(queries::list(self.read_for(&owner.account.id, query), site_id, query).await?).await?;
         Ok(TokenList {
             site,
             page: query.page(rows, |token| &token.id),
-            matching: queries::count(self.read_for(query), site_id, query).await?,
+            matching: queries::count(self.read_for(&owner.account.id, query), site_id, query).await?,
         })
     }
 

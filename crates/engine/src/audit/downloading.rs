@@ -38,7 +38,8 @@ impl AccountDownload {
     pub async fn next(&mut self, engine: &Engine) -> Result<Option<Vec<u8>>> {
         let Some(query) = self.query.take() else { return Ok(None) };
         let user_id = engine.session(&self.client, &self.session_id).await?.account.id;
-        let page = query.page(queries::concerning(engine.read_slowly(), &user_id, &query).await?, |entry| &entry.id);
+        let page =
+            query.page(queries::concerning(engine.read_slowly(&user_id), &user_id, &query).await?, |entry| &entry.id);
         let mut out = std::mem::take(&mut self.start);
         for (index, entry) in page.items.into_iter().enumerate() {
             if index > 0 || query.cursor.is_some() {

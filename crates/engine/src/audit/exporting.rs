@@ -58,9 +58,10 @@ impl AuditExport {
     /// The next part of the file, which may be empty, or `None` after the last.
     pub async fn next(&mut self, engine: &Engine) -> Result<Option<Vec<u8>>> {
         let Some(query) = self.query.take() else { return Ok(None) };
-        let oldest = queries::id_before(engine.read_slowly(), &query, MOST_LOOKED_AT_PER_PART).await?;
+        let oldest = queries::id_before(engine.read_slowly(&self.viewer.id), &query, MOST_LOOKED_AT_PER_PART).await?;
         let bound = oldest.as_deref().unwrap_or_default();
-        let rows = queries::list(engine.read_slowly(), &self.viewer, &self.filter, &query, bound).await?;
+        let rows =
+            queries::list(engine.read_slowly(&self.viewer.id), &self.viewer, &self.filter, &query, bound).await?;
         // After the read, which may have waited for its turn.
         self.authority.check(engine.read(), engine.now()).await?;
         let page = query.page(rows, |entry| &entry.id);

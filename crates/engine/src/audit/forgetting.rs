@@ -6,7 +6,7 @@ use strum::IntoEnumIterator;
 use super::Action;
 use crate::{
     Result,
-    db::{Writer, sql},
+    db::{Writer, sql, sql_among},
     users::Account,
 };
 
@@ -104,15 +104,17 @@ async fn forget_mail_to(tx: &mut Writer, account: &Account) -> Result<()> {
     let addresses: Vec<(&str, bool)> =
         account.email.as_deref().map(|email| (email, true)).into_iter().chain(earlier).collect();
     // An address that they only asked for may be someone else's, whose invitation is not theirs to erase.
-    for (address, was_theirs) in addresses {
-        sql("UPDATE audit_log SET detail = NULL
-             WHERE action IN ('invite_to_organization', 'bounce_mail', 'send_test_mail')
-                AND ($2 = 1 OR action = 'bounce_mail')
-                AND (detail = $1 OR SUBSTR(detail, 1, LENGTH($1) + 1) = $1 || ':')")
-        .bind(address)
-        .bind(was_theirs)
-        .execute(tx)
-        .await?;
+    for (actions, takes_any) in [("'invite_to_organization', 'send_test_mail'", false), ("'bounce_mail'", true)] {
+        let chosen = addresses.iter().filter(|(_, was_theirs)| *was_theirs || takes_any);
+        let chosen: Vec<String> = chosen.map(|(address, _)| (*address).to_owned()).collect();
+        // The first list is the index's. A detail is an address, alone or before a colon.
+        let erase = format!(
+            "UPDATE audit_log SET detail = NULL
+             WHERE action IN ('invite_to_organization', 'bounce_mail', 'send_test_mail') AND action IN ({actions})
+                AND SUBSTR(detail, 1, {}(detail || ':', ':') - 1) IN ($ids)",
+            tx.position_function()
+        );
+        sql_among(&erase, &chosen).execute(tx).await?;
     }
     Ok(())
 }

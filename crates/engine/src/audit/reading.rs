@@ -86,14 +86,14 @@ impl Engine {
         if let Some(org) = &filter.org {
             self.check_admin_of(admin, org, &Action::UseAdminArea.by(admin)).await?;
         }
-        let rows = queries::list(self.read_slowly(), &admin.account, filter, query, "").await?;
+        let rows = queries::list(self.read_slowly(&admin.account.id), &admin.account, filter, query, "").await?;
         Ok(query.page(rows, |entry| &entry.id))
     }
 
     /// What the user did, and what was done or tried on their account, newest first.
     pub async fn activity(&self, user: &User, query: &ListQuery) -> Result<Page<Activity>> {
         let id = &user.account.id;
-        let entries = queries::concerning(self.read_for(query), id, query).await?;
+        let entries = queries::concerning(self.read_for(id, query), id, query).await?;
         let rows = entries.into_iter().map(|entry| Activity::of(entry, id)).collect();
         Ok(query.page(rows, |activity: &Activity| &activity.id))
     }

@@ -178,7 +178,8 @@ impl Database {
 /// Runs one query, on its own or inside a transaction.
 pub(crate) enum Reader<'a> {
     Pool(&'a Readers),
-    Slow(&'a SlowReaders),
+    /// With the id of the user whom it is for.
+    Slow(&'a SlowReaders, &'a str),
     Transaction(&'a mut AnyConnection, Deadline),
 }
 
@@ -219,6 +220,14 @@ impl Writer {
         match self.dialect {
             Dialect::Sqlite => "",
             Dialect::Postgres => "FOR UPDATE SKIP LOCKED",
+        }
+    }
+
+    /// The function that gives the place of its second text in its first.
+    pub fn position_function(&self) -> &'static str {
+        match self.dialect {
+            Dialect::Sqlite => "INSTR",
+            Dialect::Postgres => "STRPOS",
         }
     }
 

@@ -2,7 +2,8 @@
 //! connections to themselves, so that however many are asked for, none holds up a sign-in.
 
 use std::{
-    sync::{Arc, Weak},
+    collections::HashMap,
+    sync::{Arc, Mutex, Weak},
     time::{Duration, Instant},
 };
 
@@ -14,7 +15,7 @@ use sqlx::{
 use tokio::sync::Semaphore;
 
 use super::{Dialect, Reader, Readers, Value, statement::arguments};
-use crate::{Engine, Error, Refusal, Result, paging::ListQuery};
+use crate::{Engine, Error, Refusal, Result, locks::lock, paging::ListQuery};
 
 const SHARE: usize = 2;
 const WAIT_FOR_TURN: Duration = Duration::from_secs(10);
@@ -27,6 +28,8 @@ const STOPPED: [&str; 2] = ["9", "57014"];
 pub(crate) struct SlowReaders {
     source: Arc<Source>,
     turns: Arc<Semaphore>,
+    /// By user. Each has one turn at a time, so that none can keep the others from theirs.
+    own_turns: Mutex<HashMap<String, Weak<Semaphore>>>,
     wait_for_turn: Duration,
 }
 
@@ -40,13 +43,14 @@ enum Source {
 }
 
 impl Engine {
-    pub(crate) fn read_slowly(&self) -> Reader<'_> {
-        Reader::Slow(&self.db.slow_readers)
+    /// `user_id` is empty for the operator, and for an export of users.
+    pub(crate) fn read_slowly<'a>(&'a self, user_id: &'a str) -> Reader<'a> {
+        Reader::Slow(&self.db.slow_readers, user_id)
     }
 
     /// For a list. A search may have to look at every row, and a plain page does not.
-    pub(crate) fn read_for(&self, query: &ListQuery) -> Reader<'_> {
-        if query.is_search() { self.read_slowly() } else { self.read() }
+    pub(crate) fn read_for<'a>(&'a self, user_id: &'a str, query: &ListQuery) -> Reader<'a> {
+        if query.is_search() { self.read_slowly(user_id) } else { self.read() }
     }
 }
 
@@ -64,11 +68,32 @@ impl SlowReaders {
             }
             Dialect::Postgres => Source::Postgres(pool(SHARE)?),
         };
-        Ok(Self { source: Arc::new(source), turns: Arc::new(Semaphore::new(SHARE)), wait_for_turn: WAIT_FOR_TURN })
+        Ok(Self::of(source, SHARE, WAIT_FOR_TURN))
     }
 
-    pub(super) async fn fetch(&self, text: SqlStr, values: Vec<Value>) -> Result<Vec<AnyRow>> {
-        let turn = tokio::time::timeout(self.wait_for_turn, Arc::clone(&self.turns).acquire_owned()).await;
+    fn of(source: Source, share: usize, wait_for_turn: Duration) -> Self {
+        Self {
+            source: Arc::new(source),
+            turns: Arc::new(Semaphore::new(share)),
+            own_turns: Mutex::default(),
+            wait_for_turn,
+        }
+    }
+
+    fn own_turn(&self, user_id: &str) -> Arc<Semaphore> {
+        let mut own_turns = lock(&self.own_turns);
+        own_turns.retain(|_, turn| turn.strong_count() > 0);
+        let turn = own_turns.get(user_id).and_then(Weak::upgrade).unwrap_or_else(|| Arc::new(Semaphore::new(1)));
+        own_turns.insert(user_id.to_owned(), Arc::downgrade(&turn));
+        turn
+    }
+
+    pub(super) async fn fetch(&self, user_id: &str, text: SqlStr, values: Vec<Value>) -> Result<Vec<AnyRow>> {
+        let turn = async {
+            let own = self.own_turn(user_id).acquire_owned().await?;
+            Arc::clone(&self.turns).acquire_owned().await.map(|shared| (own, shared))
+        };
+        let turn = tokio::time::timeout(self.wait_for_turn, turn).await;
         let turn = turn.map_err(|_| Refusal::TooManySlowReads)?.map_err(|_| sqlx::Error::PoolClosed)?;
         let (source, caller) = (Arc::clone(&self.source), Arc::new(()));
         let waiting = Arc::downgrade(&caller);
@@ -131,11 +156,11 @@ mod tests {
 
     fn readers(time_limit: Duration, wait_for_turn: Duration) -> SlowReaders {
         let source = Source::Sqlite { options: Box::new(SqliteConnectOptions::new().in_memory(true)), time_limit };
-        SlowReaders { source: Arc::new(source), turns: Arc::new(Semaphore::new(1)), wait_for_turn }
+        SlowReaders::of(source, SHARE, wait_for_turn)
     }
 
     async fn run(readers: &SlowReaders, text: &'static str) -> Option<Refusal> {
-        refusal(readers.fetch(text.into_sql_str(), Vec::new()).await)
+        refusal(readers.fetch("ana", text.into_sql_str(), Vec::new()).await)
     }
 
     #[tokio::test]
@@ -148,8 +173,17 @@ mod tests {
     #[tokio::test]
     async fn a_read_that_gets_no_turn_is_refused() {
         let readers = readers(LONG, Duration::ZERO);
-        let _held = readers.turns.acquire().await.unwrap();
+        let _held = readers.turns.acquire_many(2).await.unwrap();
         assert_eq!(run(&readers, "SELECT 1").await, Some(Refusal::TooManySlowReads));
+    }
+
+    #[tokio::test]
+    async fn one_user_has_one_turn_and_leaves_the_other() {
+        let readers = readers(LONG, Duration::ZERO);
+        let mut endless = Box::pin(run(&readers, ENDLESS));
+        assert!(futures_util::poll!(&mut endless).is_pending());
+        assert_eq!(run(&readers, "SELECT 1").await, Some(Refusal::TooManySlowReads));
+        assert_eq!(refusal(readers.fetch("bob", "SELECT 1".into_sql_str(), Vec::new()).await), None);
     }
 
     #[tokio::test]
@@ -157,7 +191,7 @@ mod tests {
         let readers = readers(LONG, Duration::from_secs(90));
         let mut endless = Box::pin(run(&readers, ENDLESS));
         assert!(futures_util::poll!(&mut endless).is_pending());
-        assert_eq!(readers.turns.available_permits(), 0);
+        assert_eq!(readers.turns.available_permits(), SHARE - 1);
         drop(endless);
         assert_eq!(run(&readers, "SELECT 1").await, None);
     }

@@ -74,7 +74,7 @@ impl Statement {
     async fn rows(self, db: Reader<'_>) -> Result<Vec<AnyRow>> {
         Ok(match db {
             Reader::Pool(readers) => Box::pin(readers.fetch(self.query()?)).await?,
-            Reader::Slow(readers) => Box::pin(readers.fetch(self.text, self.values)).await?,
+            Reader::Slow(readers, user_id) => Box::pin(readers.fetch(user_id, self.text, self.values)).await?,
             Reader::Transaction(connection, deadline) => {
                 deadline.wait_for(Box::pin(self.query()?.fetch_all(connection))).await?
             }

@@ -50,11 +50,12 @@ impl Engine {
             }
             None => select(""),
         };
-        let crowded: Vec<(String, String)> = match select.all(self.read_slowly()).await {
-            // A page is still of use without it.
-            Err(Error::Refused(_)) => return Ok(None),
-            crowded => crowded?,
-        };
+        let crowded: Vec<(String, String)> =
+            match select.all(self.read_slowly(admin.map_or("", |admin| &admin.account.id))).await {
+                // A page is still of use without it.
+                Err(Error::Refused(_)) => return Ok(None),
+                crowded => crowded?,
+            };
         let Some((user_id, org)) = crowded.first() else { return Ok(None) };
         let Some(account) = crate::users::queries::by_id(self.read(), user_id).await? else { return Ok(None) };
         let others = match crowded.len() - 1 {

@@ -124,7 +124,10 @@ impl Engine {
 
     /// Those that the caller administers.
     pub async fn organizations(&self, admin: &Admin<'_>, query: &ListQuery) -> Result<Page<Organization>> {
-        Ok(query.page(queries::administered(self.read_for(query), &admin.account, query).await?, |org| &org.slug))
+        Ok(query.page(
+            queries::administered(self.read_for(&admin.account.id, query), &admin.account, query).await?,
+            |org| &org.slug,
+        ))
     }
 
     pub async fn organization(&self, admin: &Admin<'_>, slug: &str) -> Result<Organization> {

@@ -148,7 +148,8 @@ impl Engine {
 
     pub async fn services(&self, admin: &Admin<'_>, org: &str, query: &ListQuery) -> Result<Page<Service>> {
         self.check_admin_of(admin, org, &Action::UseAdminArea.by(admin)).await?;
-        Ok(query.page(queries::list(self.read_for(query), org, query).await?, |service| &service.slug))
+        Ok(query
+            .page(queries::list(self.read_for(&admin.account.id, query), org, query).await?, |service| &service.slug))
     }
 
     pub async fn service(&self, admin: &Admin<'_>, org: &str, slug: &str) -> Result<Service> {

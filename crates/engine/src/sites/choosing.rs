@@ -23,7 +23,7 @@ impl Engine {
         .bind(&query.pattern())
         .bind(&query.q.as_deref().unwrap_or_default().trim().to_lowercase())
         .bind(query.rows_to_fetch()?);
-        Ok(query.page(select.all(self.read_for(query)).await?, |site: &Site| &site.id))
+        Ok(query.page(select.all(self.read_for(&user.account.id, query)).await?, |site: &Site| &site.id))
     }
 
     /// Those of `ids` that are the user's, by name.
@@ -47,7 +47,7 @@ impl Engine {
         .bind(query.cursor().unwrap_or_default())
         .bind(&query.pattern())
         .bind(query.rows_to_fetch()?);
-        let sites = query.page(select.all(self.read_for(query)).await?, |site: &Site| &site.id);
+        let sites = query.page(select.all(self.read_for(&user.account.id, query)).await?, |site: &Site| &site.id);
         let mut items = Vec::new();
         for site in sites.items {
             let machine_count = agents::count_machines(self.read(), &site.id).await?;

@@ -134,7 +134,7 @@ impl Engine {
 
     /// The sites on which this user may see and pair machines.
     pub async fn sites(&self, user: &User, query: &ListQuery) -> Result<Page<Site>> {
-        let rows = queries::of_user(self.read_for(query), &user.account.id, query).await?;
+        let rows = queries::of_user(self.read_for(&user.account.id, query), &user.account.id, query).await?;
         Ok(query.page(rows, |site| &site.id))
     }
 }

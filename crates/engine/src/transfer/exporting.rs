@@ -105,7 +105,7 @@ impl UserExport {
     pub async fn next(&mut self, engine: &Engine) -> Result<Option<Vec<u8>>> {
         let Some(after) = self.position.take() else { return Ok(None) };
         let org = self.org.as_deref().unwrap_or(DEFAULT_ORG);
-        let rows = queries::users_after(engine.read_slowly(), &after, org, self.org.is_some()).await?;
+        let rows = queries::users_after(engine.read_slowly(""), &after, org, self.org.is_some()).await?;
         // After the read, so that nothing is sent from a time when it was no longer allowed.
         self.authority.check(engine.read(), engine.now()).await?;
         self.position = rows.last().map(|row| row.id.clone());

@@ -52,8 +52,10 @@ impl Engine {
         if let Some(org) = org {
             self.check_admin_of(admin, org, &Action::UseAdminArea.by(admin)).await?;
         }
-        let accounts = query
-            .page(queries::list(self.read_for(query), Some(&admin.account), org, query).await?, |account| &account.id);
+        let accounts = query.page(
+            queries::list(self.read_for(&admin.account.id, query), Some(&admin.account), org, query).await?,
+            |account| &account.id,
+        );
         let mut items = Vec::new();
         for account in accounts.items {
             items.push(self.profile(&admin.account, account).await?);
