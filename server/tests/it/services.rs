@@ -144,7 +144,7 @@ async fn suspending_or_deleting_an_organization_ends_all_access_to_it() {
     for (holder, cause) in holders.iter().zip(["grant_ended", "client_secret_replaced", "agent_revoked"]) {
         holder.me().await.refused(401, cause);
     }
-    assert_eq!(boss.me().await.ok()["role"], "member");
+    boss.me().await.refused(401, "session_ended");
 }
 
 #[tokio::test]
