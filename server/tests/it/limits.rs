@@ -150,11 +150,12 @@ async fn forwarded_addresses_count_only_from_a_trusted_proxy() {
 #[tokio::test]
 async fn a_flood_of_refusals_cannot_fill_the_audit_log() {
     let app = TestApp::start().await;
-    let flooder = app.stranger();
+    app.add_user("owner", Role::Owner, &[]).await;
+    let (flooder, before) = (app.stranger(), app.database.count("audit_log").await);
     for _ in 0..80 {
         flooder.post("/api/auth/refresh", json!({ "refresh_token": "x" })).await.refused(401, "unknown_refresh_token");
     }
-    assert_eq!(app.database.count("audit_log").await, 60);
+    assert_eq!(app.database.count("audit_log").await - before, 60);
 }
 
 #[tokio::test]
