@@ -80,7 +80,10 @@ impl Engine {
     pub(crate) async fn change_policy(&self, authority: &Authority) -> Result<Writer> {
         // A narrowing reads them, to learn how late machines' tokens are dated.
         self.save_last_used().await?;
-        checked(self.db.write_alone(self.now()).await?, authority).await
+        let mut tx = self.db.write_alone(self.now()).await?;
+        // Tokens were still issued while it waited for its turn.
+        tx.now = self.now();
+        checked(tx, authority).await
     }
 }
 

@@ -34,7 +34,7 @@ async fn a_sites_form_leaves_what_someone_else_changed_even_after_a_refusal() {
     boss.patch(path, json!({ "require_key_binding": true })).await.ok();
     let form = form.set("name", " ").set("token_lifetime", "86400");
     let refused = form.send().await;
-    form.as_in(refused.refused(400, "invalid_input")).set("name", "Mill").save().await.says("Mill is saved.");
+    form.sent_by(refused.refused(400, "invalid_input")).set("name", "Mill").save().await.says("Mill is saved.");
     assert_eq!(fields(&owner, path, "name require_key_binding token_lifetime").await, json!(["Mill", true, 86400]));
 
     let form = owner.open_form("/admin/site?id=plant", "change-site").await;

@@ -1,7 +1,5 @@
 //! Ending machines' access. Each end is in the audit log, under the machine's name and site.
 
-use std::time::Duration;
-
 use rules::{names::MachineId, wire::AgentRefresh};
 
 use super::{ACCESS_TOKEN_LIFETIME, lock_site, queries};
@@ -111,8 +109,7 @@ async fn end_many(tx: &mut Writer, site_id: &str, only: Option<&MachineId>, by: 
 }
 
 fn log_revoked(tx: &mut Writer, ended: Vec<Holder>) -> usize {
-    // Tokens were still issued while this transaction waited for its turn. Their times are whole seconds.
-    let (count, now) = (ended.len(), tx.now + Duration::from_secs(tx.latest().since(tx.now).as_secs()));
+    let (count, now) = (ended.len(), tx.now);
     tx.revoke(ended.into_iter().map(|agent| agent.revoked(now, ACCESS_TOKEN_LIFETIME)));
     count
 }

@@ -20,7 +20,7 @@ impl Visitor {
     /// Opens `page`, and takes its form for the server function `function`.
     pub async fn open_form(&self, page: &str, function: &str) -> PageForm {
         let form = PageForm { visitor: self.clone(), page: page.into(), function: function.into(), controls: vec![] };
-        form.as_in(self.get(page).await.status(200))
+        form.sent_by(self.get(page).await.status(200))
     }
 }
 
@@ -35,7 +35,7 @@ fn unescaped(text: &str) -> String {
 impl PageForm {
     /// The same form, as an answer shows it again.
     #[track_caller]
-    pub fn as_in(mut self, reply: &Reply) -> Self {
+    pub fn sent_by(mut self, reply: &Reply) -> Self {
         let names_it =
             |form: &&str| ["/fn/", ""].iter().any(|at| form.contains(&format!("value=\"{at}{}\"", self.function)));
         let form = reply.body.split("<form").find(names_it).unwrap_or_else(|| panic!("no such form in {reply:?}"));
@@ -85,7 +85,7 @@ impl PageForm {
     pub async fn find(self, name: &str, text: &str) -> Self {
         let form = self.set(&format!("find_{name}"), text);
         let reply = form.send_with(&[("_find", name)]).await;
-        form.as_in(reply.status(200).omits("Error: "))
+        form.sent_by(reply.status(200).omits("Error: "))
     }
 
     async fn send_with(&self, button: &[(&str, &str)]) -> Reply {
