@@ -48,7 +48,7 @@ pub async fn invite_user(
                 visit.leave(INVITE_URL_KEY, (&profile.id, invite_url)).await?;
                 visit.done(sentence, user_page(&profile.id, org)).await
             }
-            AddedUser::Asked => visit.done(sentence, format!("/admin/users?org={}", query_value(org))).await,
+            AddedUser::Asked { .. } => visit.done(sentence, format!("/admin/users?org={}", query_value(org))).await,
         }
     })
     .await

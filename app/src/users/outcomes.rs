@@ -23,8 +23,11 @@ pub fn of_invitation(engine: &Engine, added: &AddedUser, email: &str, role: Role
             };
             format!("{email} is invited{to_org} as {}. {why} pass on the link below.", in_words(role))
         }
+        AddedUser::Asked { is_disabled: true } => format!(
+            "{email} has an account that is disabled. They can accept the invitation{to_org} once an owner enables it."
+        ),
         // Such an invitation makes no owner, and sets no username or password.
-        AddedUser::Asked => format!(
+        AddedUser::Asked { .. } => format!(
             "{email} already has an account, which stays as it is until they accept an invitation{to_org} as {}.{}",
             in_words(role.min(Role::Admin)),
             if has_mail_server { "" } else { " No mail server is set, so that was only written to a folder." },

@@ -48,6 +48,7 @@ fn users_view(Model { scope, users, sites, now }: Model) -> impl IntoView {
         }
     });
     let empty = match scope.filter().is_some() && scope.orgs.len() > 1 {
+        _ if !scope.query.is_search() => "Nobody is here yet. Invite someone, or import them.",
         true => "Nobody here matches. Try a shorter search or all organizations, or invite them.",
         false => "Nobody matches. Try a shorter search, or invite them.",
     };

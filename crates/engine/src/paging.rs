@@ -41,7 +41,7 @@ impl ListQuery {
         self.limit.unwrap_or(if self.is_whole_by_default { u32::MAX } else { DEFAULT_LIMIT })
     }
 
-    pub(crate) fn is_search(&self) -> bool {
+    pub fn is_search(&self) -> bool {
         names::non_blank(self.q.as_deref()).is_some()
     }
 

@@ -92,6 +92,11 @@ impl Engine {
         Ok(after.doubted_from.is_none().then_some(after.proven_time))
     }
 
+    /// Whether the time has yet to prove itself, after a start or a jump.
+    pub fn doubts_clock(&self) -> bool {
+        lock(&self.doubt.0).is_some() || self.clock.last_step().is_some()
+    }
+
     pub async fn warn_of_doubted_time(&self) -> Result<Option<String>> {
         if lock(&self.doubt.0).is_none() {
             return Ok(None);

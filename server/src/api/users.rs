@@ -68,7 +68,7 @@ async fn add_user(visit: Visit, Body(body): Body<AddUser>) -> Result<(StatusCode
         AddedUser::New { profile, invite_url, is_mail_withheld } => {
             UserAdded::New { profile, invite_url, mail_withheld: is_mail_withheld }
         }
-        AddedUser::Asked => UserAdded::Asked { id: None, invited: true },
+        AddedUser::Asked { .. } => UserAdded::Asked { id: None, invited: true },
     };
     Ok((StatusCode::CREATED, Json(added)))
 }

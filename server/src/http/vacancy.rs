@@ -1,11 +1,13 @@
-//! A server that was started before its backup was restored must not tell anyone that their credentials are dead.
+//! A server that was started before its backup was restored, or by a wrong clock, must not have anyone erase
+//! credentials that are good.
 
-use app::web::Failure;
+use app::web::{Failure, SESSION_COOKIE};
 use axum::{
     extract::Request,
+    http::header::SET_COOKIE,
     response::{IntoResponse, Response},
 };
-use engine::{Error, Refusal};
+use engine::{Engine, Error, Fault, Refusal};
 
 use super::{Gate, Next};
 use crate::api::OauthFailure;
@@ -13,12 +15,29 @@ use crate::api::OauthFailure;
 pub(super) async fn withhold_verdict(gate: &Gate, request: Request, next: Next<'_>) -> Response {
     let path = request.uri().path();
     let is_oauth = path.starts_with("/oauth/") || ["/auth/token", "/auth/device/code"].contains(&path);
-    let response = next.run(request).await;
+    let only_reads = request.method().is_safe();
+    let mut response = next.run(request).await;
+    if only_reads && response.headers().contains_key(SET_COOKIE) {
+        Box::pin(keep_session_cookie(&gate.engine, &mut response)).await;
+    }
     let Some(refusal) = response.extensions().get::<Refusal>().cloned() else { return response };
     let error: Error = match Box::pin(gate.engine.may_await_restore(&refusal)).await {
+        Ok(false) if refusal == Refusal::AgentExpired && gate.engine.doubts_clock() => Fault::ClockStepped.into(),
         Ok(false) => return response,
         Ok(true) => Refusal::NotSetUp.into(),
         Err(error) => error,
     };
     if is_oauth { OauthFailure::from(error).into_response() } else { Failure(error).into_response() }
+}
+
+/// The session layer clears a cookie that names no live session.
+async fn keep_session_cookie(engine: &Engine, response: &mut Response) {
+    let clearing = format!("{SESSION_COOKIE}=;");
+    let cookies = response.headers().get_all(SET_COOKIE).iter().cloned();
+    let (cleared, others): (Vec<_>, Vec<_>) =
+        cookies.partition(|cookie| cookie.as_bytes().starts_with(clearing.as_bytes()));
+    if !cleared.is_empty() && (engine.doubts_clock() || engine.needs_setup().await.unwrap_or(true)) {
+        response.headers_mut().remove(SET_COOKIE);
+        response.headers_mut().extend(others.into_iter().map(|cookie| (SET_COOKIE, cookie)));
+    }
 }

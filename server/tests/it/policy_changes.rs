@@ -100,6 +100,16 @@ async fn someone_who_was_shut_out_stays_so_without_their_last_membership_until_a
         earlier.me().await.refused(401, "session_ended");
         key.me().await.refused(401, "account_disabled");
         assert_eq!(owner.get(&user_path(&ana)).await.ok()["disabled"], true);
+        let inviter = app.browser("owner").await;
+        inviter
+            .submit(
+                "/admin/users",
+                "invite-user",
+                &[("email", "ana@example.com"), ("role", "member"), ("org", "default")],
+            )
+            .await
+            .status(303);
+        inviter.get("/admin/users").await.says("once an owner enables it");
         owner.patch(&user_path(&ana), json!({ "disabled": false })).await.ok();
         app.stranger().sign_in("ana", PASSWORD).await.ok();
     }

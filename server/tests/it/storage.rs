@@ -182,6 +182,23 @@ async fn a_start_far_past_the_last_recorded_time_sweeps_only_after_a_day_of_serv
 }
 
 #[tokio::test]
+async fn neither_a_fast_clock_nor_an_empty_server_makes_anyone_erase_what_is_good() {
+    let app = TestApp::start().await;
+    let owner = app.owner_with_sites().await;
+    owner.patch("/api/v1/sites/lab", json!({ "token_lifetime": 7_776_000 })).await.ok();
+    let (machine, browser) = (app.pair(&owner, "lab", "kiosk").await, app.browser("owner").await);
+    for wrong in [app.ahead_by(days(400)).await, app.moved_to(TestDatabase::create().await).await] {
+        wrong.machine("kiosk", machine.tokens.clone()).refresh().await.status(503).code("UNAVAILABLE");
+        wrong.adopt(&browser).get("/admin").await.status(303);
+        browser.me().await.ok();
+    }
+    app.pass(days(90));
+    machine.refresh().await.refused(401, "agent_expired");
+    browser.get("/admin").await.status(303);
+    assert_eq!(browser.cookie("doorward_session"), None);
+}
+
+#[tokio::test]
 async fn hours_served_by_one_time_prove_no_later_jump() {
     let app = started_again(hours(2)).await;
     assert!(keeps_audit_log_after(&app, hours(23)).await);

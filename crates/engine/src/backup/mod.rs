@@ -85,7 +85,7 @@ impl Contents {
 pub enum BackupError {
     #[error("the database has nothing to back up; check DOORWARD_DATA_DIR and DOORWARD_DATABASE_URL")]
     NoDatabase,
-    #[error("the file is not a Doorward backup")]
+    #[error("the file is not a Doorward backup; if it is one that was unpacked, compress it again with gzip")]
     NotABackup,
     #[error("the backup is damaged or cut short ({0}); nothing was restored")]
     Damaged(String),

@@ -103,7 +103,7 @@ impl Refusal {
             AlreadyDecided => (Code::Conflict, "That machine has already been approved or denied."),
             PairingDenied => (Code::Forbidden, "The pairing was denied."),
             ApproverLostAccess => (Code::Forbidden, "The person who approved this machine no longer has access to its site."),
-            UnknownDeviceCode | PairingExpired | AlreadyCollected | PhraseCollectsNothing | PhraseUsedUp => (Code::Expired, "This pairing has expired or has been used. Start a new one."),
+            UnknownDeviceCode | PairingExpired | AlreadyCollected | PhraseCollectsNothing | PhraseUsedUp => (Code::Expired, "This pairing has expired or has been used, or its phrase is wrong or was cancelled. Start a new one."),
             AgentRevoked => (Code::TokenRevoked, "This machine's access was revoked. Pair it again."),
             AgentExpired => (Code::TokenRevoked, "This machine's access has expired. Pair it again."),
             AnotherInstance => (Code::Unavailable, "This is not the instance that paired this machine. Restore that one's backup, or pair again."),

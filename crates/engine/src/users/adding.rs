@@ -42,7 +42,10 @@ pub enum AddedUser {
         is_mail_withheld: bool,
     },
     /// The address has an account, whose holder was asked by mail to join.
-    Asked,
+    Asked {
+        /// They cannot accept until an owner enables it.
+        is_disabled: bool,
+    },
 }
 
 impl NewUser<'_> {
@@ -73,7 +76,10 @@ impl Engine {
         if let Some(existing) =
             queries::by_name(self.read(), email.as_str()).await?.filter(|user| !user.awaits_verification)
         {
-            return self.ask_to_join(admin, &existing, email.as_str(), &offer).await.map(|()| AddedUser::Asked);
+            return self
+                .ask_to_join(admin, &existing, email.as_str(), &offer)
+                .await
+                .map(|()| AddedUser::Asked { is_disabled: existing.is_disabled });
         }
 
         let standing =
