@@ -47,6 +47,7 @@ fn build() -> Result<()> {
 
     let (script, wasm) = bind(&compile_frontend(&root, &out, is_release)?, &out)?;
     let (style, icon) = (stylesheet(&root.join("style"))?, fs::read(root.join("public/icon.svg"))?);
+    let (script, style) = (without_comments(script)?, without_comments(style)?);
     let bundle = format!("doorward-{}", fingerprint(&(&script, &wasm)));
     let style_name = format!("style-{}.css", fingerprint(&style));
     let icon_name = format!("icon-{}.svg", fingerprint(&icon));
@@ -152,6 +153,20 @@ fn stylesheet(folder: &Path) -> Result<Vec<u8>> {
     paths.retain(|path| path.extension().is_some_and(|extension| extension == "css"));
     paths.sort();
     Ok(paths.iter().map(fs::read).collect::<std::io::Result<Vec<_>>>()?.concat())
+}
+
+/// Drops indentation, and block comments that have their lines to themselves. Even compressed they cost a kilobyte.
+fn without_comments(source: Vec<u8>) -> Result<Vec<u8>> {
+    let (mut kept, mut is_in_comment) = (String::new(), false);
+    for line in String::from_utf8(source)?.lines().map(str::trim) {
+        let end = line.find("*/").map(|at| at + 2);
+        if (is_in_comment || line.starts_with("/*")) && end.is_none_or(|end| end == line.len()) {
+            is_in_comment = end.is_none();
+        } else if !line.is_empty() {
+            kept.extend([line, "\n"]);
+        }
+    }
+    Ok(kept.into())
 }
 
 fn fingerprint(content: &impl Hash) -> String {

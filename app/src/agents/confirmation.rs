@@ -2,13 +2,10 @@ use leptos::{ev::MouseEvent, html, prelude::*, server_fn::ServerFn};
 
 use super::{
     actions::RevokeTokensAndReturn,
-    model::{CommandRow, Listing, Pending, Reach},
+    model::{Listing, Pending, Reach},
     panel::Panel,
 };
-use crate::{
-    action::ACTION_FIELD,
-    ui::{When, counted},
-};
+use crate::{action::ACTION_FIELD, browser, ui::counted};
 
 /// Asks before revoking, and names what will be lost.
 #[component]
@@ -67,12 +64,12 @@ fn question(panel: Panel, listing: &Listing, pending: Pending) -> AnyView {
         }
     };
 
-    let cancel_commands = NodeRef::<html::Input>::new();
     let button = |(reach, label): (Reach, String)| {
         let (token_id, machine_id) = (token_id.clone(), machine_id.clone());
         let click = move |event: MouseEvent| {
             event.prevent_default();
-            let is_ticked = cancel_commands.get_untracked().is_some_and(|checkbox| checkbox.checked());
+            let mut is_ticked = false;
+            browser::for_each("[name=cancel_commands]:checked", |_| is_ticked = true);
             panel.revoke(reach, token_id.clone(), machine_id.clone(), is_ticked);
         };
         let is_busy = move || panel.is_revoking.get().then_some("true");
@@ -93,41 +90,13 @@ fn question(panel: Panel, listing: &Listing, pending: Pending) -> AnyView {
         <form method="post" class="form">
             <h2 id="revoke-title">{title}</h2>
             <p id="revoke-effect">{effect}</p>
-            {(listing.command_count > 0).then(|| open_commands(listing, cancel_commands))}
+            <div class="form" inner_html=listing.open_commands.clone()></div>
             {fields.map(|(name, value)| view! { <input type="hidden" name=name value=value /> }).collect_view()}
             <div class="actions end">
                 <a class="button" href=listing.filter.href() autofocus on:click=cancel>"Cancel"</a>
                 {buttons}
             </div>
         </form>
-    }
-    .into_any()
-}
-
-/// A stolen machine may still have the command that installed it.
-fn open_commands(listing: &Listing, checkbox: NodeRef<html::Input>) -> AnyView {
-    let row = |CommandRow { made_by, made, expires, uses_left }| {
-        view! {
-            <li>
-                <span>
-                    {format!("Made by {made_by}, ")}<When moment=made />
-                    <span class="sub">{format!("{} left · Expires ", counted(uses_left, "use"))}<When moment=expires /></span>
-                </span>
-            </li>
-        }
-    };
-    let (count, shown) = (listing.command_count, listing.newest_commands.len() as u64);
-    let commands = counted(count, "open install command");
-    view! {
-        <p>{format!("This site has {commands}. Whoever has one can pair a machine again.")}</p>
-        <ul class="disclosures" aria-label="Open install commands">
-            {listing.newest_commands.iter().cloned().map(row).collect_view()}
-            {(count > shown).then(|| view! { <li>{format!("And {} more.", count - shown)}</li> })}
-        </ul>
-        <label class="check">
-            <input type="checkbox" name="cancel_commands" value="true" node_ref=checkbox />
-            {format!("Also cancel {}", counted(count, "install command"))}
-        </label>
     }
     .into_any()
 }

@@ -35,17 +35,8 @@ pub struct Listing {
     pub matching: u64,
     /// Machines on the site, whatever the search.
     pub machine_count: u64,
-    /// Install commands that can still pair a machine on the site.
-    pub command_count: u64,
-    pub newest_commands: Vec<CommandRow>,
-}
-
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct CommandRow {
-    pub made_by: String,
-    pub made: Moment,
-    pub expires: Moment,
-    pub uses_left: u64,
+    /// HTML that the server has rendered and escaped, which keeps its code out of every page's WASM.
+    pub open_commands: String,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -93,7 +84,6 @@ impl Reach {
 #[cfg(feature = "ssr")]
 impl Listing {
     const TOKENS_PER_PAGE: u32 = 50;
-    const COMMANDS_SHOWN: usize = 3;
     const LONG_UNUSED: std::time::Duration = engine::clock::days(30);
 
     pub async fn load(
@@ -118,16 +108,8 @@ impl Listing {
             version: token.version,
             paired_by: token.created_by_name,
         };
-        let commands = engine.open_commands(owner, &filter.site).await?;
-        let command_row = |command: engine::enrolments::OpenCommand| CommandRow {
-            made_by: command.created_by_name,
-            made: Moment::ago(command.created_at, now),
-            expires: Moment::ahead(command.expires_at, now),
-            uses_left: command.uses_left.unsigned_abs(),
-        };
         Ok(Self {
-            command_count: commands.count,
-            newest_commands: commands.newest.into_iter().take(Self::COMMANDS_SHOWN).map(command_row).collect(),
+            open_commands: super::open_commands::render(engine.open_commands(owner, &filter.site).await?, now),
             machine_count: engine.machine_count(owner, &filter.site).await?,
             site_name: list.site.name,
             tokens: list.page.items.into_iter().map(row).collect(),

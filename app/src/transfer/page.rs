@@ -63,7 +63,7 @@ fn choose_view(scope: Scope) -> impl IntoView {
                     <Field name="firebase_hash_config" label="Firebase's hash parameters" kind=Kind::SecretLines optional=true
                         hint="The hash_config block that its console shows." />
                     <Field name="encoding" label="Encoding" kind=Kind::Literal optional=true placeholder="windows-1252" hint="Left empty, it is detected." />
-                    <Checkbox name="unverified_by_default" label="Emails are unverified unless the file says so" checked=false
+                    <Checkbox name="unverified_by_default" label="Take emails as unverified unless stated" checked=false
                         hint="For a file of people who chose their own addresses." />
                 </MoreFields>
                 <Submit label="Preview" />
