@@ -45,7 +45,11 @@ fn build() -> Result<()> {
         link_configured_sqlite(&root, &out, is_release)?;
     }
 
-    let (script, wasm) = bind(&compile_frontend(&root, &out, is_release)?, &out)?;
+    // `cargo clippy` makes no binary, and has a directory of its own for what is written here.
+    let (script, wasm) = match env::var_os("CLIPPY_ARGS") {
+        Some(_) => Default::default(),
+        None => bind(&compile_frontend(&root, &out, is_release)?, &out)?,
+    };
     let (style, icon) = (stylesheet(&root.join("style"))?, fs::read(root.join("public/icon.svg"))?);
     let (script, style) = (without_comments(script)?, without_comments(style)?);
     let bundle = format!("doorward-{}", fingerprint(&(&script, &wasm)));
@@ -116,7 +120,7 @@ fn compile_frontend(root: &Path, out: &Path, is_release: bool) -> Result<PathBuf
     if !Path::new(String::from_utf8(libraries.stdout)?.trim()).is_dir() {
         return Err(format!("Doorward's pages need Rust's WASM target. Add it with: rustup target add {TARGET}").into());
     }
-    // Beside the profile's directory, so that build, check and clippy share it.
+    // Beside the profile's directory, so that build and check share it.
     let target_dir = out.ancestors().nth(4).unwrap_or(out).join("frontend");
     let profile = if is_release { "wasm-release" } else { "wasm-dev" };
     let status = Command::new(env::var("CARGO")?)
