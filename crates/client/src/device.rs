@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use http::{HeaderMap, HeaderValue, header};
 use rules::wire::{AgentAccess, EXPIRED_HEADER};
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use crate::{
-    Error, ErrorCode, ServerUrl, Store, clock,
+    Ending, Error, ErrorCode, ServerUrl, Store, clock,
     http::Api,
     store::{AccessToken, Credential, Holder},
 };
@@ -37,20 +38,6 @@ pub struct ServerStatus {
     pub username: Option<String>,
     /// Why there are no credentials, if the server ended them.
     pub ended: Option<Ending>,
-}
-
-/// How a server ended a credential.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Ending {
-    /// Someone revoked it.
-    Revoked,
-    /// Its lifetime was over.
-    Expired,
-    /// The server did not say which, as for a person's sign-in.
-    #[serde(other)]
-    Unknown,
 }
 
 impl Device {
@@ -152,7 +139,7 @@ impl Device {
 
     async fn ask_about(&self, server: &ServerUrl, credential: &Credential) -> Result<(), Error> {
         let (api, path) = (self.api(server)?, "/api/v1/me");
-        let headers = crate::requests::headers(credential, "GET", &server.join(path))?;
+        let headers = headers(credential, "GET", &server.join(path))?;
         api.call::<serde::de::IgnoredAny>(api.get(path).headers(headers)).await.map(drop)
     }
 
@@ -192,7 +179,7 @@ impl Device {
                 (new.access_token, new.expires_in)
             }
             (Holder::Person { rotating: Some(rotating), .. }, _) => {
-                let new = crate::device_flow::refresh(&api, &rotating.refresh_token).await?;
+                let new = crate::refresh::refresh(&api, &rotating.refresh_token).await?;
                 rotating.refresh_token = new.refresh_token;
                 (new.access_token, new.expires_in)
             }
@@ -224,4 +211,20 @@ impl Device {
         drop(file);
         if dead.is_provisioned() { self.provision(server).await } else { Err(Error::Revoked(server.clone())) }
     }
+}
+
+pub(crate) fn headers(credential: &Credential, method: &str, url: &str) -> Result<HeaderMap, Error> {
+    let value = |text: String| {
+        let mut value =
+            HeaderValue::try_from(text).map_err(|_| Error::Platform("The stored token is not text.".to_owned()))?;
+        value.set_sensitive(true);
+        Ok::<_, Error>(value)
+    };
+    let (mut headers, mut scheme) = (HeaderMap::new(), "Bearer");
+    if let Some(proof) = credential.proof(method, url, clock::now())? {
+        headers.insert("dpop", value(proof)?);
+        scheme = "DPoP";
+    }
+    headers.insert(header::AUTHORIZATION, value(format!("{scheme} {}", credential.access.token))?);
+    Ok(headers)
 }

@@ -10,11 +10,9 @@ use tokio::time::Instant;
 use crate::{
     Device, Error, ErrorCode, ServerUrl, clock,
     http::{Api, printable},
+    refresh::Tokens,
     store::{AccessToken, Credential, Holder, Rotating},
 };
-
-/// Under the 10 seconds within which the server gives a spent refresh token the same successor.
-const TIME_TO_REFRESH: Duration = Duration::from_secs(4);
 
 /// A sign-in that is waiting for its person to approve it.
 pub struct PendingSignIn<'a> {
@@ -22,13 +20,6 @@ pub struct PendingSignIn<'a> {
     api: Api,
     offer: DeviceOffer,
     expires_at: Instant,
-}
-
-#[derive(Deserialize)]
-pub(crate) struct Tokens {
-    pub access_token: String,
-    pub refresh_token: String,
-    pub expires_in: u64,
 }
 
 impl Device {
@@ -101,15 +92,5 @@ impl PendingSignIn<'_> {
                 Credential { access: AccessToken::new(access_token, expires_in, clock::now()), holder },
             )
             .await
-    }
-}
-
-/// If the answer is lost, it asks again at once: later, the spent token would count as stolen.
-pub(crate) async fn refresh(api: &Api, refresh_token: &str) -> Result<Tokens, Error> {
-    let ask =
-        || api.call(api.post("/api/auth/refresh", &json!({ "refresh_token": refresh_token })).timeout(TIME_TO_REFRESH));
-    match ask().await {
-        Err(Error::Unreachable { .. }) => ask().await,
-        outcome => outcome,
     }
 }

@@ -1,4 +1,4 @@
-use std::path::PathBuf;
+use std::{path::PathBuf, str::FromStr};
 
 use crate::{ErrorCode, ServerUrl};
 
@@ -66,5 +66,22 @@ impl Error {
             Self::Refused { code, .. } => code.status() == 429 || code.status() >= 500,
             _ => false,
         }
+    }
+}
+
+impl FromStr for ServerUrl {
+    type Err = Error;
+
+    /// Anything after the origin is dropped, so the address of any page will do.
+    fn from_str(text: &str) -> Result<Self, Error> {
+        Self::parse(text).map_err(Error::BadUrl)
+    }
+}
+
+impl TryFrom<String> for ServerUrl {
+    type Error = Error;
+
+    fn try_from(text: String) -> Result<Self, Error> {
+        text.parse()
     }
 }

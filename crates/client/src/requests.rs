@@ -1,9 +1,10 @@
 //! Calls that carry a device's credentials.
 
-use http::{HeaderMap, HeaderValue, Method, StatusCode, header};
+use http::{HeaderMap, Method, StatusCode, header};
 
 use crate::{
-    Device, Error, ServerUrl, clock,
+    Device, Error, ServerUrl,
+    device::headers,
     http::{Api, TIME_TO_ANSWER, root_cause},
     store::Credential,
 };
@@ -58,20 +59,4 @@ impl Device {
             body: response.bytes().await.map_err(|error| target.unreachable(root_cause(&error)))?.into(),
         })
     }
-}
-
-pub(crate) fn headers(credential: &Credential, method: &str, url: &str) -> Result<HeaderMap, Error> {
-    let value = |text: String| {
-        let mut value =
-            HeaderValue::try_from(text).map_err(|_| Error::Platform("The stored token is not text.".to_owned()))?;
-        value.set_sensitive(true);
-        Ok::<_, Error>(value)
-    };
-    let (mut headers, mut scheme) = (HeaderMap::new(), "Bearer");
-    if let Some(proof) = credential.proof(method, url, clock::now())? {
-        headers.insert("dpop", value(proof)?);
-        scheme = "DPoP";
-    }
-    headers.insert(header::AUTHORIZATION, value(format!("{scheme} {}", credential.access.token))?);
-    Ok(headers)
 }

@@ -1,9 +1,7 @@
-use std::{fmt, str::FromStr};
+use std::fmt;
 
 use serde::{Deserialize, Serialize};
 use url::{Host, Url};
-
-use crate::Error;
 
 /// A server's origin in its one spelling, under which its credentials are kept.
 ///
@@ -43,11 +41,9 @@ fn is_loopback(url: &Url) -> bool {
     }
 }
 
-impl FromStr for ServerUrl {
-    type Err = Error;
-
-    /// Anything after the origin is dropped, so the address of any page will do.
-    fn from_str(text: &str) -> Result<Self, Error> {
+impl ServerUrl {
+    /// An error is the sentence of an `Error::BadUrl`.
+    pub(crate) fn parse(text: &str) -> Result<Self, String> {
         let text = text.trim();
         let with_scheme = |scheme: &str| Url::parse(&format!("{scheme}://{text}")).ok();
         let url = match text.contains("://") {
@@ -58,19 +54,9 @@ impl FromStr for ServerUrl {
             Some(url) if url.scheme() == "https" || (url.scheme() == "http" && is_loopback(&url)) => {
                 Ok(Self(url.origin().ascii_serialization()))
             }
-            Some(url) if url.scheme() == "http" => {
-                Err(Error::BadUrl(format!("{text} would send tokens in the clear. Use https://.")))
-            }
-            _ => Err(Error::BadUrl(format!("{text:?} is not a server's address, such as https://id.example.com."))),
+            Some(url) if url.scheme() == "http" => Err(format!("{text} would send tokens in the clear. Use https://.")),
+            _ => Err(format!("{text:?} is not a server's address, such as https://id.example.com.")),
         }
-    }
-}
-
-impl TryFrom<String> for ServerUrl {
-    type Error = Error;
-
-    fn try_from(text: String) -> Result<Self, Error> {
-        text.parse()
     }
 }
 

@@ -6,9 +6,23 @@ use std::collections::BTreeMap;
 use rules::wire::AgentRefresh;
 use serde::{Deserialize, Serialize};
 
-use crate::{Ending, ServerUrl};
+use crate::ServerUrl;
 
 const REFRESH_EARLY_BY: u64 = 5 * 60;
+
+/// How a server ended a credential.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Ending {
+    /// Someone revoked it.
+    Revoked,
+    /// Its lifetime was over.
+    Expired,
+    /// The server did not say which, as for a person's sign-in.
+    #[serde(other)]
+    Unknown,
+}
 
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]

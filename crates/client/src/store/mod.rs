@@ -9,6 +9,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
+pub use contents::Ending;
 pub(crate) use contents::{AccessToken, Contents, Credential, Holder, Provision, Rotating};
 use tempfile::NamedTempFile;
 
