@@ -21,6 +21,16 @@ impl Next {
     pub fn to(location: impl Into<String>) -> Self {
         Self { location: location.into() }
     }
+
+    /// Goes to `page`, which will show the sentence.
+    pub async fn with_notice(
+        visit: &doorward_http::Visit,
+        sentence: impl Into<String>,
+        page: impl Into<String>,
+    ) -> engine::Result<Self> {
+        visit.notify(sentence).await?;
+        Ok(Self::to(page))
+    }
 }
 
 /// Why an action failed, in the same form as an error of the API.

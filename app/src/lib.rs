@@ -27,6 +27,8 @@ mod passkeys;
 mod providers;
 mod recovery;
 mod registration;
+#[cfg(feature = "ssr")]
+pub mod routes;
 mod second_factor;
 #[cfg(feature = "ssr")]
 mod services;

@@ -2,8 +2,8 @@
 
 #![recursion_limit = "256"]
 
-mod api;
 mod clock;
 pub mod commands;
+mod error;
 pub mod http;
 mod settings;

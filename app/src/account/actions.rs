@@ -32,7 +32,7 @@ pub async fn set_password(
 pub async fn change_password(current_password: String, new_password: String) -> Result<Next, Problem> {
     act(|visit| async move {
         visit.engine.change_password(&visit.user().await?, &current_password, &new_password).await?;
-        visit.done("Your password is changed, and your other devices are signed out.", "/account").await
+        Next::with_notice(&visit, "Your password is changed, and your other devices are signed out.", "/account").await
     })
     .await
 }
@@ -41,7 +41,7 @@ pub async fn change_password(current_password: String, new_password: String) -> 
 pub async fn set_display_name(display_name: String) -> Result<Next, Problem> {
     act(|visit| async move {
         visit.engine.set_display_name(&visit.user().await?, &display_name).await?;
-        visit.done("Your name is saved.", "/account").await
+        Next::with_notice(&visit, "Your name is saved.", "/account").await
     })
     .await
 }
@@ -50,9 +50,12 @@ pub async fn set_display_name(display_name: String) -> Result<Next, Problem> {
 pub async fn request_email_change(email: String) -> Result<Next, Problem> {
     act(|visit| async move {
         visit.engine.request_email_change(&visit.user().await?.confirmed()?, &email).await?;
-        visit
-            .done(format!("We have written to {}. Open the link in the mail to finish.", email.trim()), "/account")
-            .await
+        Next::with_notice(
+            &visit,
+            format!("We have written to {}. Open the link in the mail to finish.", email.trim()),
+            "/account",
+        )
+        .await
     })
     .await
 }
@@ -62,7 +65,7 @@ pub async fn confirm_email_change(token: String) -> Result<Next, Problem> {
     act(|visit| async move {
         let user = visit.user().await?;
         change_by_link(&visit, &token, None, visit.engine.confirm_email_change(&user, &token)).await?;
-        visit.done("Your email is changed.", "/account").await
+        Next::with_notice(&visit, "Your email is changed.", "/account").await
     })
     .await
 }
@@ -80,7 +83,7 @@ pub async fn delete_account() -> Result<Next, Problem> {
 pub async fn request_address_proof() -> Result<Next, Problem> {
     act(|visit| async move {
         visit.engine.request_address_proof(&visit.user().await?).await?;
-        visit.done("We have written to you. Open the link in the mail to finish.", "/account").await
+        Next::with_notice(&visit, "We have written to you. Open the link in the mail to finish.", "/account").await
     })
     .await
 }

@@ -24,7 +24,7 @@ pub async fn send_test_mail(email: String) -> Result<Next, Problem> {
                 format!("No mail server is set, so the mail was written to {}.", folder.display())
             }
         };
-        visit.done(sentence, "/admin/settings").await
+        Next::with_notice(&visit, sentence, "/admin/settings").await
     })
     .await
 }

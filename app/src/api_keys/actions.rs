@@ -29,7 +29,7 @@ pub async fn add_api_key(name: String, lifetime: u16, rate_limit: Option<String>
 pub async fn delete_api_key(id: String) -> Result<Next, Problem> {
     act(|visit| async move {
         visit.engine.delete_api_key(&visit.user().await?, &id).await?;
-        visit.done("The key is revoked.", "/account/keys").await
+        Next::with_notice(&visit, "The key is revoked.", "/account/keys").await
     })
     .await
 }

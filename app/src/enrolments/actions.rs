@@ -43,7 +43,12 @@ pub async fn cancel_install_command(id: String) -> Result<Next, Problem> {
     act(|visit| async move {
         let (site, id) = id.split_once('/').unwrap_or_default();
         visit.engine.cancel_enrolment(&visit.user().await?, site, id).await?;
-        visit.done("That command no longer works. Machines that used it stay paired.", install_page(site)).await
+        Next::with_notice(
+            &visit,
+            "That command no longer works. Machines that used it stay paired.",
+            install_page(site),
+        )
+        .await
     })
     .await
 }

@@ -56,7 +56,7 @@ pub async fn sign_out_for_service(query: String) -> Result<Next, Problem> {
 pub async fn disconnect_service(id: String) -> Result<Next, Problem> {
     act(|visit| async move {
         visit.engine.disconnect_service(&visit.user().await?, &id).await?;
-        visit.done("You are signed out of that service.", "/account/sessions").await
+        Next::with_notice(&visit, "You are signed out of that service.", "/account/sessions").await
     })
     .await
 }

@@ -7,10 +7,10 @@ use super::{
 };
 use crate::{
     ui::{
-        Card, Caution, Glyph, Moment, When,
+        Card, Caution, Glyph, Moment, Refused, When,
         form::{FieldError, Submit},
     },
-    web::{Page, Refused, Section, Shown, Visit},
+    web::{Page, Section, Shown, Visit},
 };
 
 const TITLE: &str = "Connect a device";

@@ -15,7 +15,7 @@ use crate::{
 pub async fn change(visit: &Visit, org: &str, change: OrganizationChange, sentence: &str) -> engine::Result<Next> {
     let user = visit.user().await?;
     visit.engine.change_organization(&visit.engine.as_admin(&user).await?, org, change).await?;
-    visit.done(sentence, org_page(org)).await
+    Next::with_notice(visit, sentence, org_page(org)).await
 }
 
 #[server(prefix = "/fn", endpoint = "add-organization")]
@@ -24,7 +24,12 @@ pub async fn add_organization(name: String, slug: Option<String>) -> Result<Next
         let user = visit.user().await?;
         let slug = SiteId::typed_or_from_name(slug.as_deref(), &name);
         let org = visit.engine.add_organization(&visit.engine.as_owner(&user).await?, &slug, &name).await?;
-        visit.done(format!("{} is added. Invite its first admin under Users.", org.name), org_page(&org.slug)).await
+        Next::with_notice(
+            &visit,
+            format!("{} is added. Invite its first admin under Users.", org.name),
+            org_page(&org.slug),
+        )
+        .await
     })
     .await
 }
@@ -102,7 +107,7 @@ pub async fn test_mail_server(id: String) -> Result<Next, Problem> {
     act(|visit| async move {
         let user = visit.user().await?;
         let to = visit.engine.test_own_server(&visit.engine.as_admin(&user).await?, &id).await?;
-        visit.done(format!("The mail server took a mail for {to}."), org_page(&id)).await
+        Next::with_notice(&visit, format!("The mail server took a mail for {to}."), org_page(&id)).await
     })
     .await
 }
@@ -112,7 +117,7 @@ pub async fn delete_organization(id: String) -> Result<Next, Problem> {
     act(|visit| async move {
         let user = visit.user().await?;
         visit.engine.delete_organization(&visit.engine.as_owner(&user).await?, &id).await?;
-        visit.done(format!("Deleted {id}."), "/admin/orgs").await
+        Next::with_notice(&visit, format!("Deleted {id}."), "/admin/orgs").await
     })
     .await
 }

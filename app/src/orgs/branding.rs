@@ -9,9 +9,9 @@ use crate::{
     ui::{
         Panel,
         choices::Checkbox,
-        form::{Field, Form, Kind, Submit},
+        form::{Field, Form, Kind, Submit, UPLOAD_ACTION},
     },
-    web::{UPLOAD_ACTION, Upload, Visit, nothing_changed},
+    web::{Upload, Visit, nothing_changed},
 };
 
 pub const MOST_BYTES: usize = Branding::MOST_LOGO_BYTES;

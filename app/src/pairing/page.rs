@@ -1,4 +1,14 @@
-use crate::ui::Tabs;
+use crate::{
+    sites::{
+        page::NoSites,
+        picker::{SitePicker, SiteSelect},
+    },
+    ui::{
+        Card, Command, Glyph, Moment, Refused, Tabs, When,
+        form::{FieldError, Form, Hidden, Submit},
+    },
+    web::{Page, Section, Shown, Visit},
+};
 use engine::{
     Error,
     access::User,
@@ -11,17 +21,6 @@ use super::{
     actions::{ApprovePairing, DenyPairing},
     phrase_input::PhraseInput,
     progress::Connection,
-};
-use crate::{
-    sites::{
-        page::NoSites,
-        picker::{SitePicker, SiteSelect},
-    },
-    ui::{
-        Card, Command, Glyph, Moment, When,
-        form::{FieldError, Form, Hidden, Submit},
-    },
-    web::{Page, Refused, Section, Shown, Visit},
 };
 
 const TITLE: &str = "Add a machine";

@@ -94,7 +94,7 @@ pub async fn add_passkey(
 pub async fn rename_passkey(id: String, name: String) -> Result<Next, Problem> {
     act(|visit| async move {
         visit.engine.rename_passkey(&visit.user().await?, &id, &name).await?;
-        visit.done("Passkey renamed.", "/account").await
+        Next::with_notice(&visit, "Passkey renamed.", "/account").await
     })
     .await
 }
@@ -103,7 +103,7 @@ pub async fn rename_passkey(id: String, name: String) -> Result<Next, Problem> {
 pub async fn remove_passkey(id: String) -> Result<Next, Problem> {
     act(|visit| async move {
         visit.engine.remove_passkey(&visit.user().await?.confirmed()?, &id).await?;
-        visit.done("Passkey removed. You can delete it from your device too.", "/account").await
+        Next::with_notice(&visit, "Passkey removed. You can delete it from your device too.", "/account").await
     })
     .await
 }

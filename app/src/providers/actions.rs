@@ -17,7 +17,7 @@ pub async fn link_provider(name: String) -> Result<Next, Problem> {
 pub async fn unlink_provider(id: String) -> Result<Next, Problem> {
     act(|visit| async move {
         visit.engine.unlink_account(&visit.user().await?.confirmed()?, &id).await?;
-        visit.done("That account is unlinked.", "/account").await
+        Next::with_notice(&visit, "That account is unlinked.", "/account").await
     })
     .await
 }

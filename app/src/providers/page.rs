@@ -49,7 +49,7 @@ async fn arrive(visit: &Visit) -> engine::Result<Next> {
     let (request, mark, session) = (visit.parameters(), visit.provider_mark(), visit.session_if_any().await?);
     match visit.engine.finish_provider_sign_in(&visit.client, visit.path(), &request, mark.as_deref(), session).await? {
         Arrived::SignedIn { admission, then } => proceed(visit, &admission, Some(then.as_str().to_owned())).await,
-        Arrived::Linked => visit.done("That account is linked, and can sign you in.", "/account").await,
+        Arrived::Linked => Next::with_notice(visit, "That account is linked, and can sign you in.", "/account").await,
     }
 }
 

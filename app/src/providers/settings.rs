@@ -78,7 +78,8 @@ pub async fn save_provider(
             Some(ProviderConfig { kind: None, client_id, client_secret, label, issuer, api_url, trust_email, intent }),
         )
         .await?;
-        visit.done("The provider is saved. Register its redirect URI there.", provider_page(org, &name)).await
+        Next::with_notice(&visit, "The provider is saved. Register its redirect URI there.", provider_page(org, &name))
+            .await
     })
     .await
 }
@@ -88,7 +89,7 @@ pub async fn remove_provider(id: String) -> Result<Next, Problem> {
     act(|visit| async move {
         let (org, name) = split(&id);
         store(&visit, org, name, None).await?;
-        visit.done("The provider is removed.", list_page(org)).await
+        Next::with_notice(&visit, "The provider is removed.", list_page(org)).await
     })
     .await
 }

@@ -12,10 +12,10 @@ use crate::{
     },
     sign_in::second_factor::CancelSignIn,
     ui::{
-        Card, Glyph,
+        Card, Glyph, Refused,
         form::{Field, Form, Hidden, Kind, NewPasswordField, Submit, WhosePassword},
     },
-    web::{Page, Refused, Shown, Visit},
+    web::{Page, Shown, Visit},
 };
 
 #[derive(Clone)]

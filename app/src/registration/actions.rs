@@ -51,7 +51,7 @@ pub async fn join_organization(token: String) -> Result<Next, Problem> {
     act(|visit| async move {
         let user = visit.user().await?;
         change_by_link(&visit, &token, None, visit.engine.join_organization(&user, &token)).await?;
-        visit.done("You have joined the organization.", "/").await
+        Next::with_notice(&visit, "You have joined the organization.", "/").await
     })
     .await
 }

@@ -32,7 +32,7 @@ pub async fn enable_totp(code: String, return_url: Option<String>) -> Result<Nex
 pub async fn disable_totp(code: String) -> Result<Next, Problem> {
     act(|visit| async move {
         visit.engine.disable_totp(&visit.user().await?.confirmed()?, &code).await?;
-        visit.done("Your authenticator app is turned off.", "/account").await
+        Next::with_notice(&visit, "Your authenticator app is turned off.", "/account").await
     })
     .await
 }

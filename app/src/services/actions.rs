@@ -1,3 +1,4 @@
+use doorward_http::Posted;
 use engine::{
     Refusal,
     services::{ServiceSettings, ServiceWithSecret},
@@ -10,7 +11,7 @@ use super::{id_of, names, page_of, split};
 use crate::{
     action::{Next, Problem},
     admin::{name_among_several, naming},
-    web::{Posted, Visit, act},
+    web::{Visit, act},
 };
 
 /// A client id and its secret, for the next page to show once.
@@ -30,7 +31,7 @@ async fn show_secret(
     sentence: &str,
 ) -> engine::Result<Next> {
     visit.leave(NEW_SECRET, (&service.client_id, client_secret)).await?;
-    visit.done(sentence, page_of("/admin/service", &id_of(&service))).await
+    Next::with_notice(visit, sentence, page_of("/admin/service", &id_of(&service))).await
 }
 
 /// Saves those of a form's `fields` that its user changed. Of a list, it saves what they added and removed.
@@ -48,7 +49,8 @@ async fn change(visit: &Visit, id: &str, fields: Value) -> engine::Result<Next> 
     let changes: Map<_, _> = serde_json::from_value::<Map<_, _>>(fields)?.into_iter().filter_map(changed).collect();
     check_not_opened_unawares(&visit.form, &stored, &changes)?;
     let service = visit.engine.change_service(&admin, org, slug, changes).await?;
-    visit.done(format!("{} is saved.", service.settings.name), page_of("/admin/service/settings", id)).await
+    Next::with_notice(visit, format!("{} is saved.", service.settings.name), page_of("/admin/service/settings", id))
+        .await
 }
 
 /// With no role and no site, every member gets in. Two people who each untick one did not ask for that.
@@ -183,7 +185,7 @@ pub async fn delete_service(id: String) -> Result<Next, Problem> {
     act(|visit| async move {
         let (user, (org, slug)) = (visit.user().await?, split(&id));
         visit.engine.delete_service(&visit.engine.as_admin(&user).await?, org, slug).await?;
-        visit.done(format!("Deleted {slug}."), format!("/admin/services?org={org}")).await
+        Next::with_notice(&visit, format!("Deleted {slug}."), format!("/admin/services?org={org}")).await
     })
     .await
 }

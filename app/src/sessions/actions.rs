@@ -8,7 +8,7 @@ use crate::web::act;
 pub async fn end_session(id: String) -> Result<Next, Problem> {
     act(|visit| async move {
         visit.engine.end_session(&visit.user().await?, &id).await?;
-        visit.done("That session has ended.", "/account/sessions").await
+        Next::with_notice(&visit, "That session has ended.", "/account/sessions").await
     })
     .await
 }
@@ -17,7 +17,7 @@ pub async fn end_session(id: String) -> Result<Next, Problem> {
 pub async fn end_other_sessions() -> Result<Next, Problem> {
     act(|visit| async move {
         visit.engine.end_other_sessions(&visit.user().await?).await?;
-        visit.done("All your other sessions have ended.", "/account/sessions").await
+        Next::with_notice(&visit, "All your other sessions have ended.", "/account/sessions").await
     })
     .await
 }
@@ -26,7 +26,7 @@ pub async fn end_other_sessions() -> Result<Next, Problem> {
 pub async fn forget_device(id: String) -> Result<Next, Problem> {
     act(|visit| async move {
         visit.engine.forget_device(&visit.user().await?, &id).await?;
-        visit.done("That device is no longer trusted.", "/account/sessions").await
+        Next::with_notice(&visit, "That device is no longer trusted.", "/account/sessions").await
     })
     .await
 }

@@ -51,7 +51,7 @@ pub async fn finish_setup(name: String, id: Option<String>) -> Result<Next, Prob
         let admin = visit.engine.as_admin(&user).await?;
         visit.engine.add_site(&admin, NewSite { id: id.as_deref(), name: &name, org: None }).await?;
         visit.engine.finish_setup(&wizard).await?;
-        visit.done("Set-up is complete. Pair your first machine next.", "/").await
+        Next::with_notice(&visit, "Set-up is complete. Pair your first machine next.", "/").await
     })
     .await
 }

@@ -8,10 +8,10 @@ use crate::{
     second_factor::parts::{BackupCodeSheet, CodeSheet, TotpFields},
     sites::page::SiteFields,
     ui::{
-        Card, Glyph,
+        Card, Glyph, Refused,
         form::{Field, Form, Hidden, Kind, NewPasswordField, Submit, WhosePassword},
     },
-    web::{Page, Refused, Shown, Visit},
+    web::{Page, Shown, Visit},
 };
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

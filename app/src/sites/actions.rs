@@ -27,7 +27,7 @@ pub async fn add_site(name: String, id: Option<String>, org: Option<String>) -> 
             Status::Active => "Machines can be paired on it now.",
             Status::Suspended => "Its machines have no access while the organization is suspended.",
         };
-        visit.done(format!("{} is added{to_org}. {next_step}", site.name), sites_page(&site.org)).await
+        Next::with_notice(&visit, format!("{} is added{to_org}. {next_step}", site.name), sites_page(&site.org)).await
     })
     .await
 }
@@ -48,7 +48,7 @@ pub async fn change_site(
             token_lifetime: visit.form.changed("token_lifetime", Some(token_lifetime).filter(|seconds| *seconds != 0)),
         };
         let site = visit.engine.change_site(&visit.engine.as_admin(&user).await?, &id, change).await?;
-        visit.done(format!("{} is saved.", site.name), sites_page(&site.org)).await
+        Next::with_notice(&visit, format!("{} is saved.", site.name), sites_page(&site.org)).await
     })
     .await
 }
@@ -60,9 +60,12 @@ pub async fn delete_site(id: String) -> Result<Next, Problem> {
         let admin = visit.engine.as_admin(&user).await?;
         let org = visit.engine.administered_site(&admin, &id).await?.org;
         let count = visit.engine.delete_site(&admin, &id).await?;
-        visit
-            .done(format!("Deleted {id}, and revoked {}.", crate::ui::counted(count as u64, "token")), sites_page(&org))
-            .await
+        Next::with_notice(
+            &visit,
+            format!("Deleted {id}, and revoked {}.", crate::ui::counted(count as u64, "token")),
+            sites_page(&org),
+        )
+        .await
     })
     .await
 }

@@ -1,5 +1,6 @@
 //! Choosing sites, of which there may be thousands. A page holds a few, and a search finds the others.
 
+use doorward_http::{FIND_BUTTON, ListEdit};
 use engine::{access::User, paging::ListQuery, sites::Site};
 use leptos::prelude::*;
 
@@ -8,7 +9,7 @@ use crate::{
         choices::{Checkboxes, Choice, Select, fixed},
         counted,
     },
-    web::{FIND_BUTTON, ListEdit, Visit},
+    web::Visit,
 };
 
 const MOST_SHOWN: u32 = 50;

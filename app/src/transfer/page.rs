@@ -14,10 +14,10 @@ use crate::{
         Alert, BackLink, Card, Caution, Glyph, PageHead, Panel, Table,
         choices::Checkbox,
         counted,
-        form::{Field, Form, Hidden, Kind, MoreFields, Submit},
+        form::{Field, Form, Hidden, Kind, MoreFields, Submit, UPLOAD_ACTION},
         grouped,
     },
-    web::{Page, Section, Shown, UPLOAD_ACTION, Visit},
+    web::{Page, Section, Shown, Visit},
 };
 
 const TITLE: &str = "Import users";

@@ -1,9 +1,9 @@
 //! Fields that offer a choice. Like text fields, they come back as they were when their form is refused.
 
+use doorward_http::ListEdit;
 use leptos::prelude::*;
 
 use super::form::{refusal, shown_with, typed};
-use crate::web::ListEdit;
 
 /// A value and its label.
 pub type Choice = (String, String);

@@ -1,13 +1,14 @@
 //! Forms that work without a script, and come back filled in when they are refused.
 
+use doorward_http::SHOWN_PREFIX;
 use leptos::prelude::*;
 use rules::roles::Role;
 
-use super::{Alert, password_input::NewPasswordInput};
-use crate::{
-    action::ACTION_FIELD,
-    web::{Refused, SHOWN_PREFIX, UPLOAD_ACTION},
-};
+use super::{Alert, Refused, password_input::NewPasswordInput};
+use crate::action::ACTION_FIELD;
+
+/// In place of a server function's path, on a page's one form with a file.
+pub const UPLOAD_ACTION: &str = "upload";
 
 /// The form whose fields are being built.
 #[derive(Clone, Default)]

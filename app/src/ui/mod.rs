@@ -10,6 +10,8 @@ mod icon;
 mod layout;
 mod messages;
 mod password_input;
+#[cfg(feature = "ssr")]
+mod refused;
 mod time;
 
 pub use icon::{Glyph, Icon};
@@ -21,4 +23,5 @@ pub use {
     icon::Logo,
     layout::*,
     messages::{Caution, grouped},
+    refused::Refused,
 };

@@ -46,9 +46,11 @@ pub async fn invite_user(
         match added {
             AddedUser::New { profile, invite_url, .. } => {
                 visit.leave(INVITE_URL_KEY, (&profile.id, invite_url)).await?;
-                visit.done(sentence, user_page(&profile.id, org)).await
+                Next::with_notice(&visit, sentence, user_page(&profile.id, org)).await
             }
-            AddedUser::Asked { .. } => visit.done(sentence, format!("/admin/users?org={}", query_value(org))).await,
+            AddedUser::Asked { .. } => {
+                Next::with_notice(&visit, sentence, format!("/admin/users?org={}", query_value(org))).await
+            }
         }
     })
     .await
@@ -63,7 +65,7 @@ pub async fn change_membership(id: String, org: String, role: Role) -> Result<Ne
         let stored = memberships.into_iter().find(|it| it.org == org).map(|it| it.sites).unwrap_or_default();
         let (role, sites) = (visit.form.changed("role", role), visit.form.changed_list("sites", &stored));
         visit.engine.change_membership(&admin, &org, &id, MembershipChange { role, sites, disabled: None }).await?;
-        visit.done("The role and sites are saved.", user_page(&id, &org)).await
+        Next::with_notice(&visit, "The role and sites are saved.", user_page(&id, &org)).await
     })
     .await
 }
@@ -91,7 +93,7 @@ pub async fn set_disabled(id: String, org: String, disabled: bool) -> Result<Nex
             true => format!("Their membership of {} is disabled.", organization.name),
             false => outcomes::of_enabling(&profile, &organization),
         };
-        visit.done(sentence, user_page(&id, &org)).await
+        Next::with_notice(&visit, sentence, user_page(&id, &org)).await
     })
     .await
 }
@@ -110,7 +112,12 @@ pub async fn change_user(
         let change = UserChange { display_name, owner, disabled: None };
         visit.engine.change_user(&visit.engine.as_owner(&user).await?, &id, change).await?;
         let has_stepped_down = id == user.account().id && owner == Some(false);
-        visit.done("The account is saved.", if has_stepped_down { "/".to_owned() } else { user_page(&id, &org) }).await
+        Next::with_notice(
+            &visit,
+            "The account is saved.",
+            if has_stepped_down { "/".to_owned() } else { user_page(&id, &org) },
+        )
+        .await
     })
     .await
 }
@@ -126,7 +133,7 @@ pub async fn remove_member(id: String, org: String) -> Result<Next, Problem> {
             false => "",
         };
         let sentence = format!("They are no longer a member{of_org}.{more}");
-        visit.done(sentence, format!("/admin/users?org={}", query_value(&org))).await
+        Next::with_notice(&visit, sentence, format!("/admin/users?org={}", query_value(&org))).await
     })
     .await
 }
@@ -137,7 +144,7 @@ pub async fn delete_user(id: String) -> Result<Next, Problem> {
         let user = visit.user().await?;
         visit.engine.delete_user(&visit.engine.as_owner(&user).await?, &id).await?;
         let org = visit.query("org").unwrap_or_default();
-        visit.done("The user is deleted.", format!("/admin/users?org={}", query_value(&org))).await
+        Next::with_notice(&visit, "The user is deleted.", format!("/admin/users?org={}", query_value(&org))).await
     })
     .await
 }

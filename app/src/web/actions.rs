@@ -1,9 +1,6 @@
 //! Running server functions, for islands and for plain forms alike.
 
-use std::sync::{
-    Arc, Mutex,
-    atomic::{AtomicBool, Ordering},
-};
+use std::sync::{Arc, Mutex};
 
 use axum::{
     body::{Body, Bytes, to_bytes},
@@ -11,12 +8,15 @@ use axum::{
     http::header,
     response::{IntoResponse, Response},
 };
+use doorward_http::{FIND_BUTTON, Failure, Posted};
 use engine::{Error, Refusal, Result};
 use leptos::prelude::*;
-use rules::wire::ErrorBody;
 
-use super::{FIND_BUTTON, Failure, Posted, Visit};
-use crate::action::{ACTION_FIELD, Next, Problem};
+use super::Visit;
+use crate::{
+    action::{ACTION_FIELD, Next, Problem},
+    ui::Refused,
+};
 
 /// What a server function gets from its request, and where it leaves its error whole.
 #[derive(Clone)]
@@ -36,7 +36,7 @@ pub async fn act<T, F: Future<Output = Result<T>>>(body: impl FnOnce(Visit) -> F
 }
 
 /// `POST /fn/{name}`, which islands call.
-pub(super) async fn handle(mut visit: Visit, Path(name): Path<String>, body: Bytes) -> Result<Response, Failure> {
+pub(crate) async fn handle(mut visit: Visit, Path(name): Path<String>, body: Bytes) -> Result<Response, Failure> {
     visit.form = Posted::parse(&body);
     Ok(call(visit, &format!("/fn/{name}"), body).await?)
 }
@@ -70,7 +70,7 @@ fn incomplete_form() -> Refusal {
 
 /// Ends an edit that has nothing to save.
 pub async fn nothing_changed(visit: &Visit) -> Result<Next> {
-    visit.done("You changed nothing, so nothing was saved.", visit.here().as_str()).await
+    Next::with_notice(visit, "You changed nothing, so nothing was saved.", visit.here().as_str()).await
 }
 
 /// A form that a browser has posted to the page that it is on.
@@ -86,7 +86,7 @@ impl Submission {
 
     /// The form to show again, if its user only searched in it.
     pub fn unfinished(&self) -> Option<Refused> {
-        self.form.get(FIND_BUTTON).map(|_| Refused { form: self.form.clone(), problem: None, is_shown: Arc::default() })
+        self.form.get(FIND_BUTTON).map(|_| Refused::unfinished(self.form.clone()))
     }
 
     pub async fn run(&self, visit: Visit) -> Result<Next> {
@@ -102,57 +102,5 @@ impl Submission {
 
     pub fn refused(self, error: &Error) -> Refused {
         Refused::new(self.form, error)
-    }
-}
-
-/// A form that was not saved, for the page to show again with what was typed.
-#[derive(Clone)]
-pub struct Refused {
-    form: Posted,
-    /// `None` if its user only searched in it.
-    problem: Option<ErrorBody>,
-    is_shown: Arc<AtomicBool>,
-}
-
-impl Refused {
-    pub(super) fn new(form: Posted, error: &Error) -> Self {
-        let mut problem = Failure::body(error);
-        // Backticks mark a field's name for programmers.
-        problem.error = problem.error.replace('`', "");
-        Self { form, problem: Some(problem), is_shown: Arc::default() }
-    }
-
-    pub fn form(&self) -> &Posted {
-        &self.form
-    }
-
-    pub fn typed(&self, field: &str) -> Option<&str> {
-        self.form.get(field)
-    }
-
-    pub fn is_error(&self) -> bool {
-        self.problem.is_some()
-    }
-
-    pub fn is_about(&self, field: &str) -> bool {
-        self.field().and_then(|path| path.rsplit('.').next()) == Some(field)
-    }
-
-    /// The sentence, if it is about this field.
-    pub fn claim_for(&self, field: &str) -> Option<String> {
-        let sentence = self.is_about(field).then(|| self.claim())??;
-        // Beside its field, a sentence need not start with the name that programs have for that.
-        let rest = self.field().and_then(|name| sentence.strip_prefix(name)?.strip_prefix(' '));
-        Some(rest.map_or(sentence.clone(), |rest| format!("This {rest}")))
-    }
-
-    /// The sentence, unless it has been shown. The field asks first, then its form, then the page.
-    pub fn claim(&self) -> Option<String> {
-        let problem = self.problem.as_ref()?;
-        (!self.is_shown.swap(true, Ordering::Relaxed)).then(|| problem.error.clone())
-    }
-
-    fn field(&self) -> Option<&str> {
-        self.problem.as_ref()?.field.as_deref()
     }
 }

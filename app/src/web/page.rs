@@ -9,17 +9,18 @@ use axum::{
     response::{IntoResponse, Redirect, Response},
     routing::{MethodRouter, get, post},
 };
+use doorward_http::{Assets, Failure, Web};
 use engine::{Error, Refusal, access::Session};
 use futures_util::future::BoxFuture;
 use leptos::prelude::*;
 use rules::{return_url::ReturnUrl, roles::Role, wire::ErrorCode};
 
 use super::{
-    Assets, Failure, Refused, Visit, Web,
+    Visit,
     actions::Submission,
     shell::{self, Frame},
 };
-use crate::ui::{Card, Glyph};
+use crate::ui::{Card, Glyph, Refused};
 
 pub type Shown = Result<Page, Stop>;
 
@@ -199,16 +200,16 @@ impl Loader {
 }
 
 /// Routes a page. Its forms post back to it, so a refusal is shown in place, at the same address.
-pub(super) fn page<F: Future<Output = Shown> + Send + 'static>(load: fn(Visit) -> F) -> MethodRouter<Web> {
+pub(crate) fn page<F: Future<Output = Shown> + Send + 'static>(load: fn(Visit) -> F) -> MethodRouter<Web> {
     forms(load).merge(Loader::new(load).get())
 }
 
 /// Routes only the forms of a page.
-pub(super) fn forms<F: Future<Output = Shown> + Send + 'static>(load: fn(Visit) -> F) -> MethodRouter<Web> {
+pub(crate) fn forms<F: Future<Output = Shown> + Send + 'static>(load: fn(Visit) -> F) -> MethodRouter<Web> {
     Loader::new(load).post()
 }
 
-pub(super) async fn show<F: Future<Output = Shown>>(load: fn(Visit) -> F, visit: Visit) -> Response {
+pub(crate) async fn show<F: Future<Output = Shown>>(load: fn(Visit) -> F, visit: Visit) -> Response {
     respond(&visit, load(visit.clone()).await, None).await
 }
 
@@ -243,7 +244,7 @@ pub(super) async fn respond(visit: &Visit, shown: Shown, refused: Option<Refused
         assets: visit.assets,
         instance_name: visit.engine.settings().instance_name.clone(),
         notice,
-        may_lead_away: visit.may_lead_away(),
+        may_lead_away: may_lead_away(visit),
         has_several_orgs: false,
     };
     let shown = match shown {
@@ -313,4 +314,18 @@ async fn render(mut page: Page, frame: Frame, refused: Option<Refused>) -> Respo
         Some(error) => Failure(error).mark(response),
         None => response,
     }
+}
+
+/// Whether a form of this page may end in a redirect to a service or a provider.
+fn may_lead_away(visit: &Visit) -> bool {
+    let is_on_the_way_out = |address: &str| {
+        !address.starts_with('/')
+            || ["/oauth/", "/proxy/", "/admin/arrived", "/account/link", "/api/auth/magic-link/"]
+                .iter()
+                .any(|start| address.starts_with(start))
+    };
+    // These know where they lead by their token.
+    ["/auth/verify-email", "/reset-password"].contains(&visit.path())
+        || is_on_the_way_out(visit.path())
+        || visit.query("returnUrl").is_some_and(|address| is_on_the_way_out(&address))
 }

@@ -1,6 +1,7 @@
 //! The document around every page.
 
 use axum::http::{HeaderValue, header};
+use doorward_http::Assets;
 use leptos::{nonce::use_nonce, prelude::*, server_fn::ServerFn};
 use leptos_axum::ResponseOptions;
 use rules::{
@@ -8,10 +9,10 @@ use rules::{
     roles::{Permission, Role},
 };
 
-use super::{Assets, Page, Refused, Section, page::Layout};
+use super::{Page, Section, page::Layout};
 use crate::{
     sign_in::actions::SignOut,
-    ui::{Alert, Glyph, Icon, Logo, Notice, form::Form},
+    ui::{Alert, Glyph, Icon, Logo, Notice, Refused, form::Form},
 };
 
 #[derive(Clone)]

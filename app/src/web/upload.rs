@@ -10,19 +10,17 @@ use axum::{
     response::{IntoResponse, Redirect},
     routing::MethodRouter,
 };
+use doorward_http::{BodyBounds, Web};
 use engine::{Refusal, Result};
 use futures_util::stream;
 
 use super::{
-    BodyBounds, Refused, Shown, Visit, Web,
+    Shown, Visit,
     page::{self, Loader},
 };
-use crate::action::Next;
+use crate::{action::Next, ui::Refused};
 
 pub(crate) const IMPORT_PAGE: &str = "/admin/users/import";
-pub(super) const BRANDING_PAGE: &str = "/admin/org";
-/// In place of a server function's path, on a page's one form with a file.
-pub const UPLOAD_ACTION: &str = "upload";
 const TIME_TO_SEND: Duration = engine::clock::minutes(5);
 const MOST_FIELDS: usize = 16;
 /// Beside its file.
@@ -38,11 +36,8 @@ pub struct Upload {
     pub is_too_large: bool,
 }
 
-/// Such a request has a size and a time of its own.
-pub fn is_upload(request: &Request) -> bool {
-    request.method() == Method::POST
-        && [IMPORT_PAGE, BRANDING_PAGE].contains(&request.uri().path())
-        && boundary(request).is_some()
+pub fn posts_file(request: &Request) -> bool {
+    request.method() == Method::POST && boundary(request).is_some()
 }
 
 fn boundary(request: &Request) -> Option<String> {
@@ -50,7 +45,7 @@ fn boundary(request: &Request) -> Option<String> {
 }
 
 /// Like [`page::page`], with `receive` for the form that has a file of up to `most_bytes`.
-pub(super) fn route<F, R>(load: fn(Visit) -> F, receive: fn(Visit, Upload) -> R, most_bytes: usize) -> MethodRouter<Web>
+pub(crate) fn route<F, R>(load: fn(Visit) -> F, receive: fn(Visit, Upload) -> R, most_bytes: usize) -> MethodRouter<Web>
 where
     F: Future<Output = Shown> + Send + 'static,
     R: Future<Output = Result<Next>> + Send + 'static,

@@ -15,13 +15,16 @@ mod serve;
 mod transfer;
 mod user;
 
-use std::{fmt::Display, io::IsTerminal, process::ExitCode};
+use std::{io::IsTerminal, process::ExitCode};
 
 use clap::{CommandFactory, Parser, Subcommand};
 use engine::Engine;
 use tracing_subscriber::{filter::Targets, prelude::*};
 
-use crate::settings::{Flags, Options};
+use crate::{
+    error::Failed,
+    settings::{Flags, Options},
+};
 
 const SECRETS_HELP: &str = "Secrets come from the environment or doorward.toml, or from the file that NAME_FILE names: \
     DOORWARD_SECRET_KEY, DOORWARD_SETUP_TOKEN, DOORWARD_DATABASE_URL, DOORWARD_SMTP_URL.";
@@ -66,15 +69,6 @@ enum Command {
     },
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
-}
-
-/// Why a command failed, and how to put it right.
-pub(crate) struct Failed(pub String);
-
-impl<E: Display> From<E> for Failed {
-    fn from(error: E) -> Self {
-        Self(error.to_string())
-    }
 }
 
 pub fn main() -> ExitCode {

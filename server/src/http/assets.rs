@@ -1,6 +1,5 @@
 //! The files that `build.rs` embeds. Their names hold a hash, so they are cached for good.
 
-use app::web::{Assets, Failure, Web};
 use axum::{
     Router,
     extract::Path,
@@ -8,6 +7,7 @@ use axum::{
     response::{IntoResponse, Redirect, Response},
     routing::get,
 };
+use doorward_http::{Assets, Failure, Web};
 use engine::Refusal;
 
 struct File {

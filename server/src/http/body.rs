@@ -2,20 +2,21 @@
 
 use std::time::Duration;
 
-use app::web::{BodyBounds, Failure};
+use api::ignored_fields;
 use axum::{
     body::{Body, Bytes, HttpBody},
     extract::Request,
     response::{IntoResponse, Response},
 };
+use doorward_http::{BodyBounds, Failure, RouteFlag};
 use engine::Refusal;
 
-use super::{Next, ignored_fields, is_about_another_host, is_api};
+use super::middleware::Next;
 
 const BOUNDS: BodyBounds = BodyBounds { kept: 64 * 1024, discarded: 16 * 1024 * 1024, time: Duration::from_secs(20) };
 
 pub(super) async fn read(mut request: Request, next: Next<'_>) -> Response {
-    if request.body().is_end_stream() || app::web::is_upload(&request) {
+    if request.body().is_end_stream() || next.is_upload(&request) {
         return next.run(request).await;
     }
     let body = match whole(std::mem::take(request.body_mut())).await {
@@ -23,7 +24,7 @@ pub(super) async fn read(mut request: Request, next: Next<'_>) -> Response {
         Err(refusal) => return Failure::from(refusal).into_response(),
     };
     *request.body_mut() = body.clone().into();
-    let is_for_api = is_api(request.uri().path()) && !is_about_another_host(request.uri().path());
+    let is_for_api = next.policy.has(RouteFlag::Api) && !next.policy.has(RouteFlag::AnotherHost);
     let answer = next.run(request);
     if is_for_api { ignored_fields::name(&body, answer).await } else { answer.await }
 }

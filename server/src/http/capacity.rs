@@ -1,48 +1,18 @@
 //! Turning a request away at once if it cannot be served well: there are too many, or the clock is in doubt.
 
-use std::net::IpAddr;
-
-use app::web::Failure;
 use axum::{
     body::{Body, HttpBody},
     extract::Request,
     response::{IntoResponse, Response},
 };
-use engine::{
-    Fault,
-    access::Client,
-    limits::{Full, Quota, Share, host_of},
-};
+use doorward_http::{Failure, Place, RouteFlag};
+use engine::access::Client;
 use futures_util::StreamExt;
 
-use super::{Gate, Next, Place};
-
-const MOST_IN_FLIGHT: usize = 2048;
-/// So that one address cannot take it all.
-const MOST_FROM_ONE_ADDRESS: usize = 768;
-
-/// Requests that are being worked on, and sockets whose token is being checked.
-#[derive(Clone)]
-pub struct InFlight(Quota<Option<IpAddr>>);
-
-impl Default for InFlight {
-    fn default() -> Self {
-        Self(Quota::new(MOST_IN_FLIGHT, MOST_FROM_ONE_ADDRESS))
-    }
-}
-
-impl InFlight {
-    pub fn count(&self, address: Option<IpAddr>) -> Result<Share<Option<IpAddr>>, Fault> {
-        self.0.take(address.map(host_of)).map_err(|full| match full {
-            Full::ForHolder => Fault::Overloaded("too many requests at once from one address"),
-            Full::ForAll => Fault::Overloaded("too many requests at once"),
-        })
-    }
-}
+use super::middleware::{Gate, Next};
 
 pub(super) async fn admit(gate: &Gate, request: Request, next: Next<'_>) -> Response {
-    // A supervisor that restarted the process for either would make things worse.
-    if request.uri().path() == "/healthz" {
+    if next.policy.has(RouteFlag::AlwaysServed) {
         return next.run(request).await;
     }
     let address = request.extensions().get::<Client>().and_then(|client| client.address);

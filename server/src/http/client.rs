@@ -8,7 +8,7 @@ use axum::{
 };
 use engine::{access::Client, proofs::SentProof};
 
-use super::{Gate, HttpSettings};
+use super::{HttpSettings, middleware::Gate};
 
 const FORWARDED_FOR: &str = "x-forwarded-for";
 const MOST_USER_AGENT_CHARS: usize = 400;

@@ -7,12 +7,16 @@ use axum::{
     http::{HeaderValue, Method, header},
     response::{IntoResponse, Response},
 };
+use doorward_http::RouteFlag;
 use engine::Engine;
 use futures_util::{FutureExt, future::BoxFuture};
 use tower::{Layer, ServiceExt, service_fn};
 use tower_http::cors::{AllowHeaders, AllowOrigin, CorsLayer};
 
-use super::{Gate, HttpSettings, Next, is_api};
+use super::{
+    HttpSettings,
+    middleware::{Gate, Next, policy_of},
+};
 
 pub(super) fn apply<'a>(gate: &Gate, request: Request, next: Next<'a>) -> BoxFuture<'a, Response> {
     // Most requests come from no browser, and the layer would add nothing else for them.
@@ -31,8 +35,8 @@ pub(super) fn layer(engine: &Arc<Engine>, settings: &HttpSettings) -> CorsLayer 
     let is_open = allowlist.is_empty() && engine.settings().public_url.is_loopback();
     CorsLayer::new()
         .allow_origin(AllowOrigin::async_predicate(move |origin, request| {
-            let path = request.uri.path();
-            let is_for_scripts = is_api(path) && !super::is_about_another_host(path);
+            let policy = policy_of(request.uri.path());
+            let is_for_scripts = policy.has(RouteFlag::Api) && !policy.has(RouteFlag::AnotherHost);
             let is_listed = is_open || allowlist.iter().any(|allowed| origin == allowed);
             let engine = Arc::clone(&engine);
             async move {
@@ -47,7 +51,7 @@ pub(super) fn layer(engine: &Arc<Engine>, settings: &HttpSettings) -> CorsLayer 
         .allow_methods([Method::GET, Method::POST, Method::PUT, Method::PATCH, Method::DELETE])
         // Libraries add headers of their own. With no cookie, a script can send nothing that a program could not.
         .allow_headers(AllowHeaders::mirror_request())
-        .expose_headers([header::RETRY_AFTER, header::WWW_AUTHENTICATE, super::ignored_fields::HEADER])
+        .expose_headers([header::RETRY_AFTER, header::WWW_AUTHENTICATE, api::ignored_fields::HEADER])
         .vary([header::ORIGIN])
         .max_age(Duration::from_secs(600))
 }

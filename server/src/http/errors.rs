@@ -2,15 +2,19 @@
 
 use std::{any::Any, time::Duration};
 
-use app::web::{Failure, error_page};
+use app::web::error_page;
 use axum::{
     extract::Request,
     http::{StatusCode, header},
     response::{IntoResponse, Response},
 };
+use doorward_http::{Failure, RouteFlag};
 use engine::{Error, Fault, Refusal};
 
-use super::{Gate, Next, assets, is_api};
+use super::{
+    assets,
+    middleware::{Gate, Next},
+};
 
 const TIME_TO_ANSWER: Duration = Duration::from_secs(30);
 
@@ -18,8 +22,7 @@ const TIME_TO_ANSWER: Duration = Duration::from_secs(30);
 struct Panicked;
 
 pub(super) async fn explain(gate: &Gate, request: Request, next: Next<'_>) -> Response {
-    let path = request.uri().path();
-    let wants_page = !is_api(path) && !path.starts_with("/fn/");
+    let wants_page = !next.policy.has(RouteFlag::Api) && !next.policy.has(RouteFlag::JsonErrors);
     let response = next.run(request).await;
     let media_type = response.headers().get(header::CONTENT_TYPE).map_or(&[][..], |value| value.as_bytes());
     let is_explained = media_type.starts_with(b"text/html") || (!wants_page && media_type == b"application/json");
@@ -58,7 +61,7 @@ pub(super) fn after_panic(_: Box<dyn Any + Send>) -> Response {
 }
 
 pub(super) async fn time_limit(request: Request, next: Next<'_>) -> Response {
-    if app::web::is_upload(&request) {
+    if next.is_upload(&request) {
         return next.run(request).await;
     }
     let answer = tokio::time::timeout(TIME_TO_ANSWER, next.run(request)).await;

@@ -6,9 +6,13 @@ use axum::{
     http::{HeaderMap, HeaderName, HeaderValue, Uri, header},
     response::{IntoResponse, Redirect, Response},
 };
+use doorward_http::RouteFlag;
 use engine::settings::PublicUrl;
 
-use super::{Gate, Next, client::ArrivedInTheClear};
+use super::{
+    client::ArrivedInTheClear,
+    middleware::{Gate, Next},
+};
 
 /// A handler's own value wins: pages have a wider policy, and assets are cached.
 const DEFAULTS: [(HeaderName, &str); 6] = [
@@ -30,8 +34,8 @@ pub(super) fn defaults(public_url: &PublicUrl) -> HeaderMap {
 
 pub(super) async fn secure(gate: &Gate, request: Request, next: Next<'_>) -> Response {
     let public_url = &gate.engine.settings().public_url;
-    let is_in_the_clear = request.extensions().get::<ArrivedInTheClear>().is_some()
-        && !super::is_about_another_host(request.uri().path());
+    let is_in_the_clear =
+        request.extensions().get::<ArrivedInTheClear>().is_some() && !next.policy.has(RouteFlag::AnotherHost);
     let mut response = if public_url.is_https() && is_in_the_clear {
         to_https(public_url, request.uri()).into_response()
     } else {

@@ -7,6 +7,7 @@ use axum::{
     extract::Request,
     http::{HeaderValue, StatusCode, header},
 };
+use doorward_http::{Lobby, Place};
 use futures_util::TryFutureExt;
 use hyper::{body::Incoming, server::conn::http1, service::service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -20,8 +21,7 @@ use tokio_io_timeout::TimeoutStream;
 use tower::ServiceExt;
 
 use super::{
-    Patience, Peer, Place,
-    lobby::Lobby,
+    Patience, Peer,
     tls::{Tls, is_plain_http},
 };
 

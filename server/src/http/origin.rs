@@ -1,34 +1,21 @@
 //! Refusing changes that another site makes a browser ask for.
 
-use app::web::{Failure, SESSION_COOKIE, Visit};
 use axum::{
     extract::Request,
     http::{HeaderMap, header},
     response::{IntoResponse, Response},
 };
+use doorward_http::{Failure, RouteFlag, RoutePolicy, SESSION_COOKIE, Visit, cookies};
 use engine::{Refusal, settings::PublicUrl};
 
-use super::{Gate, Next, cookies, is_api};
-
-/// Routes under the API's prefixes that set the session cookie. From another site, they
-/// could sign a visitor in to an account that is not theirs.
-const SIGNING_IN: [&str; 4] = ["/api/auth/session", "/auth/setup", "/auth/verify-email", "/api/auth/magic-link/verify"];
-
-/// Other sites post forms to these, which neither read nor set the session cookie.
-const OPEN_TO_FORMS: [&str; 8] = [
-    "/oauth/authorize",
-    "/oauth/logout",
-    "/oauth/userinfo",
-    "/oauth/introspect",
-    "/oauth/revoke",
-    "/auth/token",
-    "/auth/device/code",
-    "/auth/device/verify",
-];
+use super::middleware::{Gate, Next};
 
 pub(super) async fn check(gate: &Gate, request: Request, next: Next<'_>) -> Response {
     let public_url = &gate.engine.settings().public_url;
-    if !request.method().is_safe() && is_from_elsewhere(request.headers(), public_url) && !needs_no_cookie(&request) {
+    if !request.method().is_safe()
+        && is_from_elsewhere(request.headers(), public_url)
+        && !needs_no_cookie(&request, next.policy)
+    {
         return Failure::from(Refusal::CrossOrigin).into_response();
     }
     next.run(request).await
@@ -46,13 +33,14 @@ fn is_from_elsewhere(headers: &HeaderMap, public_url: &PublicUrl) -> bool {
 }
 
 /// A browser sends a bearer token or JSON to another origin only once CORS has allowed it.
-fn needs_no_cookie(request: &Request) -> bool {
-    let (path, headers) = (request.uri().path(), request.headers());
-    let signs_in = request.method() == "POST" && SIGNING_IN.iter().any(|route| path.starts_with(route));
+fn needs_no_cookie(request: &Request, policy: RoutePolicy) -> bool {
+    let headers = request.headers();
+    let signs_in = request.method() == "POST" && policy.has(RouteFlag::SignsIn);
     let has_cookie = cookies::find(headers, SESSION_COOKIE).is_some();
     let is_json =
         headers.get(header::CONTENT_TYPE).is_some_and(|kind| kind.as_bytes().starts_with(b"application/json"));
-    OPEN_TO_FORMS.contains(&path)
-        || super::is_about_another_host(path)
-        || (is_api(path) && !signs_in && (Visit::bearer_token(headers).is_some() || (is_json && !has_cookie)))
+    policy.has(RouteFlag::CrossOriginForms)
+        || (policy.has(RouteFlag::Api)
+            && !signs_in
+            && (Visit::bearer_token(headers).is_some() || (is_json && !has_cookie)))
 }

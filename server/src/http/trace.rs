@@ -5,15 +5,16 @@ use std::{
     time::Instant,
 };
 
-use app::web::REQUEST_ID;
+use api::ignored_fields;
 use axum::{
     extract::Request,
     http::{HeaderName, HeaderValue},
     response::Response,
 };
+use doorward_http::{REQUEST_ID, RouteFlag};
 use engine::{Refusal, access::Client};
 
-use super::{Next, ignored_fields};
+use super::middleware::Next;
 
 static ID_HEADER: HeaderName = HeaderName::from_static("x-request-id");
 
@@ -30,7 +31,7 @@ pub(super) async fn log(request: Request, next: Next<'_>) -> Response {
     let path = uri.path();
     // Made only for a line that is written, since formatting it costs a tenth of a check.
     let span = || tracing::info_span!("request", id = %id.to_str().unwrap_or_default(), %method, path);
-    let is_read = method.is_safe() || path == "/oauth/introspect";
+    let is_read = method.is_safe() || next.policy.has(RouteFlag::ReadOnly);
     // Reads and pending polls are most of the traffic, and say little.
     let is_routine = (is_read && status < 400) || status == 202 || cause == Some("authorization_pending");
     if is_routine && ignored_fields.is_none() {

@@ -1,20 +1,18 @@
 //! A server that was started before its backup was restored, or by a wrong clock, must not have anyone erase
 //! credentials that are good.
 
-use app::web::{Failure, SESSION_COOKIE};
 use axum::{
     extract::Request,
     http::header::SET_COOKIE,
     response::{IntoResponse, Response},
 };
+use doorward_http::{Failure, OauthFailure, RouteFlag, SESSION_COOKIE};
 use engine::{Engine, Error, Fault, Refusal};
 
-use super::{Gate, Next};
-use crate::api::OauthFailure;
+use super::middleware::{Gate, Next};
 
 pub(super) async fn withhold_verdict(gate: &Gate, request: Request, next: Next<'_>) -> Response {
-    let path = request.uri().path();
-    let is_oauth = path.starts_with("/oauth/") || ["/auth/token", "/auth/device/code"].contains(&path);
+    let is_oauth = next.policy.has(RouteFlag::OauthErrors);
     let only_reads = request.method().is_safe();
     let mut response = next.run(request).await;
     if only_reads && response.headers().contains_key(SET_COOKIE) {

@@ -10,7 +10,7 @@ use std::{
 use engine::{DatabaseUrl, Engine, Error, Fault, OpenError, Trouble, secrets::InstanceKey, settings::Settings};
 
 use super::{Options, file::read_value};
-use crate::commands::Failed;
+use crate::error::Failed;
 
 pub const KEY_FILE: &str = "secret.key";
 const DATABASE_FILE: &str = "doorward.db";

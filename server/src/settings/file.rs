@@ -12,7 +12,7 @@ use serde::de::DeserializeOwned;
 use toml::{Spanned, Value};
 
 use super::Flags;
-use crate::commands::Failed;
+use crate::error::Failed;
 
 const NAME: &str = "doorward.toml";
 const SECRETS: [&str; 4] = ["SECRET_KEY", "SETUP_TOKEN", "DATABASE_URL", "SMTP_URL"];

@@ -26,7 +26,7 @@ pub use flags::Flags;
 
 use self::file::File;
 use crate::{
-    commands::Failed,
+    error::Failed,
     http::{HttpSettings, tls},
 };
 

@@ -178,7 +178,7 @@ async fn every_route_has_a_stated_rule_and_keeps_to_it() {
             item.as_object().unwrap().keys().map(move |method| format!("{} {path}", method.to_uppercase()))
         })
         .collect();
-    routes.extend(app::web::pages().into_iter().map(|(path, _)| format!("PAGE {path}")));
+    routes.extend(app::routes::pages().into_iter().map(|(path, _)| format!("PAGE {path}")));
     routes.extend(leptos::server_fn::axum::server_fn_paths().map(|(path, _)| path.replace("/fn/", "FN ")));
     let stated: BTreeSet<String> = rules.keys().map(|route| (*route).to_owned()).collect();
     assert_eq!(

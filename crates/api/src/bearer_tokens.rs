@@ -1,0 +1,58 @@
+use axum::{Json, http::StatusCode};
+use doorward_http::{Failure, Visit};
+use engine::{
+    registration::UsernameRegistration,
+    sign_in::{Admission, PasswordSignIn},
+};
+use rules::wire::{BearerLogin, BearerRegistration, BearerSession};
+use utoipa_axum::routes;
+
+use super::{Answer, Routes, extract::Body};
+
+pub fn routes() -> Routes {
+    Routes::new().routes(routes!(register_for_token)).routes(routes!(sign_in_for_token)).routes(routes!(end_token))
+}
+
+async fn session(visit: &Visit, admission: Admission) -> Answer<BearerSession> {
+    let bearer = visit.engine.issue_bearer_token(&admission).await?;
+    visit.trust_device(&admission);
+    let account = &admission.account;
+    Ok(Json(BearerSession {
+        id: account.id.clone(),
+        username: account.sign_in_name().to_owned(),
+        display_name: account.name().to_owned(),
+        token: bearer.token.expose().to_owned(),
+        expires_at: bearer.expires_at.millis(),
+        mfa_setup_required: account.guards.must_enrol(),
+    }))
+}
+
+/// Registers an account without an email, and gives an opaque token. 403 unless registration is open.
+#[utoipa::path(post, path = "/api/users/register", security(()), request_body = BearerRegistration, responses((status = 200, body = BearerSession)))]
+async fn register_for_token(visit: Visit, Body(body): Body<BearerRegistration>) -> Answer<BearerSession> {
+    let request = UsernameRegistration {
+        username: &body.username,
+        password: &body.password,
+        display_name: body.display_name.as_deref(),
+    };
+    session(&visit, visit.engine.register_username(&visit.client, request).await?).await
+}
+
+/// Gives a new opaque token, and leaves the user's others alive. 401 `MFA_REQUIRED` when `totp` is due.
+#[utoipa::path(post, path = "/api/users/login", security(()), request_body = BearerLogin, responses((status = 200, body = BearerSession)))]
+async fn sign_in_for_token(visit: Visit, Body(body): Body<BearerLogin>) -> Answer<BearerSession> {
+    let request = PasswordSignIn {
+        name: &body.username,
+        password: &body.password,
+        code: body.totp.as_deref(),
+        org: None,
+        is_one_step: true,
+    };
+    session(&visit, visit.engine.sign_in_with_password(&visit.client, request).await?).await
+}
+
+/// Ends the caller's token, and no other.
+#[utoipa::path(post, path = "/api/users/logout", responses((status = 204)))]
+async fn end_token(visit: Visit) -> Result<StatusCode, Failure> {
+    super::sessions::end_current_session(visit).await
+}

@@ -1,0 +1,63 @@
+use axum::{Json, http::HeaderMap};
+use doorward_http::{Failure, OauthFailure, RouteFlag, RouteGroup, Visit};
+use engine::Refusal;
+use rules::wire::DeviceOffer;
+use serde::Serialize;
+use utoipa::ToSchema;
+use utoipa_axum::routes;
+
+use super::{
+    Answer, Routes, SUCCESS, Success,
+    extract::{Fields, header},
+};
+
+pub const GROUPS: &[RouteGroup] = &[
+    RouteGroup { paths: &["/auth/device/code"], flags: &[RouteFlag::OauthErrors, RouteFlag::CrossOriginForms] },
+    RouteGroup { paths: &["/auth/device/verify"], flags: &[RouteFlag::CrossOriginForms] },
+];
+
+pub fn routes() -> Routes {
+    Routes::new().routes(routes!(begin_device_flow)).routes(routes!(find_device)).routes(routes!(decide_device))
+}
+
+/// RFC 8628. Takes `client_id`, and optionally `scope`, `org` and `service`, as a form or JSON.
+#[utoipa::path(post, path = "/auth/device/code", security(()), responses((status = 200, body = DeviceOffer)))]
+async fn begin_device_flow(
+    visit: Visit,
+    headers: HeaderMap,
+    Fields(request): Fields,
+) -> Result<Json<DeviceOffer>, OauthFailure> {
+    Ok(Json(visit.engine.begin_device_flow(&visit.client, header(&headers, "authorization"), &request).await?))
+}
+
+#[derive(Serialize, ToSchema)]
+struct FoundDevice {
+    org_slug: Option<String>,
+    /// Null for `doorward-cli`.
+    service_slug: Option<String>,
+    available_providers: Vec<String>,
+}
+
+/// Which service a `user_code` is for. 400 if it is unknown, expired or decided.
+#[utoipa::path(post, path = "/auth/device/verify", security(()), responses((status = 200, body = FoundDevice)))]
+async fn find_device(visit: Visit, Fields(request): Fields) -> Answer<FoundDevice> {
+    let device = visit.engine.find_device(&visit.client, request.get("user_code").unwrap_or_default()).await?;
+    let providers = visit.engine.offered_providers(device.org.as_deref()).await?;
+    Ok(Json(FoundDevice {
+        org_slug: device.org,
+        service_slug: device.service.map(|service| service.slug),
+        available_providers: providers.into_iter().map(|provider| provider.name).collect(),
+    }))
+}
+
+/// Approves or denies the device that shows `user_code`, as `approve` says.
+#[utoipa::path(post, path = "/auth/device/approve", responses((status = 200, body = Success)))]
+async fn decide_device(visit: Visit, Fields(request): Fields) -> Result<Json<Success>, Failure> {
+    let user = visit.user().await?;
+    let is_approved = request
+        .get("approve")
+        .and_then(|text| text.parse().ok())
+        .ok_or(Refusal::malformed("`approve` must be true or false."))?;
+    visit.engine.decide_device(&user, request.get("user_code").unwrap_or_default(), is_approved).await?;
+    Ok(SUCCESS)
+}

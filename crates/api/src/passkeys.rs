@@ -1,0 +1,155 @@
+use axum::{Json, extract::Path};
+use doorward_http::Visit;
+use engine::{
+    passkeys::{Assertion, Challenge, Passkey},
+    sessions::Tokens,
+};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use utoipa::ToSchema;
+use utoipa_axum::routes;
+
+use super::{
+    Answer, Routes, SUCCESS, Success,
+    extract::Body,
+    sign_in::{either, tokens},
+};
+
+pub fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(begin_passkey_registration))
+        .routes(routes!(finish_passkey_registration))
+        .routes(routes!(begin_passkey_sign_in))
+        .routes(routes!(finish_passkey_sign_in))
+        .routes(routes!(list_passkeys))
+        .routes(routes!(rename_passkey, remove_passkey))
+}
+
+#[derive(Deserialize, ToSchema)]
+struct NewPasskey {
+    name: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct RegistrationBegun {
+    #[serde(flatten)]
+    challenge: Challenge,
+    /// In a recovery, the passkeys that finishing removes, unless it says otherwise.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    old_passkeys: Option<Vec<Passkey>>,
+}
+
+/// The options for making a passkey. Needs a recent sign-in.
+#[utoipa::path(post, path = "/auth/passkeys/register/start", request_body = NewPasskey, responses((status = 200, body = RegistrationBegun)))]
+async fn begin_passkey_registration(visit: Visit, Body(body): Body<NewPasskey>) -> Answer<RegistrationBegun> {
+    let session = visit.session().await?;
+    let enroller = session.enroller()?;
+    let challenge = visit.engine.begin_passkey_registration(&enroller, body.name.as_deref()).await?;
+    let old_passkeys = Some(visit.engine.old_passkeys(&enroller).await?).filter(|old| !old.is_empty());
+    Ok(Json(RegistrationBegun { challenge, old_passkeys }))
+}
+
+#[derive(Deserialize, ToSchema)]
+struct RegistrationAnswer {
+    challenge_id: String,
+    /// The browser's `PublicKeyCredential`, as JSON.
+    #[schema(value_type = Object)]
+    credential: Value,
+    /// In a recovery, the ids of the old passkeys to remove. If it is left out, all are.
+    remove_passkeys: Option<Vec<String>>,
+}
+
+#[derive(Deserialize, ToSchema)]
+struct ChallengeAnswer {
+    challenge_id: String,
+    /// The browser's `PublicKeyCredential`, as JSON.
+    #[schema(value_type = Object)]
+    credential: Value,
+}
+
+#[derive(Serialize, ToSchema)]
+struct PasskeyAdded {
+    success: bool,
+    passkey_id: String,
+    /// Issued with the first passkey of an account that has no password.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    backup_codes: Option<Vec<String>>,
+}
+
+/// Stores the new passkey.
+#[utoipa::path(post, path = "/auth/passkeys/register/finish", request_body = RegistrationAnswer, responses((status = 200, body = PasskeyAdded)))]
+async fn finish_passkey_registration(visit: Visit, Body(body): Body<RegistrationAnswer>) -> Answer<PasskeyAdded> {
+    let session = visit.session().await?;
+    let enroller = session.enroller()?;
+    let lost = body.remove_passkeys.as_deref();
+    let added = visit.engine.finish_passkey_registration(&enroller, &body.challenge_id, &body.credential, lost).await?;
+    visit.enter_if_admitted(added.admission).await?;
+    Ok(Json(PasskeyAdded { success: true, passkey_id: added.id, backup_codes: added.backup_codes }))
+}
+
+#[derive(Deserialize, ToSchema)]
+struct PasskeyHolder {
+    email: Option<String>,
+    username: Option<String>,
+}
+
+/// The options for signing in. Without a name, any discoverable passkey can answer.
+#[utoipa::path(post, path = "/auth/passkeys/authenticate/start", security(()), request_body = PasskeyHolder, responses((status = 200, body = Challenge)))]
+async fn begin_passkey_sign_in(visit: Visit, Body(body): Body<PasskeyHolder>) -> Answer<Challenge> {
+    Ok(Json(visit.engine.begin_passkey_authentication(either(&body.email, &body.username)).await?))
+}
+
+#[derive(Serialize, ToSchema)]
+struct PasskeySignIn {
+    #[serde(flatten)]
+    tokens: Tokens,
+    /// The access token again.
+    token: String,
+    user_id: String,
+    /// The value of the `device_token` cookie. Null while a second factor is due.
+    device_trust_token: Option<String>,
+}
+
+/// Signs in by passkey.
+#[utoipa::path(post, path = "/auth/passkeys/authenticate/finish", security(()), request_body = ChallengeAnswer, responses((status = 200, body = PasskeySignIn)))]
+async fn finish_passkey_sign_in(visit: Visit, Body(body): Body<ChallengeAnswer>) -> Answer<PasskeySignIn> {
+    let assertion = Assertion { challenge_id: &body.challenge_id, credential: &body.credential };
+    let admission = visit.engine.sign_in_with_passkey(&visit.client, assertion).await?;
+    let tokens = tokens(&visit, &admission).await?;
+    Ok(Json(PasskeySignIn {
+        token: tokens.access_token.clone(),
+        tokens,
+        user_id: admission.account.id,
+        device_trust_token: admission.device_token.map(|token| token.expose().to_owned()),
+    }))
+}
+
+#[derive(Serialize, ToSchema)]
+struct Passkeys {
+    passkeys: Vec<Passkey>,
+}
+
+/// The caller's passkeys.
+#[utoipa::path(get, path = "/api/passkeys/list", responses((status = 200, body = Passkeys)))]
+async fn list_passkeys(visit: Visit) -> Answer<Passkeys> {
+    Ok(Json(Passkeys { passkeys: visit.engine.passkeys(&visit.user().await?).await? }))
+}
+
+#[derive(Deserialize, ToSchema)]
+struct Rename {
+    name: String,
+}
+
+/// Renames a passkey.
+#[utoipa::path(patch, path = "/api/passkeys/{id}", params(("id" = String, Path)), request_body = Rename, responses((status = 200, body = Success)))]
+async fn rename_passkey(visit: Visit, Path(id): Path<String>, Body(body): Body<Rename>) -> Answer<Success> {
+    visit.engine.rename_passkey(&visit.user().await?, &id, &body.name).await?;
+    Ok(SUCCESS)
+}
+
+/// Removes a passkey, unless it is the last way to sign in. Needs a recent sign-in.
+#[utoipa::path(delete, path = "/api/passkeys/{id}", params(("id" = String, Path)), responses((status = 200, body = Success)))]
+async fn remove_passkey(visit: Visit, Path(id): Path<String>) -> Answer<Success> {
+    visit.engine.remove_passkey(&visit.user().await?.confirmed()?, &id).await?;
+    Ok(SUCCESS)
+}

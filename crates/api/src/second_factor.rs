@@ -1,0 +1,59 @@
+use axum::Json;
+use doorward_http::Visit;
+use engine::second_factor::TotpEnrolment;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+use utoipa_axum::routes;
+
+use super::{Answer, Routes, SUCCESS, Success, extract::Body};
+
+pub fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(begin_totp))
+        .routes(routes!(enable_totp))
+        .routes(routes!(renew_backup_codes))
+        .routes(routes!(disable_totp))
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct NewBackupCodes {
+    success: bool,
+    /// Shown this once.
+    backup_codes: Vec<String>,
+}
+
+impl NewBackupCodes {
+    pub fn of(backup_codes: Vec<String>) -> Json<Self> {
+        Json(Self { success: true, backup_codes })
+    }
+}
+
+#[derive(Deserialize, ToSchema)]
+struct Code {
+    code: String,
+}
+
+/// Makes a TOTP secret, which is pending for 10 minutes. Needs a recent sign-in.
+#[utoipa::path(post, path = "/api/mfa/setup", responses((status = 200, body = TotpEnrolment)))]
+async fn begin_totp(visit: Visit) -> Answer<TotpEnrolment> {
+    Ok(Json(visit.engine.begin_totp(&visit.session().await?.guarding()?).await?))
+}
+
+/// Turns TOTP on, given a code of the pending secret.
+#[utoipa::path(post, path = "/api/mfa/verify-setup", request_body = Code, responses((status = 200, body = NewBackupCodes)))]
+async fn enable_totp(visit: Visit, Body(body): Body<Code>) -> Answer<NewBackupCodes> {
+    Ok(NewBackupCodes::of(visit.engine.enable_totp(&visit.session().await?.guarding()?, &body.code).await?))
+}
+
+/// Replaces the backup codes. Needs a recent sign-in.
+#[utoipa::path(post, path = "/api/mfa/backup-codes", responses((status = 200, body = NewBackupCodes)))]
+async fn renew_backup_codes(visit: Visit) -> Answer<NewBackupCodes> {
+    Ok(NewBackupCodes::of(visit.engine.renew_backup_codes(&visit.user().await?.confirmed()?).await?))
+}
+
+/// Turns TOTP off, given a TOTP or backup code. Needs a recent sign-in.
+#[utoipa::path(post, path = "/api/mfa/disable", request_body = Code, responses((status = 200, body = Success)))]
+async fn disable_totp(visit: Visit, Body(body): Body<Code>) -> Answer<Success> {
+    visit.engine.disable_totp(&visit.user().await?.confirmed()?, &body.code).await?;
+    Ok(SUCCESS)
+}

@@ -1,0 +1,110 @@
+use axum::{Json, body::Bytes, extract::Path, http::StatusCode};
+use doorward_http::{Failure, Visit};
+use engine::{
+    grants::Connected,
+    paging::{ListQuery, Page},
+    services::{Service, ServiceSettings, ServiceWithSecret},
+};
+use serde::Deserialize;
+use utoipa::ToSchema;
+use utoipa_axum::routes;
+
+use super::{
+    Answer, Routes,
+    extract::{Query, parse, parse_noting_ignored},
+};
+
+pub fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(list_services, add_service))
+        .routes(routes!(read_service, change_service, delete_service))
+        .routes(routes!(replace_client_secret))
+        .routes(routes!(list_connected_services))
+        .routes(routes!(disconnect_service))
+}
+
+/// One body is read as two types, since a flattened field would lose its name in an error.
+#[derive(Deserialize, ToSchema)]
+struct Slug {
+    slug: String,
+}
+
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "it only describes the body")]
+struct AddService {
+    #[serde(flatten)]
+    slug: Slug,
+    #[serde(flatten)]
+    settings: ServiceSettings,
+}
+
+/// Adds a service. For owners, and admins of the organization.
+#[utoipa::path(post, path = "/api/v1/orgs/{org}/services", params(("org" = String, Path)), request_body = AddService,
+    responses((status = 201, body = ServiceWithSecret)))]
+async fn add_service(
+    visit: Visit,
+    Path(org): Path<String>,
+    body: Bytes,
+) -> Result<(StatusCode, Json<ServiceWithSecret>), Failure> {
+    let user = visit.user().await?;
+    let admin = visit.engine.as_admin(&user).await?;
+    let settings = parse_noting_ignored(&body, &["slug"]);
+    let Slug { slug } = parse(&body)?;
+    Ok((StatusCode::CREATED, Json(visit.engine.add_service(&admin, &org, &slug, settings?).await?)))
+}
+
+/// An organization's services.
+#[utoipa::path(get, path = "/api/v1/orgs/{org}/services", params(("org" = String, Path), ListQuery),
+    responses((status = 200, body = Page<Service>)))]
+async fn list_services(visit: Visit, Path(org): Path<String>, Query(query): Query<ListQuery>) -> Answer<Page<Service>> {
+    let user = visit.user().await?;
+    Ok(Json(visit.engine.services(&visit.engine.as_admin(&user).await?, &org, &query).await?))
+}
+
+/// One service.
+#[utoipa::path(get, path = "/api/v1/orgs/{org}/services/{slug}", params(("org" = String, Path), ("slug" = String, Path)),
+    responses((status = 200, body = Service)))]
+async fn read_service(visit: Visit, Path((org, slug)): Path<(String, String)>) -> Answer<Service> {
+    let user = visit.user().await?;
+    Ok(Json(visit.engine.service(&visit.engine.as_admin(&user).await?, &org, &slug).await?))
+}
+
+/// Changes a service. What is left out stays as it is.
+#[utoipa::path(patch, path = "/api/v1/orgs/{org}/services/{slug}", params(("org" = String, Path), ("slug" = String, Path)),
+    request_body = ServiceSettings, responses((status = 200, body = Service)))]
+async fn change_service(visit: Visit, Path((org, slug)): Path<(String, String)>, body: Bytes) -> Answer<Service> {
+    let user = visit.user().await?;
+    let admin = visit.engine.as_admin(&user).await?;
+    parse_noting_ignored::<ServiceSettings>(&body, &[])?;
+    Ok(Json(visit.engine.change_service(&admin, &org, &slug, parse(&body)?).await?))
+}
+
+/// Deletes a service, and ends all its tokens and cookies.
+#[utoipa::path(delete, path = "/api/v1/orgs/{org}/services/{slug}", params(("org" = String, Path), ("slug" = String, Path)),
+    responses((status = 204)))]
+async fn delete_service(visit: Visit, Path((org, slug)): Path<(String, String)>) -> Result<StatusCode, Failure> {
+    let user = visit.user().await?;
+    visit.engine.delete_service(&visit.engine.as_admin(&user).await?, &org, &slug).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+/// Replaces the client secret. The old one, and its client-credentials tokens, stop at once.
+#[utoipa::path(post, path = "/api/v1/orgs/{org}/services/{slug}/secret", params(("org" = String, Path), ("slug" = String, Path)),
+    responses((status = 200, body = ServiceWithSecret)))]
+async fn replace_client_secret(visit: Visit, Path((org, slug)): Path<(String, String)>) -> Answer<ServiceWithSecret> {
+    let user = visit.user().await?;
+    Ok(Json(visit.engine.replace_client_secret(&visit.engine.as_admin(&user).await?, &org, &slug).await?))
+}
+
+/// The services that the caller is signed in to, or has given their consent to.
+#[utoipa::path(get, path = "/api/v1/account/services", responses((status = 200, body = Page<Connected>)))]
+async fn list_connected_services(visit: Visit) -> Answer<Page<Connected>> {
+    Ok(Json(Page { items: visit.engine.connected_services(&visit.user().await?).await?, next_cursor: None }))
+}
+
+/// Signs the caller out of one service, and forgets their consent.
+#[utoipa::path(delete, path = "/api/v1/account/services/{client_id}", params(("client_id" = String, Path)), responses((status = 204)))]
+async fn disconnect_service(visit: Visit, Path(client_id): Path<String>) -> Result<StatusCode, Failure> {
+    visit.engine.disconnect_service(&visit.user().await?, &client_id).await?;
+    Ok(StatusCode::NO_CONTENT)
+}

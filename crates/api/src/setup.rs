@@ -1,0 +1,96 @@
+use axum::{Json, extract::FromRequestParts, http::request::Parts};
+use doorward_http::{Failure, RouteFlag, RouteGroup, Visit};
+use engine::{
+    Refusal,
+    setup::{SetupStep, Wizard},
+};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use utoipa::ToSchema;
+use utoipa_axum::routes;
+
+use super::{Answer, Routes, extract::Body, second_factor::NewBackupCodes};
+
+pub const GROUPS: &[RouteGroup] = &[RouteGroup { paths: &["/auth/setup*"], flags: &[RouteFlag::SignsIn] }];
+
+pub fn routes() -> Routes {
+    Routes::new().routes(routes!(begin_setup)).routes(routes!(set_up_passkey)).routes(routes!(set_up_password))
+}
+
+#[derive(Deserialize, ToSchema)]
+struct BeginSetup {
+    #[serde(default)]
+    setup_token: String,
+    username: String,
+    email: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct SetupBegun {
+    user_id: String,
+    /// What goes under `publicKey`. Null when the public URL's host is an IP address.
+    #[schema(value_type = Option<Object>)]
+    passkey_challenge: Option<Value>,
+    totp_secret: String,
+}
+
+/// Begins the first run, and sets the cookie that the next step needs. 404 once there is an owner.
+#[utoipa::path(post, path = "/auth/setup", security(()), request_body = BeginSetup, responses((status = 200, body = SetupBegun)))]
+async fn begin_setup(visit: Visit, body: Result<Body<BeginSetup>, Failure>) -> Answer<SetupBegun> {
+    let engine = &visit.engine;
+    // Before the body, so that a closed route answers everything alike.
+    if !engine.needs_setup().await? {
+        return Err(Refusal::SetupClosed.into());
+    }
+    let Body(body) = body?;
+    let wizard = engine.begin_setup(&visit.client, &body.setup_token, &body.username, body.email.as_deref()).await?;
+    visit.carry(wizard.session_id()).await?;
+    Ok(Json(SetupBegun {
+        user_id: wizard.user_id().to_owned(),
+        passkey_challenge: if engine.supports_passkeys() { Some(engine.setup_challenge(&wizard).await?) } else { None },
+        totp_secret: engine.setup_totp(&wizard)?.secret,
+    }))
+}
+
+/// The browser that is running the wizard. As an extractor, it refuses before the body is read.
+struct InWizard(Visit, Wizard);
+
+impl FromRequestParts<doorward_http::Web> for InWizard {
+    type Rejection = Failure;
+
+    async fn from_request_parts(parts: &mut Parts, web: &doorward_http::Web) -> Result<Self, Failure> {
+        let visit = Visit::from_request_parts(parts, web).await?;
+        let wizard = visit.wizard().await?;
+        Ok(Self(visit, wizard))
+    }
+}
+
+#[derive(Deserialize, ToSchema)]
+struct SetupPasskey {
+    #[schema(value_type = Object)]
+    credential: Value,
+}
+
+/// Gives the first owner a passkey, and signs them in.
+#[utoipa::path(post, path = "/auth/setup/passkey", security(("cookie" = [])), request_body = SetupPasskey, responses((status = 200, body = NewBackupCodes)))]
+async fn set_up_passkey(InWizard(visit, wizard): InWizard, Body(body): Body<SetupPasskey>) -> Answer<NewBackupCodes> {
+    finish(&visit, visit.engine.set_up_passkey(&wizard, &body.credential).await?).await
+}
+
+#[derive(Deserialize, ToSchema)]
+struct SetupPassword {
+    password: String,
+    /// The current code of `totp_secret`.
+    totp: String,
+}
+
+/// Gives the first owner a password with TOTP, and signs them in.
+#[utoipa::path(post, path = "/auth/setup/password", security(("cookie" = [])), request_body = SetupPassword, responses((status = 200, body = NewBackupCodes)))]
+async fn set_up_password(InWizard(visit, wizard): InWizard, Body(body): Body<SetupPassword>) -> Answer<NewBackupCodes> {
+    finish(&visit, visit.engine.set_up_password(&wizard, &body.password, &body.totp).await?).await
+}
+
+async fn finish(visit: &Visit, step: SetupStep) -> Answer<NewBackupCodes> {
+    visit.enter_if_admitted(step.admission).await?;
+    Ok(NewBackupCodes::of(step.backup_codes))
+}

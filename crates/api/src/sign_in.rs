@@ -1,0 +1,120 @@
+use axum::Json;
+use doorward_http::Visit;
+use engine::{
+    Refusal,
+    passkeys::Assertion,
+    sessions::Tokens,
+    sign_in::{Admission, Confirmation, PasswordSignIn, SecondFactor},
+};
+use rules::names::non_blank;
+use serde::Deserialize;
+use serde_json::Value;
+use utoipa::ToSchema;
+use utoipa_axum::routes;
+
+use super::{Answer, Message, Routes, SUCCESS, Success, extract::Body, message};
+
+pub fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(sign_in))
+        .routes(routes!(verify_second_factor))
+        .routes(routes!(reauthenticate))
+        .routes(routes!(change_password))
+}
+
+/// Hands a sign-in to a program.
+pub async fn tokens(visit: &Visit, admission: &Admission) -> engine::Result<Tokens> {
+    let tokens = visit.engine.issue_tokens(admission).await?;
+    visit.trust_device(admission);
+    Ok(tokens)
+}
+
+/// Either field takes either kind of name.
+pub fn either<'a>(email: &'a Option<String>, username: &'a Option<String>) -> Option<&'a str> {
+    non_blank(email.as_deref()).or(username.as_deref())
+}
+
+#[derive(Deserialize, ToSchema)]
+struct SignIn {
+    email: Option<String>,
+    username: Option<String>,
+    password: String,
+    /// A TOTP or backup code, to finish in one step.
+    totp: Option<String>,
+    org_slug: Option<String>,
+}
+
+/// Signs in by password. If a second factor is due, the answer has `mfa_required`.
+#[utoipa::path(post, path = "/api/auth/login", security(()), request_body = SignIn, responses((status = 200, body = Tokens)))]
+async fn sign_in(visit: Visit, Body(body): Body<SignIn>) -> Answer<Tokens> {
+    let request = PasswordSignIn {
+        name: either(&body.email, &body.username).unwrap_or_default(),
+        password: &body.password,
+        code: body.totp.as_deref(),
+        org: body.org_slug.as_deref(),
+        is_one_step: false,
+    };
+    let admission = visit.engine.sign_in_with_password(&visit.client, request).await?;
+    Ok(Json(tokens(&visit, &admission).await?))
+}
+
+#[derive(Deserialize, ToSchema)]
+struct VerifySecondFactor {
+    preauth_token: String,
+    /// A TOTP, backup or mailed code.
+    code: Option<String>,
+    /// With `credential`, a passkey's answer instead.
+    challenge_id: Option<String>,
+    #[schema(value_type = Option<Object>)]
+    credential: Option<Value>,
+}
+
+fn assertion<'a>(challenge_id: &'a Option<String>, credential: &'a Option<Value>) -> Option<Assertion<'a>> {
+    Some(Assertion { challenge_id: challenge_id.as_ref()?, credential: credential.as_ref()? })
+}
+
+/// Finishes a sign-in that is waiting for its second factor.
+#[utoipa::path(post, path = "/api/auth/mfa/verify", security(()), request_body = VerifySecondFactor, responses((status = 200, body = Tokens)))]
+async fn verify_second_factor(visit: Visit, Body(body): Body<VerifySecondFactor>) -> Answer<Tokens> {
+    let session = visit.engine.pending_session(&visit.client, &body.preauth_token).await?;
+    let factor = assertion(&body.challenge_id, &body.credential)
+        .map_or(SecondFactor::Code(body.code.as_deref().unwrap_or_default()), SecondFactor::Passkey);
+    let admission = visit.engine.verify_second_factor(&session, factor).await?;
+    Ok(Json(tokens(&visit, &admission).await?))
+}
+
+#[derive(Deserialize, ToSchema)]
+struct Reauthenticate {
+    password: Option<String>,
+    totp: Option<String>,
+    /// With `credential`, a passkey's answer instead.
+    challenge_id: Option<String>,
+    #[schema(value_type = Option<Object>)]
+    credential: Option<Value>,
+}
+
+/// Confirms identity, by password or passkey, for 15 minutes of sensitive changes.
+#[utoipa::path(post, path = "/api/auth/reauthenticate", request_body = Reauthenticate, responses((status = 200, body = Success)))]
+async fn reauthenticate(visit: Visit, Body(body): Body<Reauthenticate>) -> Answer<Success> {
+    let session = visit.session().await?;
+    let confirmation = assertion(&body.challenge_id, &body.credential)
+        .map(Confirmation::Passkey)
+        .or(body.password.as_deref().map(Confirmation::Password));
+    let confirmation =
+        confirmation.ok_or(Refusal::malformed("Send `password`, or `challenge_id` and `credential`."))?;
+    visit.reauthenticate(&session, confirmation, body.totp.as_deref()).await?;
+    Ok(SUCCESS)
+}
+
+#[derive(Deserialize, ToSchema)]
+struct ChangePassword {
+    current_password: String,
+    new_password: String,
+}
+
+/// Replaces the password and ends every other session.
+#[utoipa::path(post, path = "/api/auth/change-password", request_body = ChangePassword, responses((status = 200, body = Message)))]
+async fn change_password(visit: Visit, Body(body): Body<ChangePassword>) -> Answer<Message> {
+    visit.engine.change_password(&visit.user().await?, &body.current_password, &body.new_password).await?;
+    message("Your password is changed, and your other sessions have ended.")
+}

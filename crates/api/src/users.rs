@@ -1,0 +1,105 @@
+use axum::{Json, extract::Path, http::StatusCode};
+use doorward_http::{Failure, Visit};
+use engine::{
+    paging::{ListQuery, Page},
+    users::{AddedUser, NewUser, Profile, UserChange},
+};
+use rules::roles::Role;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+use utoipa_axum::routes;
+
+use super::{
+    Answer, Routes,
+    extract::{Body, Query},
+};
+
+pub fn routes() -> Routes {
+    Routes::new().routes(routes!(list_users, add_user)).routes(routes!(read_user, change_user, delete_user))
+}
+
+/// All users for an owner, and for an admin the members of their organizations.
+#[utoipa::path(get, path = "/api/v1/users", params(ListQuery), responses((status = 200, body = Page<Profile>)))]
+async fn list_users(visit: Visit, Query(query): Query<ListQuery>) -> Answer<Page<Profile>> {
+    let user = visit.user().await?;
+    Ok(Json(visit.engine.users(&visit.engine.as_admin(&user).await?, None, &query).await?))
+}
+
+#[derive(Deserialize, ToSchema)]
+struct AddUser {
+    email: String,
+    /// Without one, the user is invited.
+    password: Option<String>,
+    username: Option<String>,
+    role: Option<Role>,
+    org: Option<String>,
+    sites: Option<Vec<String>>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(untagged)]
+enum UserAdded {
+    New {
+        #[serde(flatten)]
+        profile: Box<Profile>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        invite_url: Option<String>,
+        /// There if the invitation was not mailed, because the address has had too many mails.
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        mail_withheld: bool,
+    },
+    /// The address has an account, whose holder was asked by mail to join. `id` is null.
+    Asked { id: Option<String>, invited: bool },
+}
+
+/// Adds or invites a user. For owners, and admins of the organization.
+#[utoipa::path(post, path = "/api/v1/users", request_body = AddUser, responses((status = 201, body = UserAdded)))]
+async fn add_user(visit: Visit, Body(body): Body<AddUser>) -> Result<(StatusCode, Json<UserAdded>), Failure> {
+    let user = visit.user().await?;
+    let new = NewUser {
+        email: &body.email,
+        username: body.username.as_deref(),
+        password: body.password.as_deref(),
+        role: body.role.unwrap_or(Role::Member),
+        org: body.org.as_deref(),
+        sites: body.sites.as_deref().unwrap_or_default(),
+    };
+    let added = match visit.engine.invite_user(&visit.engine.as_admin(&user).await?, new).await? {
+        AddedUser::New { profile, invite_url, is_mail_withheld } => {
+            UserAdded::New { profile, invite_url, mail_withheld: is_mail_withheld }
+        }
+        AddedUser::Asked { .. } => UserAdded::Asked { id: None, invited: true },
+    };
+    Ok((StatusCode::CREATED, Json(added)))
+}
+
+/// One user. For owners, and admins of one of the user's organizations.
+#[utoipa::path(get, path = "/api/v1/users/{id}", params(("id" = String, Path)), responses((status = 200, body = Profile)))]
+async fn read_user(visit: Visit, Path(id): Path<String>) -> Answer<Profile> {
+    let user = visit.user().await?;
+    Ok(Json(visit.engine.user(&visit.engine.as_admin(&user).await?, &id).await?))
+}
+
+/// What is left out stays as it is.
+#[derive(Deserialize, ToSchema)]
+struct ChangeUser {
+    disabled: Option<bool>,
+    owner: Option<bool>,
+    display_name: Option<String>,
+}
+
+/// Disables, promotes or renames a user. For owners.
+#[utoipa::path(patch, path = "/api/v1/users/{id}", params(("id" = String, Path)), request_body = ChangeUser, responses((status = 200, body = Profile)))]
+async fn change_user(visit: Visit, Path(id): Path<String>, Body(body): Body<ChangeUser>) -> Answer<Profile> {
+    let user = visit.user().await?;
+    let change = UserChange { disabled: body.disabled, owner: body.owner, display_name: body.display_name.as_deref() };
+    Ok(Json(visit.engine.change_user(&visit.engine.as_owner(&user).await?, &id, change).await?))
+}
+
+/// Deletes a user. For owners.
+#[utoipa::path(delete, path = "/api/v1/users/{id}", params(("id" = String, Path)), responses((status = 204)))]
+async fn delete_user(visit: Visit, Path(id): Path<String>) -> Result<StatusCode, Failure> {
+    let user = visit.user().await?;
+    visit.engine.delete_user(&visit.engine.as_owner(&user).await?, &id).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
