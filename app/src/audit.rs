@@ -10,7 +10,7 @@ use leptos::prelude::*;
 use rules::return_url::query_value;
 
 use crate::{
-    admin::{Scope, SearchBar, Span},
+    components::{Scope, SearchBar, Span},
     ui::{
         Alert, Glyph, Icon, Moment, NextPage, PageHead, Table, When,
         choices::{Select, fixed},

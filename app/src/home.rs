@@ -1,6 +1,11 @@
 //! The home page: a person's sites and their machines.
 
-use crate::ui::Panel;
+use crate::{
+    components::site_picker::NoSites,
+    pairing::page::pair_command,
+    ui::{Command, Empty, Glyph, Icon, Moment, NextPage, PageHead, Panel, Row, When, counted},
+    web::{Page, Section, Shown, Visit},
+};
 use engine::{
     agents::{AgentToken, SiteMachines},
     clock::Timestamp,
@@ -8,13 +13,6 @@ use engine::{
 };
 use leptos::prelude::*;
 use rules::roles::{Permission, Role};
-
-use crate::{
-    pairing::page::pair_command,
-    sites::page::NoSites,
-    ui::{Command, Empty, Glyph, Icon, Moment, NextPage, PageHead, Row, When, counted},
-    web::{Page, Section, Shown, Visit},
-};
 
 const SITES_PER_PAGE: u32 = 12;
 const MACHINES_PER_SITE: u32 = 6;

@@ -2,7 +2,9 @@
 //!
 //! Each feature's folder has its `page`s, which only the server renders, its
 //! `actions`, which are server functions, and the islands that need a browser.
-//! [`web`] turns requests into calls of the first two.
+//! `web` turns requests into calls of the first two.
+//!
+//! Each layer uses only those before it: `ui`, `web`, `components`, the features, `routes`.
 
 #![recursion_limit = "256"]
 
@@ -15,6 +17,7 @@ mod api_keys;
 #[cfg(feature = "ssr")]
 mod audit;
 pub mod browser;
+mod components;
 mod enrolments;
 #[cfg(feature = "ssr")]
 mod home;
@@ -23,6 +26,7 @@ mod oauth;
 #[cfg(feature = "ssr")]
 mod orgs;
 mod pairing;
+#[cfg(feature = "ssr")]
 mod passkeys;
 mod providers;
 mod recovery;

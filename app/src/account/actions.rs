@@ -1,7 +1,7 @@
 use leptos::prelude::*;
 #[cfg(feature = "ssr")]
 use {
-    crate::{mailed_links::spending::change_by_link, sign_in::actions::proceed, web::act},
+    crate::web::{act, links::change_by_link, session::proceed},
     rules::{return_url::ReturnUrl, roles::Role},
 };
 

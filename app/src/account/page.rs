@@ -1,19 +1,16 @@
-use crate::providers::page::LinkedAccounts;
+use crate::{
+    components::passkey_button::{PasskeyButton, Prompt, Purpose},
+    passkeys::page::PasskeyFacts,
+    providers::page::LinkedAccounts,
+    ui::{Glyph, PageHead, Panel, Row, Tabs, counted},
+    web::{Page, Section, Shown, Visit},
+};
 use engine::{
     clock::Timestamp,
     passkeys::Passkey,
     users::{Account, Methods},
 };
 use leptos::prelude::*;
-
-use crate::{
-    passkeys::{
-        button::{PasskeyButton, Prompt, Purpose},
-        page::PasskeyFacts,
-    },
-    ui::{Glyph, PageHead, Panel, Row, Tabs, counted},
-    web::{Page, Section, Shown, Visit},
-};
 
 #[derive(Clone)]
 struct Model {

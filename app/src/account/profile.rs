@@ -5,12 +5,11 @@ use leptos::{prelude::*, server_fn::ServerFn};
 
 use super::actions::{ConfirmEmailChange, RequestEmailChange, SetDisplayName};
 use crate::{
-    mailed_links::spending::REPEATABLE,
     ui::{
         BackLink, Card, Glyph,
         form::{Field, Form, Hidden, Kind, Submit},
     },
-    web::{Page, Section, Shown, Visit},
+    web::{Page, Section, Shown, Visit, links::REPEATABLE},
 };
 
 pub async fn name(visit: Visit) -> Shown {

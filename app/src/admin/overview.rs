@@ -7,9 +7,10 @@ use engine::{
 use leptos::prelude::*;
 use rules::roles::Role;
 
-use super::{ALL_ORGS, chart::Chart};
+use super::chart::Chart;
 use crate::{
     audit::Entries,
+    components::ALL_ORGS,
     ui::{Caution, PageHead, Panel, grouped},
     web::{Page, Section, Shown, Visit},
 };

@@ -6,7 +6,7 @@ use super::{
     panel::TokenPanel,
 };
 use crate::{
-    sites::{page::NoSites, picker::SitePicker},
+    components::site_picker::{NoSites, SitePicker},
     ui::{PageHead, form::Hidden},
     web::{Page, Section, Shown, Visit},
 };

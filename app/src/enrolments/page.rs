@@ -4,8 +4,8 @@ use rules::roles::Permission;
 
 use super::actions::{CancelInstallCommand, MakeInstallCommand, NEW_COMMAND};
 use crate::{
+    components::site_picker::{SitePicker, SiteSelect},
     pairing::page::AddTabs,
-    sites::picker::{SitePicker, SiteSelect},
     ui::{
         Card, Command, Glyph, Moment, Panel, Row, When,
         choices::{Choice, Select, fixed},

@@ -3,8 +3,10 @@ use leptos::prelude::*;
 use crate::action::{Next, Problem};
 #[cfg(feature = "ssr")]
 use {
-    super::spending::{change_by_link, sign_in_by_link},
-    crate::web::act,
+    crate::web::{
+        act,
+        links::{change_by_link, sign_in_by_link},
+    },
     rules::return_url::ReturnUrl,
 };
 

@@ -3,5 +3,3 @@
 pub mod actions;
 #[cfg(feature = "ssr")]
 pub mod page;
-#[cfg(feature = "ssr")]
-pub mod spending;

@@ -1,19 +1,17 @@
-use crate::ui::{choices::Checkbox, counted};
+use crate::{
+    ui::{
+        Card, Caution, Glyph,
+        choices::Checkbox,
+        counted,
+        form::{Field, Form, Hidden, Kind, NewPasswordField, Submit, WhosePassword},
+    },
+    web::{Page, Shown, Visit, links::REPEATABLE},
+};
 use engine::{links::Purpose, users::Account};
 use leptos::{prelude::*, server_fn::ServerFn};
 use rules::return_url::ReturnUrl;
 
-use super::{
-    actions::{RequestMagicLink, RequestPasswordReset, ResendVerification, ResetPassword, SignInWithMagicLink},
-    spending::REPEATABLE,
-};
-use crate::{
-    ui::{
-        Card, Caution, Glyph,
-        form::{Field, Form, Hidden, Kind, NewPasswordField, Submit, WhosePassword},
-    },
-    web::{Page, Shown, Visit},
-};
+use super::actions::{RequestMagicLink, RequestPasswordReset, ResendVerification, ResetPassword, SignInWithMagicLink};
 
 /// A form that asks for a link, and what it says afterwards, which is the same for any address.
 #[derive(Clone)]

@@ -46,7 +46,7 @@ pub async fn decide_device(user_code: String, user_id: Option<String>, allow: bo
 #[server(prefix = "/fn", endpoint = "sign-out-for-service")]
 pub async fn sign_out_for_service(query: String) -> Result<Next, Problem> {
     act(|visit| async move {
-        crate::sign_in::actions::sign_out_if_signed_in(&visit).await?;
+        crate::web::session::sign_out_if_signed_in(&visit).await?;
         Ok(Next::to(ReturnUrl::or_home(Some(&format!("/oauth/logout?{query}"))).as_str()))
     })
     .await

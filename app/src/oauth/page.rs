@@ -13,12 +13,11 @@ use rules::{
 
 use super::actions::{DecideConsent, SignOutForService};
 use crate::{
-    sign_in::actions::sign_out_if_signed_in,
     ui::{
         Card, Glyph, Icon,
         form::{Form, Hidden, Submit},
     },
-    web::{Page, Shown, Stop, Visit},
+    web::{Page, Shown, Stop, Visit, session::sign_out_if_signed_in},
 };
 
 pub async fn authorize(visit: Visit) -> Shown {

@@ -5,9 +5,9 @@ use engine::{
 use leptos::prelude::*;
 use rules::{names::SiteId, risk::RiskMode};
 
-use super::org_page;
 use crate::{
     action::{Next, Problem},
+    components::org_page,
     ui::form::number,
     web::{Visit, act},
 };

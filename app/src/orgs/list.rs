@@ -5,12 +5,9 @@ use engine::{
 use leptos::{prelude::*, server_fn::ServerFn};
 use rules::{return_url::query_value, roles::Role};
 
-use super::{
-    actions::{AddOrganization, DeleteOrganization},
-    org_page,
-};
+use super::actions::{AddOrganization, DeleteOrganization};
 use crate::{
-    admin::{ROWS_PER_PAGE, SearchBar},
+    components::{ROWS_PER_PAGE, SearchBar, org_page},
     ui::{
         Glyph, NextPage, PageHead, Panel, Row, Rows,
         form::{AreYouSure, Field, Form, Kind, Submit},

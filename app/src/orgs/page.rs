@@ -8,7 +8,7 @@ use rules::{risk::RiskMode, roles::Role};
 
 use super::{actions::*, branding::BrandingPanel};
 use crate::{
-    admin::Scope,
+    components::Scope,
     providers::settings::Providers,
     ui::{
         BackLink, Glyph, PageHead, Panel, Row,

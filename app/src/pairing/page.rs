@@ -1,8 +1,5 @@
 use crate::{
-    sites::{
-        page::NoSites,
-        picker::{SitePicker, SiteSelect},
-    },
+    components::site_picker::{NoSites, SitePicker, SiteSelect},
     ui::{
         Card, Command, Glyph, Moment, Refused, Tabs, When,
         form::{FieldError, Form, Hidden, Submit},

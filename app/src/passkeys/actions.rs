@@ -1,94 +1,9 @@
 use leptos::prelude::*;
-#[cfg(feature = "ssr")]
-use {
-    crate::{second_factor::actions::show_backup_codes, sign_in::actions::proceed, web::act},
-    engine::{
-        Refusal,
-        passkeys::Assertion,
-        sign_in::{Confirmation, SecondFactor},
-    },
-    rules::return_url::ReturnUrl,
+
+use crate::{
+    action::{Next, Problem},
+    web::act,
 };
-
-use crate::action::{Next, Problem};
-
-#[cfg(feature = "ssr")]
-pub fn read_credential(json: &str) -> Result<serde_json::Value, Refusal> {
-    serde_json::from_str(json).map_err(|_| Refusal::malformed("`credential` is not JSON."))
-}
-
-#[server(prefix = "/fn", endpoint = "sign-in-with-passkey")]
-pub async fn sign_in_with_passkey(
-    challenge_id: String,
-    credential: String,
-    return_url: Option<String>,
-) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let assertion = Assertion { challenge_id: &challenge_id, credential: &read_credential(&credential)? };
-        let admission = visit.engine.sign_in_with_passkey(&visit.client, assertion).await?;
-        proceed(&visit, &admission, return_url).await
-    })
-    .await
-}
-
-#[server(prefix = "/fn", endpoint = "verify-with-passkey")]
-pub async fn verify_with_passkey(
-    challenge_id: String,
-    credential: String,
-    return_url: Option<String>,
-) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let assertion = Assertion { challenge_id: &challenge_id, credential: &read_credential(&credential)? };
-        let admission =
-            visit.engine.verify_second_factor(&visit.session().await?, SecondFactor::Passkey(assertion)).await?;
-        proceed(&visit, &admission, return_url).await
-    })
-    .await
-}
-
-#[server(prefix = "/fn", endpoint = "confirm-with-passkey")]
-pub async fn confirm_with_passkey(
-    challenge_id: String,
-    credential: String,
-    code: Option<String>,
-    return_url: Option<String>,
-) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let session = visit.session().await?;
-        let assertion = Assertion { challenge_id: &challenge_id, credential: &read_credential(&credential)? };
-        visit.reauthenticate(&session, Confirmation::Passkey(assertion), code.as_deref()).await?;
-        Ok(Next::to(ReturnUrl::or_home(return_url.as_deref()).as_str()))
-    })
-    .await
-}
-
-/// `remove_passkeys` has the ids that a recovery's page had ticked, between spaces.
-#[server(prefix = "/fn", endpoint = "add-passkey")]
-pub async fn add_passkey(
-    challenge_id: String,
-    credential: String,
-    remove_passkeys: Option<String>,
-    return_url: Option<String>,
-) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let session = visit.session().await?;
-        let enroller = session.enroller()?;
-        let credential = read_credential(&credential)?;
-        let lost: Vec<String> = remove_passkeys.unwrap_or_default().split_whitespace().map(str::to_owned).collect();
-        let added = visit
-            .engine
-            .finish_passkey_registration(&enroller, &challenge_id, &credential, Some(lost.as_slice()))
-            .await?;
-        visit.enter_if_admitted(added.admission).await?;
-        visit.notify("Passkey added.").await?;
-        let return_url = ReturnUrl::or_home(return_url.as_deref());
-        match added.backup_codes {
-            Some(codes) => show_backup_codes(&visit, codes, &return_url).await,
-            None => Ok(Next::to(return_url.as_str())),
-        }
-    })
-    .await
-}
 
 #[server(prefix = "/fn", endpoint = "rename-passkey")]
 pub async fn rename_passkey(id: String, name: String) -> Result<Next, Problem> {

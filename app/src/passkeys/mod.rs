@@ -1,7 +1,4 @@
-//! Using and managing passkeys.
+//! Managing passkeys.
 
 pub mod actions;
-pub mod button;
-#[cfg(feature = "ssr")]
 pub mod page;
-pub mod webauthn;

@@ -8,12 +8,11 @@ use rules::return_url::{ReturnUrl, query_value};
 use super::actions::{LinkProvider, UnlinkProvider};
 use crate::{
     action::Next,
-    sign_in::actions::proceed,
     ui::{
         BackLink, Card, Glyph, Panel, Row,
         form::{Form, Hidden, RowAction, Submit},
     },
-    web::{Page, Section, Shown, Stop, Visit},
+    web::{Page, Section, Shown, Stop, Visit, session::proceed},
 };
 
 /// `/auth/{provider}` and `/auth/admin/{provider}`.

@@ -9,7 +9,7 @@ use rules::{names::non_blank, return_url::query_value};
 
 use crate::{
     action::{Next, Problem},
-    orgs::org_page,
+    components::org_page,
     ui::{
         BackLink, Card, Copyable, Glyph, Icon, Panel, Row, Rows,
         choices::Checkbox,

@@ -2,7 +2,7 @@ use leptos::prelude::*;
 
 use crate::action::{Next, Problem};
 #[cfg(feature = "ssr")]
-use crate::{mailed_links::spending::sign_in_by_link, sign_in::actions::proceed, web::act};
+use crate::web::{act, links::sign_in_by_link, session::proceed};
 
 #[server(prefix = "/fn", endpoint = "recover-with-code")]
 pub async fn recover_with_code(username: String, code: String, return_url: Option<String>) -> Result<Next, Problem> {

@@ -5,17 +5,14 @@ use rules::{return_url::ReturnUrl, sign_in::Stage};
 use super::actions::{RecoverWithCode, RecoverWithLink};
 use crate::{
     account::actions::SetPassword,
-    mailed_links::spending::REPEATABLE,
-    passkeys::{
-        button::{PasskeyButton, Prompt, Purpose},
-        page::PasskeyFacts,
-    },
+    components::passkey_button::{PasskeyButton, Prompt, Purpose},
+    passkeys::page::PasskeyFacts,
     sign_in::second_factor::CancelSignIn,
     ui::{
         Card, Glyph, Refused,
         form::{Field, Form, Hidden, Kind, NewPasswordField, Submit, WhosePassword},
     },
-    web::{Page, Shown, Visit},
+    web::{Page, Shown, Visit, links::REPEATABLE},
 };
 
 #[derive(Clone)]

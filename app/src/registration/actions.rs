@@ -3,9 +3,9 @@ use leptos::prelude::*;
 use crate::action::{Next, Problem};
 #[cfg(feature = "ssr")]
 use {
-    crate::{
-        mailed_links::spending::{change_by_link, sign_in_by_link},
-        web::act,
+    crate::web::{
+        act,
+        links::{change_by_link, sign_in_by_link},
     },
     rules::return_url::{ReturnUrl, query_value},
 };

@@ -7,15 +7,12 @@ use rules::{
 
 use super::actions::{AcceptInvitation, JoinOrganization, Register, VerifyEmail};
 use crate::{
-    mailed_links::{
-        page::{CheckYourMail, FreshStart, Joining},
-        spending::REPEATABLE,
-    },
+    mailed_links::page::{CheckYourMail, FreshStart, Joining},
     ui::{
         Card, Glyph,
         form::{Field, Form, Hidden, Kind, NewPasswordField, Submit, WhosePassword},
     },
-    web::{Page, Section, Shown, Visit},
+    web::{Page, Section, Shown, Visit, links::REPEATABLE},
 };
 
 pub async fn register(visit: Visit) -> Shown {
@@ -85,7 +82,7 @@ pub async fn invitation(visit: Visit) -> Shown {
 }
 
 fn invitation_view((account, token, org): (Account, String, Option<String>)) -> impl IntoView {
-    let in_org = crate::admin::naming("in", org.as_deref());
+    let in_org = crate::components::naming("in", org.as_deref());
     let lead =
         format!("An account{in_org} is waiting for {}. Next, you choose how to sign in.", account.sign_in_name());
     view! {

@@ -1,22 +1,11 @@
 use leptos::prelude::*;
 #[cfg(feature = "ssr")]
 use {
-    crate::web::{Visit, act},
-    engine::second_factor::BackupCodes,
+    crate::web::{act, session::show_backup_codes},
     rules::return_url::ReturnUrl,
 };
 
 use crate::action::{Next, Problem};
-
-#[cfg(feature = "ssr")]
-pub const NEW_CODES_KEY: &str = "backup_codes";
-
-/// Goes to the page that shows new codes once, and from there to `then`.
-#[cfg(feature = "ssr")]
-pub async fn show_backup_codes(visit: &Visit, codes: BackupCodes, then: &ReturnUrl) -> engine::Result<Next> {
-    visit.leave(NEW_CODES_KEY, codes).await?;
-    Ok(Next::to(then.via("/account/backup-codes")))
-}
 
 #[server(prefix = "/fn", endpoint = "enable-totp")]
 pub async fn enable_totp(code: String, return_url: Option<String>) -> Result<Next, Problem> {

@@ -3,16 +3,16 @@ use leptos::{prelude::*, server_fn::ServerFn};
 use rules::return_url::ReturnUrl;
 
 use super::{
-    actions::{DisableTotp, EnableTotp, NEW_CODES_KEY, RenewBackupCodes},
+    actions::{DisableTotp, EnableTotp, RenewBackupCodes},
     parts::{BackupCodeSheet, CodeSheet, TotpFields},
 };
 use crate::{
-    passkeys::button::{PasskeyButton, Prompt, Purpose},
+    components::passkey_button::{PasskeyButton, Prompt, Purpose},
     ui::{
         BackLink, Card, Glyph, counted,
         form::{Field, Form, Hidden, Kind, Submit},
     },
-    web::{Page, Section, Shown, Stop, Visit},
+    web::{Page, Section, Shown, Stop, Visit, session::NEW_CODES_KEY},
 };
 
 pub async fn totp(visit: Visit) -> Shown {

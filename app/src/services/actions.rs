@@ -10,7 +10,7 @@ use serde_json::{Map, Value, json};
 use super::{id_of, names, page_of, split};
 use crate::{
     action::{Next, Problem},
-    admin::{name_among_several, naming},
+    components::{name_among_several, naming},
     web::{Visit, act},
 };
 

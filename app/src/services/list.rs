@@ -3,7 +3,7 @@ use leptos::{prelude::*, server_fn::ServerFn};
 
 use super::{actions::AddService, id_of, page_of};
 use crate::{
-    admin::{Scope, SearchBar},
+    components::{Scope, SearchBar},
     ui::{
         BackLink, Card, Caution, Empty, Glyph, Icon, NextPage, PageHead, Row, Rows,
         choices::Checkbox,

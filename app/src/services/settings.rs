@@ -3,7 +3,7 @@ use leptos::{prelude::*, server_fn::ServerFn};
 
 use super::{ServiceFrame, actions::*, id_of, names, page_of};
 use crate::{
-    sites::picker::{SiteCheckboxes, SitePicker},
+    components::site_picker::{SiteCheckboxes, SitePicker},
     ui::{
         Panel,
         choices::{Checkbox, Checkboxes, Select, fixed},

@@ -1,8 +1,7 @@
 use leptos::prelude::*;
 #[cfg(feature = "ssr")]
 use {
-    super::page::Step,
-    crate::{passkeys::actions::read_credential, web::act},
+    crate::{components::setup_step::Step, web::act},
     engine::sites::NewSite,
 };
 
@@ -14,22 +13,6 @@ pub async fn begin_setup(setup_token: String, username: String, email: Option<St
         let wizard = visit.engine.begin_setup(&visit.client, &setup_token, &username, email.as_deref()).await?;
         visit.carry(wizard.session_id()).await?;
         Ok(Next::to(Step::Passkey.href()))
-    })
-    .await
-}
-
-/// The options for the passkey prompt, as JSON.
-#[server(prefix = "/fn", endpoint = "setup-passkey-options")]
-pub async fn setup_passkey_options() -> Result<String, Problem> {
-    act(|visit| async move { Ok(visit.engine.setup_challenge(&visit.wizard().await?).await?.to_string()) }).await
-}
-
-#[server(prefix = "/fn", endpoint = "set-up-passkey")]
-pub async fn set_up_passkey(credential: String) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let step = visit.engine.set_up_passkey(&visit.wizard().await?, &read_credential(&credential)?).await?;
-        visit.enter_if_admitted(step.admission).await?;
-        Ok(Next::to(Step::Password.href()))
     })
     .await
 }

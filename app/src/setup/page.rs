@@ -1,10 +1,13 @@
-use engine::{Error, Refusal, second_factor::TotpEnrolment, setup::Wizard};
+use engine::{Error, Refusal, second_factor::TotpEnrolment};
 use leptos::{prelude::*, server_fn::ServerFn};
 use rules::{return_url::ReturnUrl, roles::Role};
 
 use super::actions::{BeginSetup, FinishSetup, SetUpPassword};
 use crate::{
-    passkeys::button::{PasskeyButton, Prompt, Purpose},
+    components::{
+        passkey_button::{PasskeyButton, Prompt, Purpose},
+        setup_step::Step,
+    },
     second_factor::parts::{BackupCodeSheet, CodeSheet, TotpFields},
     sites::page::SiteFields,
     ui::{
@@ -13,39 +16,6 @@ use crate::{
     },
     web::{Page, Shown, Visit},
 };
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Step {
-    Account,
-    Passkey,
-    Password,
-    BackupCodes,
-    Site,
-}
-
-impl Step {
-    const ALL: [(Self, &str, &str); 5] = [
-        (Self::Account, "account", "Account"),
-        (Self::Passkey, "passkey", "Passkey"),
-        (Self::Password, "password", "Password"),
-        (Self::BackupCodes, "backup-codes", "Backup"),
-        (Self::Site, "site", "Site"),
-    ];
-
-    pub fn href(self) -> String {
-        format!("/setup?step={}", Self::ALL[self as usize].1)
-    }
-
-    /// The step that was asked for, or the nearest one that still makes sense.
-    fn to_show(asked: Option<&str>, wizard: &Wizard) -> Self {
-        let asked = Self::ALL.iter().find(|(_, name, _)| Some(*name) == asked).map_or(Self::Passkey, |step| step.0);
-        match (wizard.has_passkey, wizard.has_password) {
-            (false, false) => asked.min(Self::Password),
-            (true, false) => asked.max(Self::Password),
-            (_, true) => asked.max(Self::BackupCodes),
-        }
-    }
-}
 
 pub async fn page(visit: Visit) -> Shown {
     let token = visit.query("token");

@@ -1,9 +1,9 @@
 use leptos::prelude::*;
 #[cfg(feature = "ssr")]
 use {
-    crate::web::{Visit, act},
-    engine::sign_in::{Admission, Confirmation, PasswordSignIn, SecondFactor},
-    rules::{return_url::ReturnUrl, sign_in::Stage},
+    crate::web::{act, session::proceed},
+    engine::sign_in::{Confirmation, PasswordSignIn, SecondFactor},
+    rules::return_url::ReturnUrl,
 };
 
 use crate::action::{Next, Problem};
@@ -40,44 +40,4 @@ pub async fn confirm_with_password(
         Ok(Next::to(ReturnUrl::or_home(return_url.as_deref()).as_str()))
     })
     .await
-}
-
-/// Also gives up a sign-in that is half done.
-#[server(prefix = "/fn", endpoint = "sign-out")]
-pub async fn sign_out(return_url: Option<String>) -> Result<Next, Problem> {
-    act(|visit| async move {
-        sign_out_if_signed_in(&visit).await?;
-        Ok(Next::to(ReturnUrl::or_home(return_url.as_deref()).via("/login")))
-    })
-    .await
-}
-
-/// Carries a sign-in in this browser, and goes to its next step.
-#[cfg(feature = "ssr")]
-pub async fn proceed(visit: &Visit, admission: &Admission, return_url: Option<String>) -> engine::Result<Next> {
-    visit.enter(admission).await?;
-    let return_url = ReturnUrl::or_home(return_url.as_deref());
-    Ok(Next::to(match admission.stage {
-        Stage::Complete if admission.account.guards.must_enrol() => return_url.via("/account/second-factor"),
-        Stage::Complete if admission.account.should_enrol_totp() => return_url.via("/account/totp"),
-        stage => page_of(stage, &return_url),
-    }))
-}
-
-/// Where a sign-in at this stage carries on.
-#[cfg(feature = "ssr")]
-pub fn page_of(stage: Stage, return_url: &ReturnUrl) -> String {
-    match stage {
-        Stage::SecondFactor | Stage::SecondFactorThenNewMethod => return_url.via("/mfa"),
-        Stage::NewMethod => return_url.via("/recover"),
-        Stage::Complete => return_url.as_str().to_owned(),
-    }
-}
-
-#[cfg(feature = "ssr")]
-pub async fn sign_out_if_signed_in(visit: &Visit) -> engine::Result<()> {
-    match visit.sign_out().await {
-        Err(engine::Error::Refused(_)) => Ok(()),
-        other => other,
-    }
 }

@@ -1,16 +1,16 @@
-use crate::providers::page::ProviderButtons;
-use leptos::{prelude::*, server_fn::ServerFn};
-use rules::{return_url::ReturnUrl, sign_in::Stage};
-
-use super::actions::{ConfirmWithPassword, SignIn};
 use crate::{
-    passkeys::button::{PasskeyButton, Prompt, Purpose},
+    components::passkey_button::{PasskeyButton, Prompt, Purpose},
+    providers::page::ProviderButtons,
     ui::{
         Alert, Card, Glyph, Icon, Notice,
         form::{Field, Form, Hidden, Kind, Submit, WhosePassword},
     },
     web::{Page, Shown, Stop, Visit},
 };
+use leptos::{prelude::*, server_fn::ServerFn};
+use rules::{return_url::ReturnUrl, sign_in::Stage};
+
+use super::actions::{ConfirmWithPassword, SignIn};
 
 #[derive(Clone)]
 struct Login {

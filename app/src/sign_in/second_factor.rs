@@ -2,14 +2,17 @@ use engine::users::Account;
 use leptos::{prelude::*, server_fn::ServerFn};
 use rules::return_url::ReturnUrl;
 
-use super::actions::{SignOut, VerifyCode, page_of};
+use super::actions::VerifyCode;
 use crate::{
-    passkeys::button::{PasskeyButton, Prompt, Purpose},
+    components::passkey_button::{PasskeyButton, Prompt, Purpose},
     ui::{
         Card, Glyph,
         form::{Field, Form, Hidden, Kind, Submit},
     },
-    web::{Page, Shown, Stop, Visit},
+    web::{
+        Page, Shown, Stop, Visit,
+        session::{SignOut, page_of},
+    },
 };
 
 #[derive(Clone)]

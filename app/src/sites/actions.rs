@@ -2,7 +2,7 @@ use leptos::prelude::*;
 #[cfg(feature = "ssr")]
 use {
     crate::{
-        admin::{name_among_several, naming},
+        components::{name_among_several, naming},
         web::act,
     },
     engine::{orgs::Status, sites::NewSite},

@@ -4,6 +4,4 @@ pub mod actions;
 #[cfg(feature = "ssr")]
 pub mod page;
 #[cfg(feature = "ssr")]
-pub mod picker;
-#[cfg(feature = "ssr")]
 pub mod settings;

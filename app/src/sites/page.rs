@@ -1,17 +1,16 @@
-use crate::admin::{ChooseFirst, Scope, SearchBar, Span, naming};
-use crate::ui::Rows;
-use engine::{agents::SiteMachines, paging};
-use leptos::{prelude::*, server_fn::ServerFn};
-use rules::roles::{Permission, Role};
-
-use super::actions::AddSite;
 use crate::{
+    components::{ChooseFirst, Scope, SearchBar, Span, naming},
     ui::{
-        Empty, Glyph, NextPage, PageHead, Panel, Row, counted,
+        Empty, Glyph, NextPage, PageHead, Panel, Row, Rows, counted,
         form::{Field, Form, Kind, Submit},
     },
     web::{Page, Section, Shown, Visit},
 };
+use engine::{agents::SiteMachines, paging};
+use leptos::{prelude::*, server_fn::ServerFn};
+use rules::roles::Permission;
+
+use super::actions::AddSite;
 
 const PATH: &str = "/admin/sites";
 
@@ -77,19 +76,4 @@ pub fn SiteFields(#[prop(optional)] autofocus: bool) -> impl IntoView {
             hint="Programs know the site by this, so it cannot be changed. Left empty, it follows the name."
         />
     }
-}
-
-/// For a page that is of no use without a site.
-#[component]
-pub fn NoSites(role: Role) -> impl IntoView {
-    let next_step = if role.may(Permission::ManageOrganization) {
-        view! {
-            <p>"Machines belong to a site, so add one first."</p>
-            <a class="button primary" href="/admin/sites">"Add a site"</a>
-        }
-        .into_any()
-    } else {
-        view! { <p>"Ask an admin to give you a site. You can then pair machines on it."</p> }.into_any()
-    };
-    view! { <Empty glyph=Glyph::Pin title="No sites yet">{next_step}</Empty> }
 }

@@ -9,7 +9,7 @@ use super::{
     of_org,
 };
 use crate::{
-    admin::Scope,
+    components::Scope,
     ui::{
         Alert, BackLink, Card, Caution, Glyph, PageHead, Panel, Table,
         choices::Checkbox,

@@ -6,7 +6,7 @@ use crate::action::{Next, Problem};
 use {
     super::outcomes,
     crate::{
-        admin::{name_among_several, naming},
+        components::{name_among_several, naming},
         web::act,
     },
     engine::{

@@ -8,7 +8,7 @@ use engine::{
 };
 use rules::roles::Role;
 
-use crate::admin::naming;
+use crate::components::naming;
 
 /// `org` is the organization's name, if it is to be named.
 pub fn of_invitation(engine: &Engine, added: &AddedUser, email: &str, role: Role, org: Option<&str>) -> String {

@@ -4,8 +4,10 @@ use rules::{return_url::query_value, roles::Role};
 
 use super::actions::{InviteUser, user_page};
 use crate::{
-    admin::{ChooseFirst, Scope, SearchBar, Span, naming},
-    sites::picker::{SiteCheckboxes, SitePicker},
+    components::{
+        ChooseFirst, Scope, SearchBar, Span, naming,
+        site_picker::{SiteCheckboxes, SitePicker},
+    },
     ui::{
         Glyph, Icon, Moment, NextPage, PageHead, Panel, Row, Rows, When,
         choices::Select,

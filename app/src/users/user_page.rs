@@ -7,8 +7,7 @@ use super::{
     page::{MembershipFields, is_disabled, last_sign_in, name_of, role_in},
 };
 use crate::{
-    admin::{Scope, naming},
-    sites::picker::SitePicker,
+    components::{Scope, naming, site_picker::SitePicker},
     ui::{
         BackLink, Command, Glyph, Moment, PageHead, Panel, Row, When,
         choices::Checkbox,

@@ -1,7 +1,9 @@
 //! From a request to a page or a server function, and back.
 
 pub(crate) mod actions;
+pub(crate) mod links;
 pub(crate) mod page;
+pub(crate) mod session;
 mod shell;
 pub(crate) mod upload;
 

@@ -9,11 +9,8 @@ use rules::{
     roles::{Permission, Role},
 };
 
-use super::{Page, Section, page::Layout};
-use crate::{
-    sign_in::actions::SignOut,
-    ui::{Alert, Glyph, Icon, Logo, Notice, Refused, form::Form},
-};
+use super::{Page, Section, page::Layout, session::SignOut};
+use crate::ui::{Alert, Glyph, Icon, Logo, Notice, Refused, form::Form};
 
 #[derive(Clone)]
 pub(super) struct Frame {

@@ -149,3 +149,7 @@ pub fn SearchBar(
     }
     .into_any()
 }
+
+pub fn org_page(slug: &str) -> String {
+    format!("/admin/org?org={}", query_value(slug))
+}

@@ -2,7 +2,8 @@
 
 use engine::{Error, Refusal, Result, sign_in::Admission};
 
-use crate::{action::Next, sign_in::actions::proceed, web::Visit};
+use super::{Visit, session::proceed};
+use crate::action::Next;
 
 /// The class of such a form. A second tap is sent, in case the first is stuck.
 pub const REPEATABLE: &str = "repeatable";

@@ -3,9 +3,11 @@
 use doorward_http::{FIND_BUTTON, ListEdit};
 use engine::{access::User, paging::ListQuery, sites::Site};
 use leptos::prelude::*;
+use rules::roles::{Permission, Role};
 
 use crate::{
     ui::{
+        Empty, Glyph,
         choices::{Checkboxes, Choice, Select, fixed},
         counted,
     },
@@ -128,4 +130,19 @@ pub fn SiteSelect(picker: SitePicker, #[prop(optional)] asks: bool) -> impl Into
     }
     let chosen = chosen.into_iter().next().unwrap_or_default();
     view! { {search_box}<Select name label="Site" choices chosen required=true /> }.into_any()
+}
+
+/// For a page that is of no use without a site.
+#[component]
+pub fn NoSites(role: Role) -> impl IntoView {
+    let next_step = if role.may(Permission::ManageOrganization) {
+        view! {
+            <p>"Machines belong to a site, so add one first."</p>
+            <a class="button primary" href="/admin/sites">"Add a site"</a>
+        }
+        .into_any()
+    } else {
+        view! { <p>"Ask an admin to give you a site. You can then pair machines on it."</p> }.into_any()
+    };
+    view! { <Empty glyph=Glyph::Pin title="No sites yet">{next_step}</Empty> }
 }

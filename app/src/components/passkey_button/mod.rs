@@ -1,5 +1,8 @@
 //! The button behind every passkey prompt.
 
+mod actions;
+mod webauthn;
+
 use std::time::Duration;
 
 use gloo_net::http::Request;
@@ -10,14 +13,16 @@ use serde_json::{Value, json};
 use wasm_bindgen::JsCast;
 use web_sys::{AbortController, AbortSignal, HtmlInputElement};
 
-use super::{
-    actions::{add_passkey, confirm_with_passkey, sign_in_with_passkey, verify_with_passkey},
-    webauthn::{self, PromptError},
+use self::{
+    actions::{
+        add_passkey, confirm_with_passkey, set_up_passkey, setup_passkey_options, sign_in_with_passkey,
+        verify_with_passkey,
+    },
+    webauthn::PromptError,
 };
 use crate::{
     action::{Next, Problem},
     browser,
-    setup::actions::{set_up_passkey, setup_passkey_options},
     ui::{Alert, Glyph, Icon},
 };
 
