@@ -24,11 +24,11 @@ impl Next {
 
     /// Goes to `page`, which will show the sentence.
     pub async fn with_notice(
-        visit: &doorward_http::Visit,
+        ctx: &doorward_http::RequestContext,
         sentence: impl Into<String>,
         page: impl Into<String>,
     ) -> engine::Result<Self> {
-        visit.notify(sentence).await?;
+        ctx.notify(sentence).await?;
         Ok(Self::to(page))
     }
 }

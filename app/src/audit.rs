@@ -15,7 +15,7 @@ use crate::{
         Alert, Glyph, Icon, Moment, NextPage, PageHead, Table, When,
         choices::{Select, fixed},
     },
-    web::{Page, Section, Shown, Visit},
+    web::{Page, RequestContext, Section, Shown},
 };
 
 /// The page's query, as it was typed.
@@ -32,30 +32,29 @@ struct Model {
     now: Timestamp,
 }
 
-pub async fn page(visit: Visit) -> Shown {
-    let user = visit.user().await?;
-    let admin = visit.engine.as_admin(&user).await?;
-    let scope = Scope::spanning(Span::AllOrOne, &visit, &admin).await?;
+pub async fn page(ctx: RequestContext) -> Shown {
+    let user = ctx.user().await?;
+    let admin = ctx.engine.as_admin(&user).await?;
+    let scope = Scope::spanning(Span::AllOrOne, &ctx, &admin).await?;
     let start_of = |name| {
-        let start =
-            visit.query(name).map(|date| serde_json::from_value::<Timestamp>(format!("{date}T00:00:00Z").into()));
+        let start = ctx.query(name).map(|date| serde_json::from_value::<Timestamp>(format!("{date}T00:00:00Z").into()));
         start.transpose().map_err(|_| Refusal::malformed("A date must look like 2027-03-01."))
     };
     let filter = AuditFilter {
-        action: visit.query("action"),
+        action: ctx.query("action"),
         org: scope.filter().map(str::to_owned),
-        refused: visit.query("refused").map(|text| text == "true"),
+        refused: ctx.query("refused").map(|text| text == "true"),
         since: start_of("from")?,
         until: start_of("to")?.map(|start| start + days(1)),
         ..AuditFilter::default()
     };
     let times =
         [("since", filter.since), ("until", filter.until)].map(|(name, at)| (name, at.map(|at| at.to_string())));
-    let texts = ["q", "action", "refused"].map(|name| (name, visit.query(name)));
+    let texts = ["q", "action", "refused"].map(|name| (name, ctx.query(name)));
     let export = texts.into_iter().chain([("org", filter.org.clone())]).chain(times);
     let export: Vec<_> = export.filter_map(|(name, value)| Some((name, value?))).collect();
     // A search that is stopped keeps its form, to be narrowed or exported.
-    let (entries, error) = match visit.engine.audit_log(&admin, &filter, &scope.query).await {
+    let (entries, error) = match ctx.engine.audit_log(&admin, &filter, &scope.query).await {
         Ok(entries) => (Ok(entries), None),
         Err(error @ Error::Refused(Refusal::ReadTooSlow | Refusal::TooManySlowReads)) => {
             (Err(error.sentence()), Some(error))
@@ -65,8 +64,8 @@ pub async fn page(visit: Visit) -> Shown {
     let model = Model {
         entries,
         export: format!("/api/v1/audit/export?{}", serde_urlencoded::to_string(export).unwrap_or_default()),
-        typed: FILTERS.map(|name| visit.query(name).unwrap_or_default()),
-        now: visit.engine.now(),
+        typed: FILTERS.map(|name| ctx.query(name).unwrap_or_default()),
+        now: ctx.engine.now(),
         scope,
     };
     let page = Page::new("Audit log", model, audit_view).under(Section::Audit, &user);

@@ -4,7 +4,7 @@ use crate::{
     components::site_picker::NoSites,
     pairing::page::pair_command,
     ui::{Command, Empty, Glyph, Icon, Moment, NextPage, PageHead, Panel, Row, When, counted},
-    web::{Page, Section, Shown, Visit},
+    web::{Page, RequestContext, Section, Shown},
 };
 use engine::{
     agents::{AgentToken, SiteMachines},
@@ -26,15 +26,15 @@ struct Model {
     now: Timestamp,
 }
 
-pub async fn page(visit: Visit) -> Shown {
-    let user = visit.user().await?;
-    let query = ListQuery::new(None, SITES_PER_PAGE, visit.query("cursor"));
+pub async fn page(ctx: RequestContext) -> Shown {
+    let user = ctx.user().await?;
+    let query = ListQuery::new(None, SITES_PER_PAGE, ctx.query("cursor"));
     let model = Model {
-        sites: visit.engine.site_machines(&user, &query, MACHINES_PER_SITE).await?,
-        services: visit.engine.service_links(&user).await?,
+        sites: ctx.engine.site_machines(&user, &query, MACHINES_PER_SITE).await?,
+        services: ctx.engine.service_links(&user).await?,
         role: user.account().role,
-        command: pair_command(&visit),
-        now: visit.engine.now(),
+        command: pair_command(&ctx),
+        now: ctx.engine.now(),
     };
     Ok(Page::new("Home", model, home_view).under(Section::Home, &user))
 }

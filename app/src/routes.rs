@@ -5,7 +5,7 @@ use axum::{
     response::Response,
     routing::{MethodRouter, post},
 };
-use doorward_http::{BrowserFlow, RouteFlag, RouteGroup, Visit, Web};
+use doorward_http::{AppState, BrowserFlow, RequestContext, RouteFlag, RouteGroup};
 use futures_util::future::BoxFuture;
 
 use crate::{
@@ -26,14 +26,14 @@ pub const GROUPS: &[RouteGroup] = &[
     RouteGroup { paths: &[IMPORT_PAGE, BRANDING_PAGE], flags: &[RouteFlag::Upload] },
 ];
 
-pub fn router() -> Router<Web> {
+pub fn router() -> Router<AppState> {
     // Leptos renders on this executor. A second router in one process finds it already set.
     let _ = any_spawner::Executor::init_tokio();
     let router = pages().into_iter().fold(Router::new(), |router, (path, page)| router.route(path, page));
     router.route("/fn/{name}", post(actions::handle))
 }
 
-pub fn pages() -> Vec<(&'static str, MethodRouter<Web>)> {
+pub fn pages() -> Vec<(&'static str, MethodRouter<AppState>)> {
     vec![
         ("/", page(home::page)),
         ("/setup", page(setup::page::page)),
@@ -97,12 +97,12 @@ pub fn pages() -> Vec<(&'static str, MethodRouter<Web>)> {
     ]
 }
 
-pub fn show_flow(flow: BrowserFlow, visit: Visit) -> BoxFuture<'static, Response> {
+pub fn show_flow(flow: BrowserFlow, ctx: RequestContext) -> BoxFuture<'static, Response> {
     match flow {
-        BrowserFlow::MagicLink => Box::pin(show(mailed_links::page::use_magic_link, visit)),
-        BrowserFlow::Authorize => Box::pin(show(oauth::page::authorize, visit)),
-        BrowserFlow::Logout => Box::pin(show(oauth::page::logout, visit)),
-        BrowserFlow::ToProvider => Box::pin(show(providers::page::depart, visit)),
-        BrowserFlow::FromProvider => Box::pin(show(providers::page::callback, visit)),
+        BrowserFlow::MagicLink => Box::pin(show(mailed_links::page::use_magic_link, ctx)),
+        BrowserFlow::Authorize => Box::pin(show(oauth::page::authorize, ctx)),
+        BrowserFlow::Logout => Box::pin(show(oauth::page::logout, ctx)),
+        BrowserFlow::ToProvider => Box::pin(show(providers::page::depart, ctx)),
+        BrowserFlow::FromProvider => Box::pin(show(providers::page::callback, ctx)),
     }
 }

@@ -13,16 +13,16 @@ pub async fn set_password(
     return_url: Option<String>,
     #[server(default)] remove_passkeys: Vec<String>,
 ) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let session = visit.session().await?;
-        let next = match visit.engine.set_password(&session.enroller()?, &new_password, &remove_passkeys).await? {
-            Some(admission) => proceed(&visit, &admission, return_url).await?,
+    act(|ctx| async move {
+        let session = ctx.session().await?;
+        let next = match ctx.engine.set_password(&session.enroller()?, &new_password, &remove_passkeys).await? {
+            Some(admission) => proceed(&ctx, &admission, return_url).await?,
             None if session.account().role == Role::Owner && !session.account().guards.has_totp => {
                 Next::to(ReturnUrl::or_home(Some("/account")).via("/account/totp"))
             }
             None => Next::to("/account"),
         };
-        visit.notify("Your password is set.").await?;
+        ctx.notify("Your password is set.").await?;
         Ok(next)
     })
     .await
@@ -30,28 +30,28 @@ pub async fn set_password(
 
 #[server(prefix = "/fn", endpoint = "change-password")]
 pub async fn change_password(current_password: String, new_password: String) -> Result<Next, Problem> {
-    act(|visit| async move {
-        visit.engine.change_password(&visit.user().await?, &current_password, &new_password).await?;
-        Next::with_notice(&visit, "Your password is changed, and your other devices are signed out.", "/account").await
+    act(|ctx| async move {
+        ctx.engine.change_password(&ctx.user().await?, &current_password, &new_password).await?;
+        Next::with_notice(&ctx, "Your password is changed, and your other devices are signed out.", "/account").await
     })
     .await
 }
 
 #[server(prefix = "/fn", endpoint = "set-display-name")]
 pub async fn set_display_name(display_name: String) -> Result<Next, Problem> {
-    act(|visit| async move {
-        visit.engine.set_display_name(&visit.user().await?, &display_name).await?;
-        Next::with_notice(&visit, "Your name is saved.", "/account").await
+    act(|ctx| async move {
+        ctx.engine.set_display_name(&ctx.user().await?, &display_name).await?;
+        Next::with_notice(&ctx, "Your name is saved.", "/account").await
     })
     .await
 }
 
 #[server(prefix = "/fn", endpoint = "request-email-change")]
 pub async fn request_email_change(email: String) -> Result<Next, Problem> {
-    act(|visit| async move {
-        visit.engine.request_email_change(&visit.user().await?.confirmed()?, &email).await?;
+    act(|ctx| async move {
+        ctx.engine.request_email_change(&ctx.user().await?.confirmed()?, &email).await?;
         Next::with_notice(
-            &visit,
+            &ctx,
             format!("We have written to {}. Open the link in the mail to finish.", email.trim()),
             "/account",
         )
@@ -62,18 +62,18 @@ pub async fn request_email_change(email: String) -> Result<Next, Problem> {
 
 #[server(prefix = "/fn", endpoint = "confirm-email-change")]
 pub async fn confirm_email_change(token: String) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let user = visit.user().await?;
-        change_by_link(&visit, &token, None, visit.engine.confirm_email_change(&user, &token)).await?;
-        Next::with_notice(&visit, "Your email is changed.", "/account").await
+    act(|ctx| async move {
+        let user = ctx.user().await?;
+        change_by_link(&ctx, &token, None, ctx.engine.confirm_email_change(&user, &token)).await?;
+        Next::with_notice(&ctx, "Your email is changed.", "/account").await
     })
     .await
 }
 
 #[server(prefix = "/fn", endpoint = "delete-account")]
 pub async fn delete_account() -> Result<Next, Problem> {
-    act(|visit| async move {
-        visit.engine.delete_account(&visit.user().await?.confirmed()?).await?;
+    act(|ctx| async move {
+        ctx.engine.delete_account(&ctx.user().await?.confirmed()?).await?;
         Ok(Next::to("/login?deleted=1"))
     })
     .await
@@ -81,9 +81,9 @@ pub async fn delete_account() -> Result<Next, Problem> {
 
 #[server(prefix = "/fn", endpoint = "request-address-proof")]
 pub async fn request_address_proof() -> Result<Next, Problem> {
-    act(|visit| async move {
-        visit.engine.request_address_proof(&visit.user().await?).await?;
-        Next::with_notice(&visit, "We have written to you. Open the link in the mail to finish.", "/account").await
+    act(|ctx| async move {
+        ctx.engine.request_address_proof(&ctx.user().await?).await?;
+        Next::with_notice(&ctx, "We have written to you. Open the link in the mail to finish.", "/account").await
     })
     .await
 }

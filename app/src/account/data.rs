@@ -8,11 +8,11 @@ use crate::{
         BackLink, Card, Glyph, Icon,
         form::{Form, Submit},
     },
-    web::{Page, Section, Shown, Visit},
+    web::{Page, RequestContext, Section, Shown},
 };
 
-pub async fn export(visit: Visit) -> Shown {
-    let user = visit.user().await?;
+pub async fn export(ctx: RequestContext) -> Shown {
+    let user = ctx.user().await?;
     user.confirmed()?;
     Ok(Page::new("Export your data", (), export_view).under(Section::Account, &user))
 }
@@ -30,8 +30,8 @@ fn export_view((): ()) -> impl IntoView {
     }
 }
 
-pub async fn delete(visit: Visit) -> Shown {
-    let user = visit.user().await?;
+pub async fn delete(ctx: RequestContext) -> Shown {
+    let user = ctx.user().await?;
     let name = user.confirmed()?.account().sign_in_name().to_owned();
     Ok(Page::new("Delete your account", name, delete_view).under(Section::Account, &user))
 }

@@ -3,7 +3,7 @@ use crate::{
     passkeys::page::PasskeyFacts,
     providers::page::LinkedAccounts,
     ui::{Glyph, PageHead, Panel, Row, Tabs, counted},
-    web::{Page, Section, Shown, Visit},
+    web::{Page, RequestContext, Section, Shown},
 };
 use engine::{
     clock::Timestamp,
@@ -21,14 +21,14 @@ struct Model {
     now: Timestamp,
 }
 
-pub async fn page(visit: Visit) -> Shown {
-    let user = visit.user().await?;
+pub async fn page(ctx: RequestContext) -> Shown {
+    let user = ctx.user().await?;
     let model = Model {
         account: user.account().clone(),
-        methods: visit.engine.methods(&user).await?,
-        providers: visit.engine.linkable_providers(&user).await?,
-        prompt: Prompt::new(&visit, Purpose::Add, &visit.here()),
-        now: visit.engine.now(),
+        methods: ctx.engine.methods(&user).await?,
+        providers: ctx.engine.linkable_providers(&user).await?,
+        prompt: Prompt::new(&ctx, Purpose::Add, &ctx.here()),
+        now: ctx.engine.now(),
     };
     Ok(Page::new("Account", model, account_view).under(Section::Account, &user))
 }

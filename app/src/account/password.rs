@@ -7,11 +7,11 @@ use crate::{
         BackLink, Card, Glyph,
         form::{Field, Form, Kind, NewPasswordField, Submit, WhosePassword},
     },
-    web::{Page, Section, Shown, Visit},
+    web::{Page, RequestContext, Section, Shown},
 };
 
-pub async fn page(visit: Visit) -> Shown {
-    let user = visit.user().await?;
+pub async fn page(ctx: RequestContext) -> Shown {
+    let user = ctx.user().await?;
     let account = user.account().clone();
     // Asked before the form is filled in, so that nothing has to be typed twice.
     if !account.has_password() {

@@ -9,11 +9,11 @@ use crate::{
         BackLink, Card, Glyph,
         form::{Field, Form, Hidden, Kind, Submit},
     },
-    web::{Page, Section, Shown, Visit, links::REPEATABLE},
+    web::{Page, RequestContext, Section, Shown, links::REPEATABLE},
 };
 
-pub async fn name(visit: Visit) -> Shown {
-    let user = visit.user().await?;
+pub async fn name(ctx: RequestContext) -> Shown {
+    let user = ctx.user().await?;
     Ok(Page::new("Your name", user.account().display_name.clone(), name_view).under(Section::Account, &user))
 }
 
@@ -29,12 +29,12 @@ fn name_view(name: Option<String>) -> impl IntoView {
     }
 }
 
-pub async fn email(visit: Visit) -> Shown {
-    let user = visit.user().await?;
-    let page = match visit.query("token") {
+pub async fn email(ctx: RequestContext) -> Shown {
+    let user = ctx.user().await?;
+    let page = match ctx.query("token") {
         Some(_) => {
-            let token = visit.open_link();
-            Page::new("Confirm your new email", (visit.engine.pending_email(&user, &token).await?, token), confirm_view)
+            let token = ctx.open_link();
+            Page::new("Confirm your new email", (ctx.engine.pending_email(&user, &token).await?, token), confirm_view)
         }
         None => Page::new("Your email", user.confirmed()?.account().clone(), email_view),
     };
@@ -70,8 +70,8 @@ fn confirm_view((email, token): (String, String)) -> impl IntoView {
     }
 }
 
-pub async fn verify(visit: Visit) -> Shown {
-    Ok(Page::new("Verify your email", (), verify_view).under(Section::Account, &*visit.user().await?))
+pub async fn verify(ctx: RequestContext) -> Shown {
+    Ok(Page::new("Verify your email", (), verify_view).under(Section::Account, &*ctx.user().await?))
 }
 
 fn verify_view((): ()) -> impl IntoView {

@@ -12,7 +12,7 @@ use crate::{
     audit::Entries,
     components::ALL_ORGS,
     ui::{Caution, PageHead, Panel, grouped},
-    web::{Page, Section, Shown, Visit},
+    web::{Page, RequestContext, Section, Shown},
 };
 
 const DAYS: u32 = 30;
@@ -28,8 +28,8 @@ struct Model {
     now: Timestamp,
 }
 
-pub async fn page(visit: Visit) -> Shown {
-    let (user, engine) = (visit.user().await?, &visit.engine);
+pub async fn page(ctx: RequestContext) -> Shown {
+    let (user, engine) = (ctx.user().await?, &ctx.engine);
     let (admin, is_owner) = (engine.as_admin(&user).await?, user.account().role == Role::Owner);
     let model = Model {
         totals: engine.totals(&admin).await?,

@@ -10,21 +10,21 @@ use crate::{
         Caution, PageHead, Panel,
         form::{Field, Form, Kind, Submit},
     },
-    web::{Page, Section, Shown, Visit, act},
+    web::{Page, RequestContext, Section, Shown, act},
 };
 
 #[server(prefix = "/fn", endpoint = "send-test-mail")]
 pub async fn send_test_mail(email: String) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let user = visit.user().await?;
-        visit.engine.send_test_mail(&visit.engine.as_owner(&user).await?, &email).await?;
-        let sentence = match &visit.engine.settings().mail {
+    act(|ctx| async move {
+        let user = ctx.user().await?;
+        ctx.engine.send_test_mail(&ctx.engine.as_owner(&user).await?, &email).await?;
+        let sentence = match &ctx.engine.settings().mail {
             Transport::Smtp(_) => format!("The mail server took a mail for {}.", email.trim()),
             Transport::Outbox(folder) => {
                 format!("No mail server is set, so the mail was written to {}.", folder.display())
             }
         };
-        Next::with_notice(&visit, sentence, "/admin/settings").await
+        Next::with_notice(&ctx, sentence, "/admin/settings").await
     })
     .await
 }
@@ -38,8 +38,8 @@ struct Model {
     email: String,
 }
 
-pub async fn page(visit: Visit) -> Shown {
-    let (user, engine) = (visit.user().await?, &visit.engine);
+pub async fn page(ctx: RequestContext) -> Shown {
+    let (user, engine) = (ctx.user().await?, &ctx.engine);
     engine.as_owner(&user).await?;
     let settings = engine.settings();
     let either = |is_on: bool, on: &str, off: &str| if is_on { on } else { off }.to_owned();

@@ -4,7 +4,7 @@ use {
     super::model::Filter,
     crate::{
         ui::counted,
-        web::{Visit, act},
+        web::{RequestContext, act},
     },
     engine::agents::Target,
 };
@@ -14,10 +14,10 @@ use crate::action::{Next, Problem};
 
 #[server(prefix = "/fn", endpoint = "list-tokens")]
 pub async fn list_tokens(site: String, q: Option<String>, cursor: Option<String>) -> Result<Listing, Problem> {
-    act(|visit| async move {
-        let user = visit.user().await?;
+    act(|ctx| async move {
+        let user = ctx.user().await?;
         let filter = Filter { site, q: q.unwrap_or_default(), cursor: cursor.unwrap_or_default() };
-        Listing::load(&visit.engine, &visit.engine.as_owner(&user).await?, filter).await
+        Listing::load(&ctx.engine, &ctx.engine.as_owner(&user).await?, filter).await
     })
     .await
 }
@@ -31,7 +31,7 @@ pub async fn revoke_tokens(
     machine_id: String,
     #[server(default)] cancel_commands: bool,
 ) -> Result<String, Problem> {
-    act(|visit| async move { revoke(&visit, &site, reach, &token_id, &machine_id, cancel_commands).await }).await
+    act(|ctx| async move { revoke(&ctx, &site, reach, &token_id, &machine_id, cancel_commands).await }).await
 }
 
 /// Revokes for a browser without a script, which sees the sentence on its next page.
@@ -43,8 +43,8 @@ pub async fn revoke_tokens_and_return(
     machine_id: String,
     #[server(default)] cancel_commands: bool,
 ) -> Result<Next, Problem> {
-    act(|visit| async move {
-        visit.notify(revoke(&visit, &site, reach, &token_id, &machine_id, cancel_commands).await?).await?;
+    act(|ctx| async move {
+        ctx.notify(revoke(&ctx, &site, reach, &token_id, &machine_id, cancel_commands).await?).await?;
         Ok(Next::to(Filter { site, ..Filter::default() }.href()))
     })
     .await
@@ -52,20 +52,20 @@ pub async fn revoke_tokens_and_return(
 
 #[cfg(feature = "ssr")]
 async fn revoke(
-    visit: &Visit,
+    ctx: &RequestContext,
     site: &str,
     reach: Reach,
     token_id: &str,
     machine_id: &str,
     cancel_commands: bool,
 ) -> engine::Result<String> {
-    let user = visit.user().await?;
+    let user = ctx.user().await?;
     let target = match reach {
         Reach::Token => Target::Token(token_id),
         Reach::Machine => Target::Machine(machine_id),
         Reach::All => Target::All,
     };
-    let done = visit.engine.revoke_agents(&visit.engine.as_owner(&user).await?, site, target, cancel_commands).await?;
+    let done = ctx.engine.revoke_agents(&ctx.engine.as_owner(&user).await?, site, target, cancel_commands).await?;
     let tokens = counted(done.tokens as u64, "token");
     let revoked = match reach {
         Reach::All => format!("Revoked {tokens}."),

@@ -8,7 +8,7 @@ use super::{
 use crate::{
     components::site_picker::{NoSites, SitePicker},
     ui::{PageHead, form::Hidden},
-    web::{Page, Section, Shown, Visit},
+    web::{Page, RequestContext, Section, Shown},
 };
 
 #[derive(Clone)]
@@ -18,18 +18,18 @@ struct Model {
     pending: Option<Pending>,
 }
 
-pub async fn page(visit: Visit) -> Shown {
-    let user = visit.user().await?;
-    let owner = visit.engine.as_owner(&user).await?;
-    let picker = SitePicker::load(&visit, &user, "site", None, visit.query("site").into_iter().collect()).await?;
+pub async fn page(ctx: RequestContext) -> Shown {
+    let user = ctx.user().await?;
+    let owner = ctx.engine.as_owner(&user).await?;
+    let picker = SitePicker::load(&ctx, &user, "site", None, ctx.query("site").into_iter().collect()).await?;
 
     let mut model = None;
     if let Some(site) =
-        picker.sole_match().or_else(|| visit.query("site")).or_else(|| Some(picker.choices.first()?.0.clone()))
+        picker.sole_match().or_else(|| ctx.query("site")).or_else(|| Some(picker.choices.first()?.0.clone()))
     {
-        let parameter = |name| visit.query(name).unwrap_or_default();
+        let parameter = |name| ctx.query(name).unwrap_or_default();
         let filter = Filter { site, q: parameter("q"), cursor: parameter("cursor") };
-        let listing = Listing::load(&visit.engine, &owner, filter).await?;
+        let listing = Listing::load(&ctx.engine, &owner, filter).await?;
         // Without a script, "Revoke" is a link that comes back here to ask.
         let pending = match parameter("revoke").as_str() {
             "all" => Some(Pending::All),

@@ -13,13 +13,13 @@ pub const NEW_KEY: &str = "api_key";
 /// `lifetime` is in days, or 0 for a key that does not expire.
 #[server(prefix = "/fn", endpoint = "add-api-key")]
 pub async fn add_api_key(name: String, lifetime: u16, rate_limit: Option<String>) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let user = visit.user().await?;
-        let expires_at = (lifetime > 0).then(|| visit.engine.now() + days(lifetime.into()));
+    act(|ctx| async move {
+        let user = ctx.user().await?;
+        let expires_at = (lifetime > 0).then(|| ctx.engine.now() + days(lifetime.into()));
         let new =
             NewApiKey { name, agent_type: None, expires_at, rate_limit: number("rate_limit", rate_limit.as_deref())? };
-        let (_, key) = visit.engine.add_api_key(&user.confirmed()?, &new).await?;
-        visit.leave(NEW_KEY, key.expose()).await?;
+        let (_, key) = ctx.engine.add_api_key(&user.confirmed()?, &new).await?;
+        ctx.leave(NEW_KEY, key.expose()).await?;
         Ok(Next::to("/account/keys/new"))
     })
     .await
@@ -27,9 +27,9 @@ pub async fn add_api_key(name: String, lifetime: u16, rate_limit: Option<String>
 
 #[server(prefix = "/fn", endpoint = "delete-api-key")]
 pub async fn delete_api_key(id: String) -> Result<Next, Problem> {
-    act(|visit| async move {
-        visit.engine.delete_api_key(&visit.user().await?, &id).await?;
-        Next::with_notice(&visit, "The key is revoked.", "/account/keys").await
+    act(|ctx| async move {
+        ctx.engine.delete_api_key(&ctx.user().await?, &id).await?;
+        Next::with_notice(&ctx, "The key is revoked.", "/account/keys").await
     })
     .await
 }

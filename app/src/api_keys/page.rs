@@ -14,14 +14,14 @@ use crate::{
         choices::{Select, fixed},
         form::{AreYouSure, Field, Form, Kind, Submit},
     },
-    web::{Page, Section, Shown, Visit},
+    web::{Page, RequestContext, Section, Shown},
 };
 
 const KEYS_PER_PAGE: u32 = 25;
 
-pub async fn list(visit: Visit) -> Shown {
-    let (user, engine) = (visit.user().await?, &visit.engine);
-    let page = match visit.query("revoke") {
+pub async fn list(ctx: RequestContext) -> Shown {
+    let (user, engine) = (ctx.user().await?, &ctx.engine);
+    let page = match ctx.query("revoke") {
         Some(id) => {
             let keys = engine.api_keys(&user, &ListQuery::default().whole_by_default()).await?.items;
             Page::new(
@@ -31,7 +31,7 @@ pub async fn list(visit: Visit) -> Shown {
             )
         }
         None => {
-            let keys = engine.api_keys(&user, &ListQuery::new(None, KEYS_PER_PAGE, visit.query("cursor"))).await?;
+            let keys = engine.api_keys(&user, &ListQuery::new(None, KEYS_PER_PAGE, ctx.query("cursor"))).await?;
             Page::new("API keys", (keys, engine.now()), list_view)
         }
     };
@@ -74,9 +74,9 @@ fn revoke_view(ApiKey { id, name, .. }: ApiKey) -> impl IntoView {
     view! { <AreYouSure title=format!("Revoke {name}?") lead action=DeleteApiKey::PATH id label="Revoke key" back="/account/keys" /> }
 }
 
-pub async fn new(visit: Visit) -> Shown {
-    let user = visit.user().await?;
-    let page = match visit.take(NEW_KEY).await? {
+pub async fn new(ctx: RequestContext) -> Shown {
+    let user = ctx.user().await?;
+    let page = match ctx.take(NEW_KEY).await? {
         Some(key) => Page::new("Copy your API key", key, made_view),
         None => {
             user.confirmed()?;

@@ -6,7 +6,7 @@ use rules::{return_url::query_value, roles::Role};
 
 use crate::{
     ui::choices::{Choice, Select},
-    web::Visit,
+    web::RequestContext,
 };
 
 pub const ROWS_PER_PAGE: u32 = 50;
@@ -40,12 +40,12 @@ pub struct Scope {
 }
 
 impl Scope {
-    pub async fn load(visit: &Visit, admin: &Admin<'_>) -> engine::Result<Self> {
-        Self::spanning(Span::One, visit, admin).await
+    pub async fn load(ctx: &RequestContext, admin: &Admin<'_>) -> engine::Result<Self> {
+        Self::spanning(Span::One, ctx, admin).await
     }
 
-    pub async fn spanning(span: Span, visit: &Visit, admin: &Admin<'_>) -> engine::Result<Self> {
-        let (engine, viewer, asked) = (&visit.engine, admin.account().role, visit.query("org"));
+    pub async fn spanning(span: Span, ctx: &RequestContext, admin: &Admin<'_>) -> engine::Result<Self> {
+        let (engine, viewer, asked) = (&ctx.engine, admin.account().role, ctx.query("org"));
         let mut orgs = engine.organizations(admin, &ListQuery::new(None, ROWS_PER_PAGE, None)).await?;
         let wants_all = asked.as_ref().map_or(span == Span::AllOrOne, |org| org == ALL_ORGS && span != Span::One);
         let is_all = wants_all && orgs.items.len() > 1;
@@ -58,7 +58,7 @@ impl Scope {
         };
         let chosen = engine.organization(admin, &slug).await?;
 
-        let org_search = orgs.next_cursor.is_some().then(|| visit.query("find_org").unwrap_or_default());
+        let org_search = orgs.next_cursor.is_some().then(|| ctx.query("find_org").unwrap_or_default());
         if let Some(text) = org_search.clone().filter(|text| !text.is_empty()) {
             orgs = engine.organizations(admin, &ListQuery::new(Some(text), ROWS_PER_PAGE, None)).await?;
         }
@@ -69,7 +69,7 @@ impl Scope {
         orgs.sort_by_key(|(slug, _)| slug != DEFAULT_ORG);
         Ok(Self {
             name: engine.has_several_organizations().await?.then_some(chosen.name),
-            query: ListQuery::new(visit.query("q"), ROWS_PER_PAGE, visit.query("cursor")),
+            query: ListQuery::new(ctx.query("q"), ROWS_PER_PAGE, ctx.query("cursor")),
             org: slug,
             is_all,
             orgs,

@@ -11,7 +11,7 @@ use crate::{
         choices::{Checkboxes, Choice, Select, fixed},
         counted,
     },
-    web::Visit,
+    web::RequestContext,
 };
 
 const MOST_SHOWN: u32 = 50;
@@ -37,25 +37,25 @@ struct Search {
 impl SitePicker {
     /// For the field `name`, which holds `chosen`. What its user has ticked or unticked stays on show.
     pub async fn load(
-        visit: &Visit,
+        ctx: &RequestContext,
         user: &User,
         name: &'static str,
         org: Option<&str>,
         chosen: Vec<String>,
     ) -> engine::Result<Self> {
         let field = search_field(name);
-        let text = visit.form.get(&field).map(str::to_owned).or_else(|| visit.query(&field)).unwrap_or_default();
+        let text = ctx.form.get(&field).map(str::to_owned).or_else(|| ctx.query(&field)).unwrap_or_default();
         let (is_search, query) = (!text.trim().is_empty(), ListQuery::new(Some(text.clone()), MOST_SHOWN, None));
-        let found = visit.engine.find_sites(user, org, &query).await?;
+        let found = ctx.engine.find_sites(user, org, &query).await?;
         let has_more = found.next_cursor.is_some();
         if !is_search && !has_more {
             let choices = found.items.into_iter().map(|site| (site.id, site.name)).collect();
             return Ok(Self { name, choices, chosen, search: None });
         }
 
-        let ListEdit { added, removed } = visit.form.list_edit(name, &chosen);
+        let ListEdit { added, removed } = ctx.form.list_edit(name, &chosen);
         let ids = [&added[..], &removed[..], &chosen[..chosen.len().min(MOST_SHOWN as usize)]].concat();
-        let mut kept = visit.engine.sites_among(user, &ids).await?;
+        let mut kept = ctx.engine.sites_among(user, &ids).await?;
         kept.retain(|site| org.is_none_or(|org| site.org == org));
         let note = match (found.items.len(), has_more) {
             (0, _) => "No site matches.".to_owned(),
@@ -68,7 +68,7 @@ impl SitePicker {
         sites.extend(rest);
         // Among so many, some will share a name.
         let choice = |Site { id, name, .. }| (id.clone(), if id == name { name } else { format!("{name} ({id})") });
-        let search = Search { text, note, sole_match, was_just_made: visit.form.get(FIND_BUTTON) == Some(name) };
+        let search = Search { text, note, sole_match, was_just_made: ctx.form.get(FIND_BUTTON) == Some(name) };
         Ok(Self { name, choices: sites.into_iter().map(choice).collect(), chosen, search: Some(search) })
     }
 

@@ -22,16 +22,16 @@ fn install_page(site_id: &str) -> String {
 /// `lifetime` is in seconds.
 #[server(prefix = "/fn", endpoint = "make-install-command")]
 pub async fn make_install_command(site: String, uses: Option<String>, lifetime: i64) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let user = visit.user().await?;
+    act(|ctx| async move {
+        let user = ctx.user().await?;
         let (flag, new) = match (number("uses", uses.as_deref())?, lifetime) {
             (None | Some(1), 86_400) => ("--code", NewEnrolment::Code),
             (uses, _) => ("--add", NewEnrolment::Phrase { uses, expires_in: Some(lifetime) }),
         };
-        let issued = visit.engine.add_enrolment(&user, &site, new).await?;
-        let command = format!("{} {flag} {}", crate::pairing::page::pair_command(&visit), issued.secret.expose());
-        let site_name = visit.engine.own_site(&user, &site).await?.name;
-        visit.leave(NEW_COMMAND, (command, format!("{} on {site_name}", counted(issued.uses, "machine")))).await?;
+        let issued = ctx.engine.add_enrolment(&user, &site, new).await?;
+        let command = format!("{} {flag} {}", crate::pairing::page::pair_command(&ctx), issued.secret.expose());
+        let site_name = ctx.engine.own_site(&user, &site).await?.name;
+        ctx.leave(NEW_COMMAND, (command, format!("{} on {site_name}", counted(issued.uses, "machine")))).await?;
         Ok(Next::to(install_page(&site)))
     })
     .await
@@ -40,15 +40,11 @@ pub async fn make_install_command(site: String, uses: Option<String>, lifetime: 
 /// `id` is the site's and the enrolment's, joined by a slash.
 #[server(prefix = "/fn", endpoint = "cancel-install-command")]
 pub async fn cancel_install_command(id: String) -> Result<Next, Problem> {
-    act(|visit| async move {
+    act(|ctx| async move {
         let (site, id) = id.split_once('/').unwrap_or_default();
-        visit.engine.cancel_enrolment(&visit.user().await?, site, id).await?;
-        Next::with_notice(
-            &visit,
-            "That command no longer works. Machines that used it stay paired.",
-            install_page(site),
-        )
-        .await
+        ctx.engine.cancel_enrolment(&ctx.user().await?, site, id).await?;
+        Next::with_notice(&ctx, "That command no longer works. Machines that used it stay paired.", install_page(site))
+            .await
     })
     .await
 }

@@ -12,7 +12,7 @@ use crate::{
         counted,
         form::{Field, Form, Kind, RowAction, Submit},
     },
-    web::{Page, Section, Shown, Stop, Visit},
+    web::{Page, RequestContext, Section, Shown, Stop},
 };
 
 const MOST_SHOWN: u32 = 50;
@@ -27,12 +27,12 @@ struct Model {
     now: Timestamp,
 }
 
-pub async fn page(visit: Visit) -> Shown {
-    let (user, engine) = (visit.user().await?, &visit.engine);
-    if let Some(made) = visit.take(NEW_COMMAND).await? {
+pub async fn page(ctx: RequestContext) -> Shown {
+    let (user, engine) = (ctx.user().await?, &ctx.engine);
+    if let Some(made) = ctx.take(NEW_COMMAND).await? {
         return Ok(Page::new("Your install command", made, made_view).under(Section::Home, &user));
     }
-    let picker = SitePicker::load(&visit, &user, "site", None, visit.query("site").into_iter().collect()).await?;
+    let picker = SitePicker::load(&ctx, &user, "site", None, ctx.query("site").into_iter().collect()).await?;
     if picker.is_empty() {
         return Err(Stop::go_to("/add"));
     }

@@ -12,9 +12,9 @@ use {
 
 #[server(prefix = "/fn", endpoint = "request-magic-link")]
 pub async fn request_magic_link(email: String, return_url: Option<String>) -> Result<Next, Problem> {
-    act(|visit| async move {
+    act(|ctx| async move {
         let then = ReturnUrl::or_home(return_url.as_deref());
-        visit.engine.request_magic_link(&visit.client, &email, &then).await?;
+        ctx.engine.request_magic_link(&ctx.client, &email, &then).await?;
         Ok(Next::to(then.via("/magic-link?sent=1")))
     })
     .await
@@ -22,18 +22,18 @@ pub async fn request_magic_link(email: String, return_url: Option<String>) -> Re
 
 #[server(prefix = "/fn", endpoint = "sign-in-with-magic-link")]
 pub async fn sign_in_with_magic_link(token: String, return_url: Option<String>) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let spend = visit.engine.sign_in_with_magic_link(&visit.client, &token);
-        sign_in_by_link(&visit, &token, None, spend, return_url.filter(|url| ReturnUrl::parse(url).is_some())).await
+    act(|ctx| async move {
+        let spend = ctx.engine.sign_in_with_magic_link(&ctx.client, &token);
+        sign_in_by_link(&ctx, &token, None, spend, return_url.filter(|url| ReturnUrl::parse(url).is_some())).await
     })
     .await
 }
 
 #[server(prefix = "/fn", endpoint = "request-password-reset")]
 pub async fn request_password_reset(email: String, return_url: Option<String>) -> Result<Next, Problem> {
-    act(|visit| async move {
+    act(|ctx| async move {
         let then = ReturnUrl::or_home(return_url.as_deref());
-        visit.engine.request_password_reset(&visit.client, &email, &then).await?;
+        ctx.engine.request_password_reset(&ctx.client, &email, &then).await?;
         Ok(Next::to(then.via("/forgot-password?sent=1")))
     })
     .await
@@ -41,9 +41,9 @@ pub async fn request_password_reset(email: String, return_url: Option<String>) -
 
 #[server(prefix = "/fn", endpoint = "resend-verification")]
 pub async fn resend_verification(email: String, return_url: Option<String>) -> Result<Next, Problem> {
-    act(|visit| async move {
+    act(|ctx| async move {
         let then = ReturnUrl::or_home(return_url.as_deref());
-        visit.engine.resend_verification(&visit.client, &email, &then).await?;
+        ctx.engine.resend_verification(&ctx.client, &email, &then).await?;
         Ok(Next::to(then.via("/resend-verification?sent=1")))
     })
     .await
@@ -55,10 +55,10 @@ pub async fn reset_password(
     new_password: String,
     #[server(default)] revoke_api_keys: bool,
 ) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let reset = visit.engine.reset_password(&visit.client, &token, &new_password, revoke_api_keys);
-        change_by_link(&visit, &token, Some(&new_password), reset).await?;
-        Ok(Next::to(visit.link_destination(&token).await?.via("/login?reset=1")))
+    act(|ctx| async move {
+        let reset = ctx.engine.reset_password(&ctx.client, &token, &new_password, revoke_api_keys);
+        change_by_link(&ctx, &token, Some(&new_password), reset).await?;
+        Ok(Next::to(ctx.link_destination(&token).await?.via("/login?reset=1")))
     })
     .await
 }

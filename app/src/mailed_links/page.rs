@@ -5,7 +5,7 @@ use crate::{
         counted,
         form::{Field, Form, Hidden, Kind, NewPasswordField, Submit, WhosePassword},
     },
-    web::{Page, Shown, Visit, links::REPEATABLE},
+    web::{Page, RequestContext, Shown, links::REPEATABLE},
 };
 use engine::{links::Purpose, users::Account};
 use leptos::{prelude::*, server_fn::ServerFn};
@@ -23,7 +23,7 @@ struct Request {
     sent: &'static str,
 }
 
-pub async fn request_magic_link(visit: Visit) -> Shown {
+pub async fn request_magic_link(ctx: RequestContext) -> Shown {
     let request = Request {
         path: "/magic-link",
         title: "Sign in by email",
@@ -31,10 +31,10 @@ pub async fn request_magic_link(visit: Visit) -> Shown {
         action: RequestMagicLink::PATH,
         sent: "If that address has an account, a sign-in link is on its way. It lasts 15 minutes.",
     };
-    Ok(request.page(&visit))
+    Ok(request.page(&ctx))
 }
 
-pub async fn forgot_password(visit: Visit) -> Shown {
+pub async fn forgot_password(ctx: RequestContext) -> Shown {
     let request = Request {
         path: "/forgot-password",
         title: "Forgot your password?",
@@ -42,10 +42,10 @@ pub async fn forgot_password(visit: Visit) -> Shown {
         action: RequestPasswordReset::PATH,
         sent: "If that address has an account, a link to reset its password is on its way. It lasts an hour.",
     };
-    Ok(request.page(&visit))
+    Ok(request.page(&ctx))
 }
 
-pub async fn resend_verification(visit: Visit) -> Shown {
+pub async fn resend_verification(ctx: RequestContext) -> Shown {
     let request = Request {
         path: "/resend-verification",
         title: "Get a new verification link",
@@ -53,18 +53,18 @@ pub async fn resend_verification(visit: Visit) -> Shown {
         action: ResendVerification::PATH,
         sent: "If that address is waiting to be verified, a new link is on its way. It lasts 24 hours.",
     };
-    Ok(request.page(&visit))
+    Ok(request.page(&ctx))
 }
 
 impl Request {
-    fn page(self, visit: &Visit) -> Page {
-        match visit.query("sent") {
+    fn page(self, ctx: &RequestContext) -> Page {
+        match ctx.query("sent") {
             Some(_) => Page::new(
                 "Check your mail",
-                (self, visit.return_url()),
+                (self, ctx.return_url()),
                 |(request, then)| view! { <CheckYourMail lead=request.sent again=request.path then /> },
             ),
-            None => Page::new(self.title, (self, visit.return_url()), request_view).on_the_way(),
+            None => Page::new(self.title, (self, ctx.return_url()), request_view).on_the_way(),
         }
     }
 }
@@ -114,13 +114,13 @@ pub fn Joining(org: Option<String>) -> impl IntoView {
     )
 }
 
-pub async fn use_magic_link(visit: Visit) -> Shown {
-    let token = visit.open_link();
-    let account = visit.engine.link_holder(&[Purpose::MagicLink], &token).await?;
-    let asked = visit.engine.return_url(visit.query("redirect_uri").as_deref()).await?;
+pub async fn use_magic_link(ctx: RequestContext) -> Shown {
+    let token = ctx.open_link();
+    let account = ctx.engine.link_holder(&[Purpose::MagicLink], &token).await?;
+    let asked = ctx.engine.return_url(ctx.query("redirect_uri").as_deref()).await?;
     // The home page would take the place of where the link was asked to lead.
     let return_url = Some(asked.as_str()).filter(|url| *url != "/").unwrap_or_default().to_owned();
-    let org = visit.engine.organization_to_join(Purpose::MagicLink, &token).await?;
+    let org = ctx.engine.organization_to_join(Purpose::MagicLink, &token).await?;
     Ok(Page::new("Sign in", (account, org, token, return_url), magic_link_view))
 }
 
@@ -138,10 +138,10 @@ fn magic_link_view((account, org, token, return_url): (Account, Option<String>, 
     }
 }
 
-pub async fn reset_password(visit: Visit) -> Shown {
-    let token = visit.open_link();
-    let (account, keys) = visit.engine.pending_reset(&token).await?;
-    let org = visit.engine.organization_to_join(Purpose::ResetPassword, &token).await?;
+pub async fn reset_password(ctx: RequestContext) -> Shown {
+    let token = ctx.open_link();
+    let (account, keys) = ctx.engine.pending_reset(&token).await?;
+    let org = ctx.engine.organization_to_join(Purpose::ResetPassword, &token).await?;
     Ok(Page::new("Choose a new password", (account, org, token, keys as u64), reset_view))
 }
 

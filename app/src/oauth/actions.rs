@@ -16,14 +16,14 @@ fn check_named(user: &User, named_id: Option<&str>) -> Result<(), Refusal> {
 
 #[server(prefix = "/fn", endpoint = "decide-consent")]
 pub async fn decide_consent(return_url: String, user_id: Option<String>, allow: bool) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let (user, then) = (visit.user().await?, ReturnUrl::or_home(Some(&return_url)));
-        let asking = visit.engine.asking(&then).await?.ok_or(Refusal::UnknownClient)?;
+    act(|ctx| async move {
+        let (user, then) = (ctx.user().await?, ReturnUrl::or_home(Some(&return_url)));
+        let asking = ctx.engine.asking(&then).await?.ok_or(Refusal::UnknownClient)?;
         if !allow {
             return Ok(Next::to(Step::denied(&then)));
         }
         check_named(&user, user_id.as_deref())?;
-        visit.engine.give_consent(&user, &asking).await?;
+        ctx.engine.give_consent(&user, &asking).await?;
         Ok(Next::to(then.as_str()))
     })
     .await
@@ -31,12 +31,12 @@ pub async fn decide_consent(return_url: String, user_id: Option<String>, allow: 
 
 #[server(prefix = "/fn", endpoint = "decide-device")]
 pub async fn decide_device(user_code: String, user_id: Option<String>, allow: bool) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let user = visit.user().await?;
+    act(|ctx| async move {
+        let user = ctx.user().await?;
         if allow {
             check_named(&user, user_id.as_deref())?;
         }
-        visit.engine.decide_device(&user, &user_code, allow).await?;
+        ctx.engine.decide_device(&user, &user_code, allow).await?;
         Ok(Next::to(if allow { "/device?done=approved" } else { "/device?done=denied" }))
     })
     .await
@@ -45,8 +45,8 @@ pub async fn decide_device(user_code: String, user_id: Option<String>, allow: bo
 /// `query` is the service's request, which says where to go once nobody is signed in.
 #[server(prefix = "/fn", endpoint = "sign-out-for-service")]
 pub async fn sign_out_for_service(query: String) -> Result<Next, Problem> {
-    act(|visit| async move {
-        crate::web::session::sign_out_if_signed_in(&visit).await?;
+    act(|ctx| async move {
+        crate::web::session::sign_out_if_signed_in(&ctx).await?;
         Ok(Next::to(ReturnUrl::or_home(Some(&format!("/oauth/logout?{query}"))).as_str()))
     })
     .await
@@ -54,9 +54,9 @@ pub async fn sign_out_for_service(query: String) -> Result<Next, Problem> {
 
 #[server(prefix = "/fn", endpoint = "disconnect-service")]
 pub async fn disconnect_service(id: String) -> Result<Next, Problem> {
-    act(|visit| async move {
-        visit.engine.disconnect_service(&visit.user().await?, &id).await?;
-        Next::with_notice(&visit, "You are signed out of that service.", "/account/sessions").await
+    act(|ctx| async move {
+        ctx.engine.disconnect_service(&ctx.user().await?, &id).await?;
+        Next::with_notice(&ctx, "You are signed out of that service.", "/account/sessions").await
     })
     .await
 }

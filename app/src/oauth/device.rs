@@ -10,23 +10,23 @@ use crate::{
         Card, Caution, Glyph, Moment, Refused, When,
         form::{FieldError, Submit},
     },
-    web::{Page, Section, Shown, Visit},
+    web::{Page, RequestContext, Section, Shown},
 };
 
 const TITLE: &str = "Connect a device";
 
-pub async fn page(visit: Visit) -> Shown {
-    let user = visit.user().await?;
-    let page = match (visit.query("done"), visit.query("user_code")) {
+pub async fn page(ctx: RequestContext) -> Shown {
+    let user = ctx.user().await?;
+    let page = match (ctx.query("done"), ctx.query("user_code")) {
         (Some(done), _) => Page::new(TITLE, done == "approved", done_view),
         (None, None) => Page::new(TITLE, (String::new(), None), entry_view),
-        (None, Some(typed)) => match visit.engine.find_device(&visit.client, &typed).await {
+        (None, Some(typed)) => match ctx.engine.find_device(&ctx.client, &typed).await {
             Ok(device) => {
                 // Asked now, so that the approval is not lost on the way.
                 if device.service.is_none() {
                     user.confirmed()?;
                 }
-                let asked = Moment::ago(device.asked_at, visit.engine.now());
+                let asked = Moment::ago(device.asked_at, ctx.engine.now());
                 Page::new(
                     "Approve this device?",
                     (device, rules::codes::user_code_as_shown(&typed), asked, user.account().clone()),

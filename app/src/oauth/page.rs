@@ -17,26 +17,26 @@ use crate::{
         Card, Glyph, Icon,
         form::{Form, Hidden, Submit},
     },
-    web::{Page, Shown, Stop, Visit, session::sign_out_if_signed_in},
+    web::{Page, RequestContext, Shown, Stop, session::sign_out_if_signed_in},
 };
 
-pub async fn authorize(visit: Visit) -> Shown {
-    let request = visit.parameters();
-    let user = match signed_in(&visit).await {
+pub async fn authorize(ctx: RequestContext) -> Shown {
+    let request = ctx.parameters();
+    let user = match signed_in(&ctx).await {
         // Such a request must never be shown a page.
         Err(Error::Refused(_)) if request.has_prompt("none") => None,
         user => user?,
     };
-    Err(follow(visit.engine.authorize(&visit.client, &request, user.as_ref()).await?))
+    Err(follow(ctx.engine.authorize(&ctx.client, &request, user.as_ref()).await?))
 }
 
-pub async fn authorize_proxied(visit: Visit) -> Shown {
-    Err(follow(visit.engine.authorize_proxied(&visit.parameters(), signed_in(&visit).await?.as_ref()).await?))
+pub async fn authorize_proxied(ctx: RequestContext) -> Shown {
+    Err(follow(ctx.engine.authorize_proxied(&ctx.parameters(), signed_in(&ctx).await?.as_ref()).await?))
 }
 
 /// By the cookie alone.
-async fn signed_in(visit: &Visit) -> engine::Result<Option<User>> {
-    let session = visit.session_if_any().await?.filter(|session| session.check_complete().is_ok());
+async fn signed_in(ctx: &RequestContext) -> engine::Result<Option<User>> {
+    let session = ctx.session_if_any().await?.filter(|session| session.check_complete().is_ok());
     session.map(|session| session.into_user()).transpose()
 }
 
@@ -54,9 +54,9 @@ fn follow(step: Step) -> Stop {
     })
 }
 
-pub async fn consent(visit: Visit) -> Shown {
-    let (user, then) = (visit.user().await?, visit.return_url());
-    let asking = visit.engine.asking(&then).await?.ok_or(Refusal::UnknownClient)?;
+pub async fn consent(ctx: RequestContext) -> Shown {
+    let (user, then) = (ctx.user().await?, ctx.return_url());
+    let asking = ctx.engine.asking(&then).await?.ok_or(Refusal::UnknownClient)?;
     let org = asking.org.clone();
     Ok(Page::new("Allow access?", (asking, user.account().clone(), then), consent_view).branded(Some(org)))
 }
@@ -117,26 +117,26 @@ pub fn Decision(
 }
 
 /// Any site can send a browser here, so it signs out unasked only for a service of this very session.
-pub async fn logout(visit: Visit) -> Shown {
-    let logout = visit.engine.read_logout(&visit.parameters()).await?;
+pub async fn logout(ctx: RequestContext) -> Shown {
+    let logout = ctx.engine.read_logout(&ctx.parameters()).await?;
     let ask = || Stop::Found(format!("/oauth/sign-out?{}", logout.query));
-    match visit.session_if_any().await? {
+    match ctx.session_if_any().await? {
         Some(session) if logout.session_id.as_deref() != Some(session.id()) => return Err(ask()),
-        Some(_) => sign_out_if_signed_in(&visit).await?,
-        None if is_paused(&visit).await => return Err(ask()),
+        Some(_) => sign_out_if_signed_in(&ctx).await?,
+        None if is_paused(&ctx).await => return Err(ask()),
         None => {}
     }
     Err(Stop::Found(logout.then.unwrap_or_else(|| "/login?signedOut=1".to_owned())))
 }
 
 /// Whether there is a session that opens nothing now, and would work again if its user were let back in.
-async fn is_paused(visit: &Visit) -> bool {
+async fn is_paused(ctx: &RequestContext) -> bool {
     use Refusal::{MembershipDisabled, NotInOrganization, OrganizationSuspended};
-    matches!(visit.session().await, Err(Error::Refused(OrganizationSuspended | MembershipDisabled | NotInOrganization)))
+    matches!(ctx.session().await, Err(Error::Refused(OrganizationSuspended | MembershipDisabled | NotInOrganization)))
 }
 
-pub async fn sign_out(visit: Visit) -> Shown {
-    Ok(Page::new("Sign out?", visit.engine.read_logout(&visit.parameters()).await?, sign_out_view))
+pub async fn sign_out(ctx: RequestContext) -> Shown {
+    Ok(Page::new("Sign out?", ctx.engine.read_logout(&ctx.parameters()).await?, sign_out_view))
 }
 
 fn sign_out_view(Logout { service_name: service, query, .. }: Logout) -> impl IntoView {

@@ -9,23 +9,28 @@ use crate::{
     action::{Next, Problem},
     components::org_page,
     ui::form::number,
-    web::{Visit, act},
+    web::{RequestContext, act},
 };
 
-pub async fn change(visit: &Visit, org: &str, change: OrganizationChange, sentence: &str) -> engine::Result<Next> {
-    let user = visit.user().await?;
-    visit.engine.change_organization(&visit.engine.as_admin(&user).await?, org, change).await?;
-    Next::with_notice(visit, sentence, org_page(org)).await
+pub async fn change(
+    ctx: &RequestContext,
+    org: &str,
+    change: OrganizationChange,
+    sentence: &str,
+) -> engine::Result<Next> {
+    let user = ctx.user().await?;
+    ctx.engine.change_organization(&ctx.engine.as_admin(&user).await?, org, change).await?;
+    Next::with_notice(ctx, sentence, org_page(org)).await
 }
 
 #[server(prefix = "/fn", endpoint = "add-organization")]
 pub async fn add_organization(name: String, slug: Option<String>) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let user = visit.user().await?;
+    act(|ctx| async move {
+        let user = ctx.user().await?;
         let slug = SiteId::typed_or_from_name(slug.as_deref(), &name);
-        let org = visit.engine.add_organization(&visit.engine.as_owner(&user).await?, &slug, &name).await?;
+        let org = ctx.engine.add_organization(&ctx.engine.as_owner(&user).await?, &slug, &name).await?;
         Next::with_notice(
-            &visit,
+            &ctx,
             format!("{} is added. Invite its first admin under Users.", org.name),
             org_page(&org.slug),
         )
@@ -44,8 +49,8 @@ pub async fn change_policies(
     mfa_threshold: Option<String>,
     block_threshold: Option<String>,
 ) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let form = &visit.form;
+    act(|ctx| async move {
+        let form = &ctx.form;
         let threshold = |field, typed: Option<String>| number(field, form.changed(field, typed).flatten().as_deref());
         let risk = RiskChange {
             mode: form.changed("enforce_risk", if enforce_risk { RiskMode::Enforce } else { RiskMode::LogOnly }),
@@ -59,7 +64,7 @@ pub async fn change_policies(
             risk: Some(risk),
             ..Default::default()
         };
-        change(&visit, &org, policies, "The policies are saved.").await
+        change(&ctx, &org, policies, "The policies are saved.").await
     })
     .await
 }
@@ -70,54 +75,53 @@ pub async fn change_standing(
     #[server(default)] suspended: bool,
     #[server(default)] allow_private_addresses: bool,
 ) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let status = visit.form.changed("suspended", if suspended { Status::Suspended } else { Status::Active });
-        let allow_private_addresses = visit.form.changed("allow_private_addresses", allow_private_addresses);
+    act(|ctx| async move {
+        let status = ctx.form.changed("suspended", if suspended { Status::Suspended } else { Status::Active });
+        let allow_private_addresses = ctx.form.changed("allow_private_addresses", allow_private_addresses);
         let sentence = match status {
             Some(Status::Suspended) => "The organization is suspended.",
             Some(Status::Active) => "The organization is active.",
             None => "The standing is saved.",
         };
-        change(&visit, &org, OrganizationChange { status, allow_private_addresses, ..Default::default() }, sentence)
-            .await
+        change(&ctx, &org, OrganizationChange { status, allow_private_addresses, ..Default::default() }, sentence).await
     })
     .await
 }
 
 #[server(prefix = "/fn", endpoint = "set-mail-server")]
 pub async fn set_mail_server(org: String, url: String, from: String) -> Result<Next, Problem> {
-    act(|visit| async move {
+    act(|ctx| async move {
         let smtp = Some(Some(Smtp { url: url.trim().to_owned(), from: from.trim().to_owned() }));
-        change(&visit, &org, OrganizationChange { smtp, ..Default::default() }, "The mail server is saved.").await
+        change(&ctx, &org, OrganizationChange { smtp, ..Default::default() }, "The mail server is saved.").await
     })
     .await
 }
 
 #[server(prefix = "/fn", endpoint = "remove-mail-server")]
 pub async fn remove_mail_server(id: String) -> Result<Next, Problem> {
-    act(|visit| async move {
+    act(|ctx| async move {
         let removal = OrganizationChange { smtp: Some(None), ..Default::default() };
-        change(&visit, &id, removal, "Mail goes through the instance's server again.").await
+        change(&ctx, &id, removal, "Mail goes through the instance's server again.").await
     })
     .await
 }
 
 #[server(prefix = "/fn", endpoint = "test-mail-server")]
 pub async fn test_mail_server(id: String) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let user = visit.user().await?;
-        let to = visit.engine.test_own_server(&visit.engine.as_admin(&user).await?, &id).await?;
-        Next::with_notice(&visit, format!("The mail server took a mail for {to}."), org_page(&id)).await
+    act(|ctx| async move {
+        let user = ctx.user().await?;
+        let to = ctx.engine.test_own_server(&ctx.engine.as_admin(&user).await?, &id).await?;
+        Next::with_notice(&ctx, format!("The mail server took a mail for {to}."), org_page(&id)).await
     })
     .await
 }
 
 #[server(prefix = "/fn", endpoint = "delete-organization")]
 pub async fn delete_organization(id: String) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let user = visit.user().await?;
-        visit.engine.delete_organization(&visit.engine.as_owner(&user).await?, &id).await?;
-        Next::with_notice(&visit, format!("Deleted {id}."), "/admin/orgs").await
+    act(|ctx| async move {
+        let user = ctx.user().await?;
+        ctx.engine.delete_organization(&ctx.engine.as_owner(&user).await?, &id).await?;
+        Next::with_notice(&ctx, format!("Deleted {id}."), "/admin/orgs").await
     })
     .await
 }

@@ -11,38 +11,33 @@ use crate::{
         choices::Checkbox,
         form::{Field, Form, Kind, Submit, UPLOAD_ACTION},
     },
-    web::{Upload, Visit, nothing_changed},
+    web::{RequestContext, Upload, nothing_changed},
 };
 
 pub const MOST_BYTES: usize = Branding::MOST_LOGO_BYTES;
 
 pub async fn receive(
-    visit: Visit,
+    ctx: RequestContext,
     Upload { mut fields, file, media_type, is_too_large }: Upload,
 ) -> engine::Result<Next> {
-    let (user, org) = (visit.user().await?, fields.remove("org").unwrap_or_default());
-    let before = visit.engine.organization(&visit.engine.as_admin(&user).await?, &org).await?.branding;
+    let (user, org) = (ctx.user().await?, fields.remove("org").unwrap_or_default());
+    let before = ctx.engine.organization(&ctx.engine.as_admin(&user).await?, &org).await?.branding;
     if is_too_large {
         return Err(Branding::bad_logo().into());
     }
-    if file.is_empty() && visit.form.changes_nothing() {
-        return nothing_changed(&visit).await;
+    if file.is_empty() && ctx.form.changes_nothing() {
+        return nothing_changed(&ctx).await;
     }
     let Branding { color, logo } = before.unwrap_or_default();
     let kept = logo.filter(|_| !fields.contains_key("remove_logo"));
     let typed = rules::names::non_blank(fields.get("color").map(|color| color.trim())).map(str::to_owned);
     let branding = Branding {
         logo: (!file.is_empty()).then(|| format!("data:{media_type};base64,{}", BASE64_STANDARD.encode(file))).or(kept),
-        color: visit.form.changed("color", typed).unwrap_or(color),
+        color: ctx.form.changed("color", typed).unwrap_or(color),
     };
     let branding = Some(Some(branding).filter(|branding| *branding != Branding::default()));
-    super::actions::change(
-        &visit,
-        &org,
-        OrganizationChange { branding, ..Default::default() },
-        "The branding is saved.",
-    )
-    .await
+    super::actions::change(&ctx, &org, OrganizationChange { branding, ..Default::default() }, "The branding is saved.")
+        .await
 }
 
 #[component]

@@ -12,13 +12,13 @@ use crate::{
         Glyph, NextPage, PageHead, Panel, Row, Rows,
         form::{AreYouSure, Field, Form, Kind, Submit},
     },
-    web::{Page, Section, Shown, Visit},
+    web::{Page, RequestContext, Section, Shown},
 };
 
-pub async fn page(visit: Visit) -> Shown {
-    let user = visit.user().await?;
-    let query = ListQuery::new(visit.query("q"), ROWS_PER_PAGE, visit.query("cursor"));
-    let orgs = visit.engine.organizations(&visit.engine.as_admin(&user).await?, &query).await?;
+pub async fn page(ctx: RequestContext) -> Shown {
+    let user = ctx.user().await?;
+    let query = ListQuery::new(ctx.query("q"), ROWS_PER_PAGE, ctx.query("cursor"));
+    let orgs = ctx.engine.organizations(&ctx.engine.as_admin(&user).await?, &query).await?;
     let model = (orgs, query.q, user.account().role == Role::Owner);
     Ok(Page::new("Organizations", model, list_view).under(Section::Organizations, &user))
 }
@@ -64,10 +64,10 @@ fn row(Organization { slug, name, status, require_mfa, .. }: Organization) -> An
     .into_any()
 }
 
-pub async fn delete(visit: Visit) -> Shown {
-    let (user, engine) = (visit.user().await?, &visit.engine);
+pub async fn delete(ctx: RequestContext) -> Shown {
+    let (user, engine) = (ctx.user().await?, &ctx.engine);
     engine.as_owner(&user).await?;
-    let org = engine.organization(&engine.as_admin(&user).await?, &visit.query("org").unwrap_or_default()).await?;
+    let org = engine.organization(&engine.as_admin(&user).await?, &ctx.query("org").unwrap_or_default()).await?;
     let question = |Organization { slug, name, status, .. }| {
         let lead = match status {
             Status::Active => "Its sites, machines, services and providers go with it. This cannot be undone.",

@@ -15,7 +15,7 @@ use crate::{
         choices::Checkbox,
         form::{Field, Form, Hidden, Kind, RowAction, Submit},
     },
-    web::{Page, Section, Shown, Visit},
+    web::{Page, RequestContext, Section, Shown},
 };
 
 #[derive(Clone)]
@@ -26,10 +26,10 @@ struct Model {
     is_one_of_several: bool,
 }
 
-pub async fn page(visit: Visit) -> Shown {
-    let (user, engine) = (visit.user().await?, &visit.engine);
+pub async fn page(ctx: RequestContext) -> Shown {
+    let (user, engine) = (ctx.user().await?, &ctx.engine);
     let admin = engine.as_admin(&user).await?;
-    let slug = Scope::load(&visit, &admin).await?.org;
+    let slug = Scope::load(&ctx, &admin).await?.org;
     let model = Model {
         org: engine.organization(&admin, &slug).await?,
         providers: engine.organizations_providers(&admin, &slug).await?,

@@ -14,22 +14,22 @@ fn outcome_page(machine: &AskingMachine) -> Next {
 
 #[server(prefix = "/fn", endpoint = "approve-pairing")]
 pub async fn approve_pairing(phrase: String, site_id: String) -> Result<Next, Problem> {
-    act(|visit| async move {
-        Ok(outcome_page(&visit.engine.approve_pairing(&visit.user().await?, &phrase, &site_id).await?))
+    act(|ctx| async move {
+        Ok(outcome_page(&ctx.engine.approve_pairing(&ctx.user().await?, &phrase, &site_id).await?))
     })
     .await
 }
 
 #[server(prefix = "/fn", endpoint = "deny-pairing")]
 pub async fn deny_pairing(phrase: String) -> Result<Next, Problem> {
-    act(|visit| async move { Ok(outcome_page(&visit.engine.deny_pairing(&visit.user().await?, &phrase).await?)) }).await
+    act(|ctx| async move { Ok(outcome_page(&ctx.engine.deny_pairing(&ctx.user().await?, &phrase).await?)) }).await
 }
 
 /// Whether an approved machine has collected its tokens, or `None` while it still can.
 #[server(prefix = "/fn", endpoint = "has-connected")]
 pub async fn has_connected(pairing_id: String) -> Result<Option<bool>, Problem> {
-    act(|visit| async move {
-        Ok(match visit.engine.pairing_outcome(&visit.user().await?, &pairing_id).await?.progress {
+    act(|ctx| async move {
+        Ok(match ctx.engine.pairing_outcome(&ctx.user().await?, &pairing_id).await?.progress {
             Progress::AwaitingMachine => None,
             progress => Some(progress == Progress::Connected),
         })

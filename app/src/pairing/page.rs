@@ -4,7 +4,7 @@ use crate::{
         Card, Command, Glyph, Moment, Refused, Tabs, When,
         form::{FieldError, Form, Hidden, Submit},
     },
-    web::{Page, Section, Shown, Visit},
+    web::{Page, RequestContext, Section, Shown},
 };
 use engine::{
     Error,
@@ -22,30 +22,30 @@ use super::{
 
 const TITLE: &str = "Add a machine";
 
-pub fn pair_command(visit: &Visit) -> String {
-    format!("doorward-agent pair {}", visit.engine.settings().public_url)
+pub fn pair_command(ctx: &RequestContext) -> String {
+    format!("doorward-agent pair {}", ctx.engine.settings().public_url)
 }
 
-pub async fn page(visit: Visit) -> Shown {
-    let user = visit.user().await?;
-    Ok(step(&visit, &user).await?.under(Section::Home, &user))
+pub async fn page(ctx: RequestContext) -> Shown {
+    let user = ctx.user().await?;
+    Ok(step(&ctx, &user).await?.under(Section::Home, &user))
 }
 
-async fn step(visit: &Visit, user: &User) -> Shown {
-    if let Some(id) = visit.query("pairing") {
-        return Ok(Page::new(TITLE, (visit.engine.pairing_outcome(user, &id).await?, id), outcome_view));
+async fn step(ctx: &RequestContext, user: &User) -> Shown {
+    if let Some(id) = ctx.query("pairing") {
+        return Ok(Page::new(TITLE, (ctx.engine.pairing_outcome(user, &id).await?, id), outcome_view));
     }
-    let sites = SitePicker::load(visit, user, "site_id", None, Vec::new()).await?;
+    let sites = SitePicker::load(ctx, user, "site_id", None, Vec::new()).await?;
     if sites.is_empty() {
         return Ok(Page::new(TITLE, user.account().role, |role| view! { <Card title=TITLE><NoSites role /></Card> }));
     }
-    let entry = Entry { typed: String::new(), error: None, command: pair_command(visit) };
-    let Some(typed) = visit.query("code") else {
+    let entry = Entry { typed: String::new(), error: None, command: pair_command(ctx) };
+    let Some(typed) = ctx.query("code") else {
         return Ok(Page::new(TITLE, entry, entry_view));
     };
-    match visit.engine.find_pairing(user, &typed).await {
+    match ctx.engine.find_pairing(user, &typed).await {
         Ok(machine) => {
-            let asked = Moment::ago(machine.asked_at, visit.engine.now());
+            let asked = Moment::ago(machine.asked_at, ctx.engine.now());
             Ok(Page::new("Approve this machine?", Review { machine, asked, typed, sites }, review_view))
         }
         Err(error @ Error::Refused(_)) => {

@@ -7,18 +7,18 @@ use crate::{
 
 #[server(prefix = "/fn", endpoint = "rename-passkey")]
 pub async fn rename_passkey(id: String, name: String) -> Result<Next, Problem> {
-    act(|visit| async move {
-        visit.engine.rename_passkey(&visit.user().await?, &id, &name).await?;
-        Next::with_notice(&visit, "Passkey renamed.", "/account").await
+    act(|ctx| async move {
+        ctx.engine.rename_passkey(&ctx.user().await?, &id, &name).await?;
+        Next::with_notice(&ctx, "Passkey renamed.", "/account").await
     })
     .await
 }
 
 #[server(prefix = "/fn", endpoint = "remove-passkey")]
 pub async fn remove_passkey(id: String) -> Result<Next, Problem> {
-    act(|visit| async move {
-        visit.engine.remove_passkey(&visit.user().await?.confirmed()?, &id).await?;
-        Next::with_notice(&visit, "Passkey removed. You can delete it from your device too.", "/account").await
+    act(|ctx| async move {
+        ctx.engine.remove_passkey(&ctx.user().await?.confirmed()?, &id).await?;
+        Next::with_notice(&ctx, "Passkey removed. You can delete it from your device too.", "/account").await
     })
     .await
 }

@@ -11,15 +11,15 @@ use crate::{
         BackLink, Card, Glyph, Moment, When,
         form::{Field, Form, Hidden, Submit},
     },
-    web::{Page, Section, Shown, Visit},
+    web::{Page, RequestContext, Section, Shown},
 };
 
-pub async fn page(visit: Visit) -> Shown {
-    let user = visit.user().await?;
-    let id = visit.query("id").unwrap_or_default();
-    let passkeys = visit.engine.passkeys(&user).await?;
+pub async fn page(ctx: RequestContext) -> Shown {
+    let user = ctx.user().await?;
+    let id = ctx.query("id").unwrap_or_default();
+    let passkeys = ctx.engine.passkeys(&user).await?;
     let passkey = passkeys.into_iter().find(|passkey| passkey.id == id).ok_or(Refusal::NoSuchPasskey)?;
-    Ok(Page::new("Edit passkey", (passkey, visit.engine.now()), edit_view).under(Section::Account, &user))
+    Ok(Page::new("Edit passkey", (passkey, ctx.engine.now()), edit_view).under(Section::Account, &user))
 }
 
 fn edit_view((passkey, now): (Passkey, Timestamp)) -> impl IntoView {

@@ -12,20 +12,20 @@ use crate::{
         BackLink, Card, Glyph, Panel, Row,
         form::{Form, Hidden, RowAction, Submit},
     },
-    web::{Page, Section, Shown, Stop, Visit, session::proceed},
+    web::{Page, RequestContext, Section, Shown, Stop, session::proceed},
 };
 
 /// `/auth/{provider}` and `/auth/admin/{provider}`.
-pub async fn depart(visit: Visit) -> Shown {
-    let (route, name) = visit.path().rsplit_once('/').unwrap_or_default();
-    let (engine, request, mark) = (&visit.engine, visit.parameters(), visit.provider_mark());
+pub async fn depart(ctx: RequestContext) -> Shown {
+    let (route, name) = ctx.path().rsplit_once('/').unwrap_or_default();
+    let (engine, request, mark) = (&ctx.engine, ctx.parameters(), ctx.provider_mark());
     let is_for_admins = route == "/auth/admin";
     let departure = match is_for_admins {
-        true => engine.begin_admin_sign_in(&visit.client, name, &request, mark.as_deref()).await,
-        false => engine.begin_provider_sign_in(&visit.client, name, &request, mark.as_deref()).await,
+        true => engine.begin_admin_sign_in(&ctx.client, name, &request, mark.as_deref()).await,
+        false => engine.begin_provider_sign_in(&ctx.client, name, &request, mark.as_deref()).await,
     };
     let error = match departure {
-        Ok(departure) => return Err(Stop::Found(visit.depart(departure))),
+        Ok(departure) => return Err(Stop::Found(ctx.depart(departure))),
         Err(error) => error,
     };
     let then = match is_for_admins {
@@ -35,20 +35,20 @@ pub async fn depart(visit: Visit) -> Shown {
     Ok(failure(error, then.map(WayBack::SignIn)))
 }
 
-pub async fn callback(visit: Visit) -> Shown {
-    match arrive(&visit).await {
+pub async fn callback(ctx: RequestContext) -> Shown {
+    match arrive(&ctx).await {
         Ok(next) => Err(Stop::Found(next.location)),
         // The sign-in page would only send them on, as whom they are.
         Err(error @ Error::Refused(Refusal::SignedInAsAnother)) => Err(error.into()),
-        Err(error) => Ok(failure(error, visit.engine.way_back_from_provider(visit.path(), &visit.parameters()))),
+        Err(error) => Ok(failure(error, ctx.engine.way_back_from_provider(ctx.path(), &ctx.parameters()))),
     }
 }
 
-async fn arrive(visit: &Visit) -> engine::Result<Next> {
-    let (request, mark, session) = (visit.parameters(), visit.provider_mark(), visit.session_if_any().await?);
-    match visit.engine.finish_provider_sign_in(&visit.client, visit.path(), &request, mark.as_deref(), session).await? {
-        Arrived::SignedIn { admission, then } => proceed(visit, &admission, Some(then.as_str().to_owned())).await,
-        Arrived::Linked => Next::with_notice(visit, "That account is linked, and can sign you in.", "/account").await,
+async fn arrive(ctx: &RequestContext) -> engine::Result<Next> {
+    let (request, mark, session) = (ctx.parameters(), ctx.provider_mark(), ctx.session_if_any().await?);
+    match ctx.engine.finish_provider_sign_in(&ctx.client, ctx.path(), &request, mark.as_deref(), session).await? {
+        Arrived::SignedIn { admission, then } => proceed(ctx, &admission, Some(then.as_str().to_owned())).await,
+        Arrived::Linked => Next::with_notice(ctx, "That account is linked, and can sign you in.", "/account").await,
     }
 }
 
@@ -61,15 +61,15 @@ fn failure(error: Error, way_back: Option<WayBack>) -> Page {
 }
 
 /// A return URL is local, and the admin address need not be.
-pub async fn arrived(visit: Visit) -> Shown {
-    visit.engine.as_admin(&visit.user().await?).await?;
-    Err(Stop::Found(visit.engine.settings().admin_url.as_ref().map_or("/admin", |url| url.as_str()).to_owned()))
+pub async fn arrived(ctx: RequestContext) -> Shown {
+    ctx.engine.as_admin(&ctx.user().await?).await?;
+    Err(Stop::Found(ctx.engine.settings().admin_url.as_ref().map_or("/admin", |url| url.as_str()).to_owned()))
 }
 
-pub async fn link(visit: Visit) -> Shown {
-    let (user, name) = (visit.user().await?, visit.query("provider").unwrap_or_default());
+pub async fn link(ctx: RequestContext) -> Shown {
+    let (user, name) = (ctx.user().await?, ctx.query("provider").unwrap_or_default());
     user.confirmed()?;
-    let provider = visit.engine.linkable_providers(&user).await?.into_iter().find(|provider| provider.name == name);
+    let provider = ctx.engine.linkable_providers(&user).await?.into_iter().find(|provider| provider.name == name);
     Ok(Page::new("Link an account", provider.ok_or(Refusal::NoSuchProvider)?, link_view).under(Section::Account, &user))
 }
 

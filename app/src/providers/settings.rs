@@ -15,7 +15,7 @@ use crate::{
         choices::Checkbox,
         form::{Field, Form, Hidden, Kind, MoreFields, Submit},
     },
-    web::{Page, Section, Shown, Visit, act},
+    web::{Page, RequestContext, Section, Shown, act},
 };
 
 /// What a form calls a provider: its organization, which is empty for the instance, and its name.
@@ -28,16 +28,21 @@ fn list_page(org: Option<&str>) -> String {
     org.map_or("/admin/settings".to_owned(), org_page)
 }
 
-async fn listed(visit: &Visit, org: Option<&str>) -> engine::Result<Vec<ProviderSummary>> {
-    let (user, engine) = (visit.user().await?, &visit.engine);
+async fn listed(ctx: &RequestContext, org: Option<&str>) -> engine::Result<Vec<ProviderSummary>> {
+    let (user, engine) = (ctx.user().await?, &ctx.engine);
     match org {
         Some(org) => engine.organizations_providers(&engine.as_admin(&user).await?, org).await,
         None => engine.as_owner(&user).await.and(engine.offered_providers(None).await),
     }
 }
 
-async fn store(visit: &Visit, org: Option<&str>, name: &str, config: Option<ProviderConfig>) -> engine::Result<()> {
-    let (user, engine) = (visit.user().await?, &visit.engine);
+async fn store(
+    ctx: &RequestContext,
+    org: Option<&str>,
+    name: &str,
+    config: Option<ProviderConfig>,
+) -> engine::Result<()> {
+    let (user, engine) = (ctx.user().await?, &ctx.engine);
     let Some(org) = org else {
         return engine.set_provider(&engine.as_owner(&user).await?, name, config).await.map(drop);
     };
@@ -61,24 +66,24 @@ pub async fn save_provider(
     #[server(flatten)] details: Details,
     trust_email: Option<String>,
 ) -> Result<Next, Problem> {
-    act(|visit| async move {
+    act(|ctx| async move {
         let (org, name) = (non_blank(org.as_deref()), name.trim().to_lowercase());
         let given = |text: Option<String>| non_blank(text.as_deref()).map(|text| text.trim().to_owned());
         let Details { client_id, client_secret, label, issuer, api_url } = details;
         let (issuer, api_url, trust_email) = (given(issuer), given(api_url), trust_email.is_some());
         let fields = ["client_id", "label", "issuer", "api_url", "trust_email"];
-        let intent = match visit.form.shown("client_id") {
-            Some(_) => Intent::Change(fields.into_iter().filter(|field| visit.form.is_changed(field)).collect()),
+        let intent = match ctx.form.shown("client_id") {
+            Some(_) => Intent::Change(fields.into_iter().filter(|field| ctx.form.is_changed(field)).collect()),
             None => Intent::Add,
         };
         store(
-            &visit,
+            &ctx,
             org,
             &name,
             Some(ProviderConfig { kind: None, client_id, client_secret, label, issuer, api_url, trust_email, intent }),
         )
         .await?;
-        Next::with_notice(&visit, "The provider is saved. Register its redirect URI there.", provider_page(org, &name))
+        Next::with_notice(&ctx, "The provider is saved. Register its redirect URI there.", provider_page(org, &name))
             .await
     })
     .await
@@ -86,10 +91,10 @@ pub async fn save_provider(
 
 #[server(prefix = "/fn", endpoint = "remove-provider")]
 pub async fn remove_provider(id: String) -> Result<Next, Problem> {
-    act(|visit| async move {
+    act(|ctx| async move {
         let (org, name) = split(&id);
-        store(&visit, org, name, None).await?;
-        Next::with_notice(&visit, "The provider is removed.", list_page(org)).await
+        store(&ctx, org, name, None).await?;
+        Next::with_notice(&ctx, "The provider is removed.", list_page(org)).await
     })
     .await
 }
@@ -117,12 +122,12 @@ pub fn Providers(providers: Vec<ProviderSummary>, org: Option<String>) -> impl I
     }
 }
 
-pub async fn page(visit: Visit) -> Shown {
-    let (user, org) = (visit.user().await?, visit.query("org"));
-    let provider = listed(&visit, org.as_deref())
+pub async fn page(ctx: RequestContext) -> Shown {
+    let (user, org) = (ctx.user().await?, ctx.query("org"));
+    let provider = listed(&ctx, org.as_deref())
         .await?
         .into_iter()
-        .find(|provider| Some(&provider.name) == visit.query("name").as_ref());
+        .find(|provider| Some(&provider.name) == ctx.query("name").as_ref());
     let section = if org.is_some() { Section::Organizations } else { Section::Settings };
     Ok(Page::new("Provider", (org, provider), provider_view).under(section, &user))
 }

@@ -6,17 +6,17 @@ use crate::web::{act, links::sign_in_by_link, session::proceed};
 
 #[server(prefix = "/fn", endpoint = "recover-with-code")]
 pub async fn recover_with_code(username: String, code: String, return_url: Option<String>) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let admission = visit.engine.recover_with_backup_code(&visit.client, &username, &code).await?;
-        proceed(&visit, &admission, return_url).await
+    act(|ctx| async move {
+        let admission = ctx.engine.recover_with_backup_code(&ctx.client, &username, &code).await?;
+        proceed(&ctx, &admission, return_url).await
     })
     .await
 }
 
 #[server(prefix = "/fn", endpoint = "recover-with-link")]
 pub async fn recover_with_link(token: String) -> Result<Next, Problem> {
-    act(|visit| async move {
-        sign_in_by_link(&visit, &token, None, visit.engine.recover_with_link(&visit.client, &token), None).await
+    act(|ctx| async move {
+        sign_in_by_link(&ctx, &token, None, ctx.engine.recover_with_link(&ctx.client, &token), None).await
     })
     .await
 }

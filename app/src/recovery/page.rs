@@ -12,7 +12,7 @@ use crate::{
         Card, Glyph, Refused,
         form::{Field, Form, Hidden, Kind, NewPasswordField, Submit, WhosePassword},
     },
-    web::{Page, Shown, Visit, links::REPEATABLE},
+    web::{Page, RequestContext, Shown, links::REPEATABLE},
 };
 
 #[derive(Clone)]
@@ -24,22 +24,21 @@ struct NewMethod {
     now: Timestamp,
 }
 
-pub async fn page(visit: Visit) -> Shown {
-    if visit.query("token").is_some() {
-        let token = visit.open_link();
-        let name =
-            visit.engine.link_holder(&[engine::links::Purpose::Recovery], &token).await?.sign_in_name().to_owned();
+pub async fn page(ctx: RequestContext) -> Shown {
+    if ctx.query("token").is_some() {
+        let token = ctx.open_link();
+        let name = ctx.engine.link_holder(&[engine::links::Purpose::Recovery], &token).await?.sign_in_name().to_owned();
         return Ok(Page::new("Recover your account", (name, token), link_view));
     }
-    let return_url = visit.return_url();
-    Ok(match visit.session_if_any().await?.filter(|session| session.stage() == Stage::NewMethod) {
+    let return_url = ctx.return_url();
+    Ok(match ctx.session_if_any().await?.filter(|session| session.stage() == Stage::NewMethod) {
         Some(session) => {
             let model = NewMethod {
                 account: session.account().clone(),
-                old_passkeys: visit.engine.old_passkeys(&session.enroller()?).await?,
-                prompt: Prompt::new(&visit, Purpose::Recover, &return_url),
+                old_passkeys: ctx.engine.old_passkeys(&session.enroller()?).await?,
+                prompt: Prompt::new(&ctx, Purpose::Recover, &return_url),
                 return_url,
-                now: visit.engine.now(),
+                now: ctx.engine.now(),
             };
             Page::new("Add a way to sign in", model, new_method_view)
         }

@@ -17,9 +17,9 @@ pub async fn register(
     org: Option<String>,
     return_url: Option<String>,
 ) -> Result<Next, Problem> {
-    act(|visit| async move {
+    act(|ctx| async move {
         let (org, then) = (rules::names::non_blank(org.as_deref()), ReturnUrl::or_home(return_url.as_deref()));
-        visit.keep_registration_mark(&visit.engine.register(&visit.client, &email, &password, org, &then).await?);
+        ctx.keep_registration_mark(&ctx.engine.register(&ctx.client, &email, &password, org, &then).await?);
         let org = org.map(|slug| format!("&org={}", query_value(slug))).unwrap_or_default();
         Ok(Next::to(then.via(&format!("/register?sent=1{org}"))))
     })
@@ -28,11 +28,11 @@ pub async fn register(
 
 #[server(prefix = "/fn", endpoint = "verify-email")]
 pub async fn verify_email(token: String, password: Option<String>) -> Result<Next, Problem> {
-    act(|visit| async move {
+    act(|ctx| async move {
         let password = password.as_deref();
-        let spend = visit.engine.verify_email(&visit.client, &token, password);
-        let next = sign_in_by_link(&visit, &token, password, spend, None).await?;
-        visit.notify("Your email is verified. Welcome.").await?;
+        let spend = ctx.engine.verify_email(&ctx.client, &token, password);
+        let next = sign_in_by_link(&ctx, &token, password, spend, None).await?;
+        ctx.notify("Your email is verified. Welcome.").await?;
         Ok(next)
     })
     .await
@@ -40,18 +40,18 @@ pub async fn verify_email(token: String, password: Option<String>) -> Result<Nex
 
 #[server(prefix = "/fn", endpoint = "accept-invitation")]
 pub async fn accept_invitation(token: String) -> Result<Next, Problem> {
-    act(|visit| async move {
-        sign_in_by_link(&visit, &token, None, visit.engine.accept_invitation(&visit.client, &token), None).await
+    act(|ctx| async move {
+        sign_in_by_link(&ctx, &token, None, ctx.engine.accept_invitation(&ctx.client, &token), None).await
     })
     .await
 }
 
 #[server(prefix = "/fn", endpoint = "join-organization")]
 pub async fn join_organization(token: String) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let user = visit.user().await?;
-        change_by_link(&visit, &token, None, visit.engine.join_organization(&user, &token)).await?;
-        Next::with_notice(&visit, "You have joined the organization.", "/").await
+    act(|ctx| async move {
+        let user = ctx.user().await?;
+        change_by_link(&ctx, &token, None, ctx.engine.join_organization(&user, &token)).await?;
+        Next::with_notice(&ctx, "You have joined the organization.", "/").await
     })
     .await
 }

@@ -12,15 +12,15 @@ use crate::{
         Card, Glyph,
         form::{Field, Form, Hidden, Kind, NewPasswordField, Submit, WhosePassword},
     },
-    web::{Page, Section, Shown, Visit, links::REPEATABLE},
+    web::{Page, RequestContext, Section, Shown, links::REPEATABLE},
 };
 
-pub async fn register(visit: Visit) -> Shown {
-    if !visit.engine.settings().is_registration_open {
+pub async fn register(ctx: RequestContext) -> Shown {
+    if !ctx.engine.settings().is_registration_open {
         return Err(Refusal::RegistrationClosed.into());
     }
-    let model = (visit.query("org").unwrap_or_default(), visit.return_url());
-    Ok(match visit.query("sent") {
+    let model = (ctx.query("org").unwrap_or_default(), ctx.return_url());
+    Ok(match ctx.query("sent") {
         Some(_) => Page::new("Check your mail", model, sent_view),
         None => Page::new("Create an account", model, register_view).on_the_way(),
     })
@@ -47,10 +47,10 @@ fn register_view((org, return_url): (String, ReturnUrl)) -> impl IntoView {
     }
 }
 
-pub async fn verify_email(visit: Visit) -> Shown {
-    let token = visit.open_link();
-    let (account, is_own) = visit.engine.pending_registration(&visit.client, &token).await?;
-    let org = visit.engine.organization_to_join(Purpose::VerifyEmail, &token).await?;
+pub async fn verify_email(ctx: RequestContext) -> Shown {
+    let token = ctx.open_link();
+    let (account, is_own) = ctx.engine.pending_registration(&ctx.client, &token).await?;
+    let org = ctx.engine.organization_to_join(Purpose::VerifyEmail, &token).await?;
     Ok(Page::new("Verify your email", (account.sign_in_name().to_owned(), org, token, is_own), verify_view))
 }
 
@@ -74,10 +74,10 @@ fn verify_view((email, org, token, is_own): (String, Option<String>, String, boo
     }
 }
 
-pub async fn invitation(visit: Visit) -> Shown {
-    let token = visit.open_link();
-    let account = visit.engine.link_holder(&[Purpose::Invitation, Purpose::MailedInvitation], &token).await?;
-    let org = visit.engine.inviting_organization(&account).await?;
+pub async fn invitation(ctx: RequestContext) -> Shown {
+    let token = ctx.open_link();
+    let account = ctx.engine.link_holder(&[Purpose::Invitation, Purpose::MailedInvitation], &token).await?;
+    let org = ctx.engine.inviting_organization(&account).await?;
     Ok(Page::new("You are invited", (account, token, org), invitation_view))
 }
 
@@ -96,9 +96,9 @@ fn invitation_view((account, token, org): (Account, String, Option<String>)) -> 
     }
 }
 
-pub async fn join(visit: Visit) -> Shown {
-    let (user, token) = (visit.user().await?, visit.open_link());
-    let (org, role) = visit.engine.invitation_to_join(&user, &token).await?;
+pub async fn join(ctx: RequestContext) -> Shown {
+    let (user, token) = (ctx.user().await?, ctx.open_link());
+    let (org, role) = ctx.engine.invitation_to_join(&user, &token).await?;
     Ok(Page::new("Join an organization", (org, role, token), join_view).under(Section::Account, &user))
 }
 

@@ -12,17 +12,16 @@ use crate::{
         BackLink, Card, Glyph, counted,
         form::{Field, Form, Hidden, Kind, Submit},
     },
-    web::{Page, Section, Shown, Stop, Visit, session::NEW_CODES_KEY},
+    web::{Page, RequestContext, Section, Shown, Stop, session::NEW_CODES_KEY},
 };
 
-pub async fn totp(visit: Visit) -> Shown {
-    let user = visit.session().await?;
+pub async fn totp(ctx: RequestContext) -> Shown {
+    let user = ctx.session().await?;
     let guarding = user.guarding()?;
     let page = if user.account().guards.has_totp {
         Page::new("Turn off your authenticator app", (), turn_off_view)
     } else {
-        let model =
-            (visit.engine.resume_totp(&guarding).await?, visit.return_url(), user.account().should_enrol_totp());
+        let model = (ctx.engine.resume_totp(&guarding).await?, ctx.return_url(), user.account().should_enrol_totp());
         Page::new("Set up an authenticator app", model, enrol_view)
     };
     Ok(page.under(Section::Account, &user))
@@ -58,18 +57,18 @@ fn turn_off_view((): ()) -> impl IntoView {
     }
 }
 
-pub async fn backup_codes(visit: Visit) -> Shown {
-    let user = visit.user().await?;
-    let page = match visit.take(NEW_CODES_KEY).await? {
+pub async fn backup_codes(ctx: RequestContext) -> Shown {
+    let user = ctx.user().await?;
+    let page = match ctx.take(NEW_CODES_KEY).await? {
         Some(codes) => {
-            let model = (CodeSheet::new(&visit, user.account().sign_in_name(), codes), visit.return_url());
+            let model = (CodeSheet::new(&ctx, user.account().sign_in_name(), codes), ctx.return_url());
             Page::new("Save your backup codes", model, |(sheet, next)| {
                 view! { <BackupCodeSheet sheet next=next.as_str().to_owned() /> }
             })
         }
         None => {
             user.confirmed()?;
-            Page::new("Backup codes", visit.engine.methods(&user).await?.backup_codes_left, renew_view)
+            Page::new("Backup codes", ctx.engine.methods(&user).await?.backup_codes_left, renew_view)
         }
     };
     Ok(page.under(Section::Account, &user))
@@ -86,13 +85,13 @@ fn renew_view(left: u64) -> impl IntoView {
 }
 
 /// For a member who has no second factor, in an organization that requires one.
-pub async fn required(visit: Visit) -> Shown {
-    let (session, return_url) = (visit.session().await?, visit.return_url());
+pub async fn required(ctx: RequestContext) -> Shown {
+    let (session, return_url) = (ctx.session().await?, ctx.return_url());
     if !session.account().guards.must_enrol() {
         return Err(Stop::go_to(return_url.as_str()));
     }
     session.guarding()?;
-    let model = (Prompt::new(&visit, Purpose::Recover, &return_url), return_url.via("/account/totp"));
+    let model = (Prompt::new(&ctx, Purpose::Recover, &return_url), return_url.via("/account/totp"));
     Ok(Page::new("Add a second factor", model, required_view).under(Section::Account, &session).on_the_way())
 }
 

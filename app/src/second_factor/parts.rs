@@ -9,7 +9,7 @@ use crate::{
         Card, CopyButton, Glyph, Icon,
         form::{Field, Kind},
     },
-    web::Visit,
+    web::RequestContext,
 };
 
 /// The QR code, the key for those who cannot scan it, and the field that proves either.
@@ -38,8 +38,8 @@ pub struct CodeSheet {
 }
 
 impl CodeSheet {
-    pub fn new(visit: &Visit, name: &str, codes: BackupCodes) -> Self {
-        let url = &visit.engine.settings().public_url;
+    pub fn new(ctx: &RequestContext, name: &str, codes: BackupCodes) -> Self {
+        let url = &ctx.engine.settings().public_url;
         Self { codes, heading: format!("Backup codes for {name} at {url}. Each works once.") }
     }
 }

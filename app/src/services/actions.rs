@@ -11,7 +11,7 @@ use super::{id_of, names, page_of, split};
 use crate::{
     action::{Next, Problem},
     components::{name_among_several, naming},
-    web::{Visit, act},
+    web::{RequestContext, act},
 };
 
 /// A client id and its secret, for the next page to show once.
@@ -26,31 +26,30 @@ fn optional(text: Option<&str>) -> Option<&str> {
 }
 
 async fn show_secret(
-    visit: &Visit,
+    ctx: &RequestContext,
     ServiceWithSecret { service, client_secret }: ServiceWithSecret,
     sentence: &str,
 ) -> engine::Result<Next> {
-    visit.leave(NEW_SECRET, (&service.client_id, client_secret)).await?;
-    Next::with_notice(visit, sentence, page_of("/admin/service", &id_of(&service))).await
+    ctx.leave(NEW_SECRET, (&service.client_id, client_secret)).await?;
+    Next::with_notice(ctx, sentence, page_of("/admin/service", &id_of(&service))).await
 }
 
 /// Saves those of a form's `fields` that its user changed. Of a list, it saves what they added and removed.
-async fn change(visit: &Visit, id: &str, fields: Value) -> engine::Result<Next> {
-    let (user, (org, slug)) = (visit.user().await?, split(id));
-    let admin = visit.engine.as_admin(&user).await?;
-    let stored = serde_json::to_value(visit.engine.service(&admin, org, slug).await?.settings)?;
+async fn change(ctx: &RequestContext, id: &str, fields: Value) -> engine::Result<Next> {
+    let (user, (org, slug)) = (ctx.user().await?, split(id));
+    let admin = ctx.engine.as_admin(&user).await?;
+    let stored = serde_json::to_value(ctx.engine.service(&admin, org, slug).await?.settings)?;
     let changed = |(name, value): (String, Value)| {
         let value = match value {
-            Value::Array(_) => visit.form.changed_list(&name, &names(&stored[&name]))?.into(),
-            value => visit.form.changed(&name, value)?,
+            Value::Array(_) => ctx.form.changed_list(&name, &names(&stored[&name]))?.into(),
+            value => ctx.form.changed(&name, value)?,
         };
         Some((name, value))
     };
     let changes: Map<_, _> = serde_json::from_value::<Map<_, _>>(fields)?.into_iter().filter_map(changed).collect();
-    check_not_opened_unawares(&visit.form, &stored, &changes)?;
-    let service = visit.engine.change_service(&admin, org, slug, changes).await?;
-    Next::with_notice(visit, format!("{} is saved.", service.settings.name), page_of("/admin/service/settings", id))
-        .await
+    check_not_opened_unawares(&ctx.form, &stored, &changes)?;
+    let service = ctx.engine.change_service(&admin, org, slug, changes).await?;
+    Next::with_notice(ctx, format!("{} is saved.", service.settings.name), page_of("/admin/service/settings", id)).await
 }
 
 /// With no role and no site, every member gets in. Two people who each untick one did not ask for that.
@@ -76,18 +75,18 @@ pub async fn add_service(
     proxy_hosts: Option<String>,
     #[server(default)] public: bool,
 ) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let (user, slug) = (visit.user().await?, SiteId::typed_or_from_name(slug.as_deref(), &name));
+    act(|ctx| async move {
+        let (user, slug) = (ctx.user().await?, SiteId::typed_or_from_name(slug.as_deref(), &name));
         let (redirect_uris, proxy_hosts) = (lines(redirect_uris.as_deref()), lines(proxy_hosts.as_deref()));
         let mut settings = ServiceSettings { name, redirect_uris, proxy_hosts, public, ..ServiceSettings::default() };
         settings.post_logout_redirect_uris = lines(post_logout_redirect_uris.as_deref());
         if settings.redirect_uris.is_empty() && !settings.proxy_hosts.is_empty() {
             settings.grant_types.clear();
         }
-        let admin = visit.engine.as_admin(&user).await?;
-        let added = visit.engine.add_service(&admin, &org, &slug, settings).await?;
-        let to_org = naming("to", name_among_several(&visit.engine, &admin, &org).await?.as_deref());
-        show_secret(&visit, added, &format!("The service is added{to_org}. Connect it as shown below.")).await
+        let admin = ctx.engine.as_admin(&user).await?;
+        let added = ctx.engine.add_service(&admin, &org, &slug, settings).await?;
+        let to_org = naming("to", name_among_several(&ctx.engine, &admin, &org).await?.as_deref());
+        show_secret(&ctx, added, &format!("The service is added{to_org}. Connect it as shown below.")).await
     })
     .await
 }
@@ -99,8 +98,8 @@ pub async fn change_service_basics(
     plan: Option<String>,
     features: Option<String>,
 ) -> Result<Next, Problem> {
-    act(|visit| async move {
-        change(&visit, &service, json!({ "name": name, "plan": plan, "features": lines(features.as_deref()) })).await
+    act(|ctx| async move {
+        change(&ctx, &service, json!({ "name": name, "plan": plan, "features": lines(features.as_deref()) })).await
     })
     .await
 }
@@ -113,9 +112,9 @@ pub async fn change_service_access(
     #[server(default)] sites: Vec<String>,
     #[server(default)] require_consent: bool,
 ) -> Result<Next, Problem> {
-    act(|visit| async move {
+    act(|ctx| async move {
         change(
-            &visit,
+            &ctx,
             &service,
             json!({ "open_to": open_to, "roles": roles, "sites": sites, "require_consent": require_consent }),
         )
@@ -134,7 +133,7 @@ pub async fn change_service_client(
     #[server(default)] grant_types: Vec<String>,
     #[server(default)] token_redirect: bool,
 ) -> Result<Next, Problem> {
-    act(|visit| async move {
+    act(|ctx| async move {
         let changes = json!({
             "redirect_uris": lines(redirect_uris.as_deref()),
             "post_logout_redirect_uris": lines(post_logout_redirect_uris.as_deref()),
@@ -143,7 +142,7 @@ pub async fn change_service_client(
             "grant_types": grant_types,
             "token_redirect": token_redirect,
         });
-        change(&visit, &service, changes).await
+        change(&ctx, &service, changes).await
     })
     .await
 }
@@ -157,7 +156,7 @@ pub async fn change_service_proxy(
     #[server(default)] introspect_any_agent: bool,
     remote_user: Option<String>,
 ) -> Result<Next, Problem> {
-    act(|visit| async move {
+    act(|ctx| async move {
         let hosts = lines(proxy_hosts.as_deref());
         let mut changes =
             json!({ "proxy_hosts": hosts, "agent_sites": agent_sites, "allow_preflight": allow_preflight });
@@ -165,27 +164,27 @@ pub async fn change_service_proxy(
         if let Some(remote_user) = remote_user {
             changes["remote_user"] = json!(remote_user);
         }
-        change(&visit, &service, changes).await
+        change(&ctx, &service, changes).await
     })
     .await
 }
 
 #[server(prefix = "/fn", endpoint = "replace-client-secret")]
 pub async fn replace_client_secret(id: String) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let (user, (org, slug)) = (visit.user().await?, split(&id));
-        let renewed = visit.engine.replace_client_secret(&visit.engine.as_admin(&user).await?, org, slug).await?;
-        show_secret(&visit, renewed, "The old secret no longer works.").await
+    act(|ctx| async move {
+        let (user, (org, slug)) = (ctx.user().await?, split(&id));
+        let renewed = ctx.engine.replace_client_secret(&ctx.engine.as_admin(&user).await?, org, slug).await?;
+        show_secret(&ctx, renewed, "The old secret no longer works.").await
     })
     .await
 }
 
 #[server(prefix = "/fn", endpoint = "delete-service")]
 pub async fn delete_service(id: String) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let (user, (org, slug)) = (visit.user().await?, split(&id));
-        visit.engine.delete_service(&visit.engine.as_admin(&user).await?, org, slug).await?;
-        Next::with_notice(&visit, format!("Deleted {slug}."), format!("/admin/services?org={org}")).await
+    act(|ctx| async move {
+        let (user, (org, slug)) = (ctx.user().await?, split(&id));
+        ctx.engine.delete_service(&ctx.engine.as_admin(&user).await?, org, slug).await?;
+        Next::with_notice(&ctx, format!("Deleted {slug}."), format!("/admin/services?org={org}")).await
     })
     .await
 }

@@ -6,15 +6,15 @@ use leptos::prelude::*;
 use super::{ServiceFrame, actions::NEW_SECRET, id_of, page_of, snippets};
 use crate::{
     ui::{Caution, CopyButton, Copyable, Panel},
-    web::{Page, Section, Shown, Visit},
+    web::{Page, RequestContext, Section, Shown},
 };
 
-pub async fn page(visit: Visit) -> Shown {
-    let user = visit.user().await?;
-    let service = super::load(&visit, &user).await?;
-    let made: Option<(String, Option<String>)> = visit.take(NEW_SECRET).await?;
+pub async fn page(ctx: RequestContext) -> Shown {
+    let user = ctx.user().await?;
+    let service = super::load(&ctx, &user).await?;
+    let made: Option<(String, Option<String>)> = ctx.take(NEW_SECRET).await?;
     let secret = made.filter(|(client_id, _)| *client_id == service.client_id).and_then(|(_, secret)| secret);
-    let (title, issuer) = (service.settings.name.clone(), visit.engine.settings().public_url.to_string());
+    let (title, issuer) = (service.settings.name.clone(), ctx.engine.settings().public_url.to_string());
     Ok(Page::new(title, (service, issuer, secret), connect_view).under(Section::Services, &user))
 }
 

@@ -9,15 +9,15 @@ use crate::{
         choices::Checkbox,
         form::{Field, Form, Kind, MoreFields, Submit},
     },
-    web::{Page, Section, Shown, Visit},
+    web::{Page, RequestContext, Section, Shown},
 };
 
-pub async fn page(visit: Visit) -> Shown {
-    let user = visit.user().await?;
-    let admin = visit.engine.as_admin(&user).await?;
-    let scope = Scope::load(&visit, &admin).await?;
-    let services = visit.engine.services(&admin, &scope.org, &scope.query).await?;
-    let warning = visit.engine.warn_of_many_sites(Some(&admin)).await?;
+pub async fn page(ctx: RequestContext) -> Shown {
+    let user = ctx.user().await?;
+    let admin = ctx.engine.as_admin(&user).await?;
+    let scope = Scope::load(&ctx, &admin).await?;
+    let services = ctx.engine.services(&admin, &scope.org, &scope.query).await?;
+    let warning = ctx.engine.warn_of_many_sites(Some(&admin)).await?;
     Ok(Page::new("Services", (scope, services, warning), list_view).under(Section::Services, &user))
 }
 
@@ -65,11 +65,11 @@ fn row(service: Service) -> AnyView {
     .into_any()
 }
 
-pub async fn new(visit: Visit) -> Shown {
-    let user = visit.user().await?;
-    let admin = visit.engine.as_admin(&user).await?;
-    let scope = Scope::load(&visit, &admin).await?;
-    visit.engine.organization(&admin, &scope.org).await?;
+pub async fn new(ctx: RequestContext) -> Shown {
+    let user = ctx.user().await?;
+    let admin = ctx.engine.as_admin(&user).await?;
+    let scope = Scope::load(&ctx, &admin).await?;
+    ctx.engine.organization(&admin, &scope.org).await?;
     Ok(Page::new("Add a service", scope, new_view).under(Section::Services, &user))
 }
 

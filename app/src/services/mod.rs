@@ -12,7 +12,7 @@ use rules::return_url::query_value;
 
 use crate::{
     ui::{BackLink, PageHead, Tabs},
-    web::Visit,
+    web::RequestContext,
 };
 
 /// What forms and addresses call a service: its organization and its slug.
@@ -34,10 +34,10 @@ fn names(values: &impl serde::Serialize) -> Vec<String> {
 }
 
 /// The one that the page's address names.
-async fn load(visit: &Visit, user: &User) -> engine::Result<Service> {
-    let id = visit.query("service").unwrap_or_default();
+async fn load(ctx: &RequestContext, user: &User) -> engine::Result<Service> {
+    let id = ctx.query("service").unwrap_or_default();
     let (org, slug) = split(&id);
-    visit.engine.service(&visit.engine.as_admin(user).await?, org, slug).await
+    ctx.engine.service(&ctx.engine.as_admin(user).await?, org, slug).await
 }
 
 #[component]

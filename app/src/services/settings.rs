@@ -9,15 +9,15 @@ use crate::{
         choices::{Checkbox, Checkboxes, Select, fixed},
         form::{AreYouSure, Field, Form, Hidden, Kind, MoreFields, Submit},
     },
-    web::{Page, Section, Shown, Visit},
+    web::{Page, RequestContext, Section, Shown},
 };
 
-pub async fn page(visit: Visit) -> Shown {
-    let user = visit.user().await?;
-    let service = super::load(&visit, &user).await?;
+pub async fn page(ctx: RequestContext) -> Shown {
+    let user = ctx.user().await?;
+    let service = super::load(&ctx, &user).await?;
     let (org, settings) = (Some(service.org.as_str()), &service.settings);
-    let sites = SitePicker::load(&visit, &user, "sites", org, settings.sites.clone()).await?;
-    let agent_sites = SitePicker::load(&visit, &user, "agent_sites", org, settings.agent_sites.clone()).await?;
+    let sites = SitePicker::load(&ctx, &user, "sites", org, settings.sites.clone()).await?;
+    let agent_sites = SitePicker::load(&ctx, &user, "agent_sites", org, settings.agent_sites.clone()).await?;
     Ok(Page::new("Service settings", (service, sites, agent_sites), settings_view).under(Section::Services, &user))
 }
 
@@ -120,14 +120,14 @@ fn Proxy(id: String, settings: ServiceSettings, sites: SitePicker) -> impl IntoV
     }
 }
 
-pub async fn replace_secret(visit: Visit) -> Shown {
+pub async fn replace_secret(ctx: RequestContext) -> Shown {
     let lead = "The old one stops at once, and the application cannot sign anyone in until it has the new one.";
-    ask(visit, ("Replace the secret of", lead, ReplaceClientSecret::PATH, "Replace secret")).await
+    ask(ctx, ("Replace the secret of", lead, ReplaceClientSecret::PATH, "Replace secret")).await
 }
 
-pub async fn delete(visit: Visit) -> Shown {
+pub async fn delete(ctx: RequestContext) -> Shown {
     ask(
-        visit,
+        ctx,
         (
             "Delete",
             "Everyone is signed out of it at once. This cannot be undone.",
@@ -141,11 +141,11 @@ pub async fn delete(visit: Visit) -> Shown {
 /// The start of the title, the lead, the server function and the button.
 type Question = (&'static str, &'static str, &'static str, &'static str);
 
-async fn ask(visit: Visit, question: Question) -> Shown {
-    let user = visit.user().await?;
+async fn ask(ctx: RequestContext, question: Question) -> Shown {
+    let user = ctx.user().await?;
     let view = |(service, (verb, lead, action, label)): (Service, Question)| {
         let (title, back) = (format!("{verb} {}?", service.settings.name), page_of("/admin/service", &id_of(&service)));
         view! { <AreYouSure title lead action id=id_of(&service) label back /> }
     };
-    Ok(Page::new(question.3, (super::load(&visit, &user).await?, question), view).under(Section::Services, &user))
+    Ok(Page::new(question.3, (super::load(&ctx, &user).await?, question), view).under(Section::Services, &user))
 }

@@ -1,4 +1,12 @@
-use crate::oauth::actions::DisconnectService;
+use crate::{
+    account::page::AccountFrame,
+    oauth::actions::DisconnectService,
+    ui::{
+        Glyph, Moment, NextPage, Panel, Row, When,
+        form::{Form, RowAction, Submit},
+    },
+    web::{Page, RequestContext, Section, Shown},
+};
 use engine::grants::Connected;
 use engine::{
     audit::Activity,
@@ -10,19 +18,11 @@ use engine::{
 use leptos::{prelude::*, server_fn::ServerFn};
 
 use super::actions::{EndOtherSessions, EndSession, ForgetDevice};
-use crate::{
-    account::page::AccountFrame,
-    ui::{
-        Glyph, Moment, NextPage, Panel, Row, When,
-        form::{Form, RowAction, Submit},
-    },
-    web::{Page, Section, Shown, Visit},
-};
 
 const ENTRIES_PER_PAGE: u32 = 25;
 
-pub async fn sessions(visit: Visit) -> Shown {
-    let (user, engine) = (visit.user().await?, &visit.engine);
+pub async fn sessions(ctx: RequestContext) -> Shown {
+    let (user, engine) = (ctx.user().await?, &ctx.engine);
     let model = (
         engine.sessions(&user).await?,
         engine.trusted_devices(&user).await?,
@@ -101,10 +101,10 @@ fn device_row(TrustedDevice { id, device, last_used, current, .. }: TrustedDevic
     }
 }
 
-pub async fn activity(visit: Visit) -> Shown {
-    let user = visit.user().await?;
-    let entries = visit.engine.activity(&user, &ListQuery::new(None, ENTRIES_PER_PAGE, visit.query("cursor"))).await?;
-    Ok(Page::new("Recent activity", (entries, visit.engine.now()), activity_view).under(Section::Account, &user))
+pub async fn activity(ctx: RequestContext) -> Shown {
+    let user = ctx.user().await?;
+    let entries = ctx.engine.activity(&user, &ListQuery::new(None, ENTRIES_PER_PAGE, ctx.query("cursor"))).await?;
+    Ok(Page::new("Recent activity", (entries, ctx.engine.now()), activity_view).under(Section::Account, &user))
 }
 
 fn activity_view((entries, now): (paging::Page<Activity>, Timestamp)) -> impl IntoView {

@@ -9,9 +9,9 @@ use crate::action::{Next, Problem};
 
 #[server(prefix = "/fn", endpoint = "begin-setup")]
 pub async fn begin_setup(setup_token: String, username: String, email: Option<String>) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let wizard = visit.engine.begin_setup(&visit.client, &setup_token, &username, email.as_deref()).await?;
-        visit.carry(wizard.session_id()).await?;
+    act(|ctx| async move {
+        let wizard = ctx.engine.begin_setup(&ctx.client, &setup_token, &username, email.as_deref()).await?;
+        ctx.carry(wizard.session_id()).await?;
         Ok(Next::to(Step::Passkey.href()))
     })
     .await
@@ -19,9 +19,9 @@ pub async fn begin_setup(setup_token: String, username: String, email: Option<St
 
 #[server(prefix = "/fn", endpoint = "set-up-password")]
 pub async fn set_up_password(password: String, code: String) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let step = visit.engine.set_up_password(&visit.wizard().await?, &password, &code).await?;
-        visit.enter_if_admitted(step.admission).await?;
+    act(|ctx| async move {
+        let step = ctx.engine.set_up_password(&ctx.wizard().await?, &password, &code).await?;
+        ctx.enter_if_admitted(step.admission).await?;
         Ok(Next::to(Step::BackupCodes.href()))
     })
     .await
@@ -29,12 +29,12 @@ pub async fn set_up_password(password: String, code: String) -> Result<Next, Pro
 
 #[server(prefix = "/fn", endpoint = "finish-setup")]
 pub async fn finish_setup(name: String, id: Option<String>) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let (wizard, user) = (visit.wizard().await?, visit.user().await?);
-        let admin = visit.engine.as_admin(&user).await?;
-        visit.engine.add_site(&admin, NewSite { id: id.as_deref(), name: &name, org: None }).await?;
-        visit.engine.finish_setup(&wizard).await?;
-        Next::with_notice(&visit, "Set-up is complete. Pair your first machine next.", "/").await
+    act(|ctx| async move {
+        let (wizard, user) = (ctx.wizard().await?, ctx.user().await?);
+        let admin = ctx.engine.as_admin(&user).await?;
+        ctx.engine.add_site(&admin, NewSite { id: id.as_deref(), name: &name, org: None }).await?;
+        ctx.engine.finish_setup(&wizard).await?;
+        Next::with_notice(&ctx, "Set-up is complete. Pair your first machine next.", "/").await
     })
     .await
 }

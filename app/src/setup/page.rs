@@ -14,28 +14,28 @@ use crate::{
         Card, Glyph, Refused,
         form::{Field, Form, Hidden, Kind, NewPasswordField, Submit, WhosePassword},
     },
-    web::{Page, Shown, Visit},
+    web::{Page, RequestContext, Shown},
 };
 
-pub async fn page(visit: Visit) -> Shown {
-    let token = visit.query("token");
-    let wizard = match visit.wizard().await {
+pub async fn page(ctx: RequestContext) -> Shown {
+    let token = ctx.query("token");
+    let wizard = match ctx.wizard().await {
         Err(Error::Refused(Refusal::SetupNotBegun)) => return Ok(Page::new("Set up", token, account_view)),
         other => other?,
     };
     // Opening the link again starts again, for as long as there is no owner.
-    let asked = if token.is_some() { Some("account".to_owned()) } else { visit.query("step") };
+    let asked = if token.is_some() { Some("account".to_owned()) } else { ctx.query("step") };
     Ok(match Step::to_show(asked.as_deref(), &wizard) {
         Step::Account => Page::new("Set up", token, account_view),
         Step::Passkey => {
-            Page::new("Create a passkey", Prompt::new(&visit, Purpose::SetUp, &ReturnUrl::or_home(None)), passkey_view)
+            Page::new("Create a passkey", Prompt::new(&ctx, Purpose::SetUp, &ReturnUrl::or_home(None)), passkey_view)
         }
         Step::Password => {
-            let model = (wizard.username().to_owned(), visit.engine.setup_totp(&wizard)?, wizard.has_passkey);
+            let model = (wizard.username().to_owned(), ctx.engine.setup_totp(&wizard)?, wizard.has_passkey);
             Page::new("Set a password", model, password_view)
         }
         Step::BackupCodes => {
-            let sheet = CodeSheet::new(&visit, wizard.username(), wizard.backup_codes().to_vec());
+            let sheet = CodeSheet::new(&ctx, wizard.username(), wizard.backup_codes().to_vec());
             Page::new("Save your backup codes", sheet, backup_codes_view)
         }
         Step::Site => Page::new("Add your first site", (), site_view),

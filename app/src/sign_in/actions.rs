@@ -10,20 +10,20 @@ use crate::action::{Next, Problem};
 
 #[server(prefix = "/fn", endpoint = "sign-in")]
 pub async fn sign_in(username: String, password: String, return_url: Option<String>) -> Result<Next, Problem> {
-    act(|visit| async move {
+    act(|ctx| async move {
         let request =
             PasswordSignIn { name: &username, password: &password, code: None, org: None, is_one_step: false };
-        let admission = visit.engine.sign_in_with_password(&visit.client, request).await?;
-        proceed(&visit, &admission, return_url).await
+        let admission = ctx.engine.sign_in_with_password(&ctx.client, request).await?;
+        proceed(&ctx, &admission, return_url).await
     })
     .await
 }
 
 #[server(prefix = "/fn", endpoint = "verify-code")]
 pub async fn verify_code(code: String, return_url: Option<String>) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let admission = visit.engine.verify_second_factor(&visit.session().await?, SecondFactor::Code(&code)).await?;
-        proceed(&visit, &admission, return_url).await
+    act(|ctx| async move {
+        let admission = ctx.engine.verify_second_factor(&ctx.session().await?, SecondFactor::Code(&code)).await?;
+        proceed(&ctx, &admission, return_url).await
     })
     .await
 }
@@ -34,9 +34,9 @@ pub async fn confirm_with_password(
     code: Option<String>,
     return_url: Option<String>,
 ) -> Result<Next, Problem> {
-    act(|visit| async move {
+    act(|ctx| async move {
         let confirmation = Confirmation::Password(&current_password);
-        visit.reauthenticate(&visit.session().await?, confirmation, code.as_deref()).await?;
+        ctx.reauthenticate(&ctx.session().await?, confirmation, code.as_deref()).await?;
         Ok(Next::to(ReturnUrl::or_home(return_url.as_deref()).as_str()))
     })
     .await

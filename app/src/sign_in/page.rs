@@ -5,7 +5,7 @@ use crate::{
         Alert, Card, Glyph, Icon, Notice,
         form::{Field, Form, Hidden, Kind, Submit, WhosePassword},
     },
-    web::{Page, Shown, Stop, Visit},
+    web::{Page, RequestContext, Shown, Stop},
 };
 use leptos::{prelude::*, server_fn::ServerFn};
 use rules::{return_url::ReturnUrl, sign_in::Stage};
@@ -23,29 +23,29 @@ struct Login {
     providers: Vec<engine::providers::ProviderSummary>,
 }
 
-pub async fn login(visit: Visit) -> Shown {
-    let return_url = visit.engine.return_url(visit.query("returnUrl").as_deref()).await?;
-    let is_signed_in = visit.session_if_any().await?.is_some_and(|session| session.stage() == Stage::Complete);
-    if is_signed_in && visit.query("again").is_none() {
+pub async fn login(ctx: RequestContext) -> Shown {
+    let return_url = ctx.engine.return_url(ctx.query("returnUrl").as_deref()).await?;
+    let is_signed_in = ctx.session_if_any().await?.is_some_and(|session| session.stage() == Stage::Complete);
+    if is_signed_in && ctx.query("again").is_none() {
         return Err(Stop::go_to(return_url.as_str()));
     }
-    let can_register = visit.engine.settings().is_registration_open;
-    if !can_register && visit.engine.is_untouched().await? {
+    let can_register = ctx.engine.settings().is_registration_open;
+    if !can_register && ctx.engine.is_untouched().await? {
         return Err(Stop::go_to("/setup"));
     }
-    visit.remember_destination(&return_url);
-    let prompt = Prompt::new(&visit, Purpose::SignIn, &return_url);
+    ctx.remember_destination(&return_url);
+    let prompt = Prompt::new(&ctx, Purpose::SignIn, &return_url);
     // With no session to keep a message in, a flag picks a fixed one.
     let notices = [
         ("reset", "Your password is reset. Sign in with the new one."),
         ("deleted", "Your account is deleted."),
         ("signedOut", "You are signed out."),
     ];
-    let notice = notices.into_iter().find_map(|(flag, notice)| visit.query(flag).map(|_| notice));
-    let asking = visit.engine.asking(&return_url).await?;
+    let notice = notices.into_iter().find_map(|(flag, notice)| ctx.query(flag).map(|_| notice));
+    let asking = ctx.engine.asking(&return_url).await?;
     let org = asking.as_ref().map(|asking| asking.org.clone());
-    let providers = visit.engine.offered_providers(org.as_ref().map(|org| org.slug.as_str())).await?;
-    let timed_out = visit.query("timedOut").is_some();
+    let providers = ctx.engine.offered_providers(org.as_ref().map(|org| org.slug.as_str())).await?;
+    let timed_out = ctx.query("timedOut").is_some();
     Ok(Page::new(
         "Sign in",
         Login { return_url, prompt, timed_out, notice, can_register, asking, providers },
@@ -111,17 +111,17 @@ struct Confirm {
     has_totp: bool,
 }
 
-pub async fn confirm(visit: Visit) -> Shown {
-    let session = visit.session().await?;
+pub async fn confirm(ctx: RequestContext) -> Shown {
+    let session = ctx.session().await?;
     session.check_complete()?;
-    let (account, return_url) = (session.account(), visit.return_url());
+    let (account, return_url) = (session.account(), ctx.return_url());
     let name = account.sign_in_name().to_owned();
 
     let model = Confirm {
         prompt: account
             .guards
             .has_passkey
-            .then(|| Prompt::new(&visit, Purpose::Confirm { name: name.clone() }, &return_url)),
+            .then(|| Prompt::new(&ctx, Purpose::Confirm { name: name.clone() }, &return_url)),
         has_password: account.has_password(),
         has_totp: account.guards.has_totp,
         return_url,

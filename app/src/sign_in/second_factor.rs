@@ -10,7 +10,7 @@ use crate::{
         form::{Field, Form, Hidden, Kind, Submit},
     },
     web::{
-        Page, Shown, Stop, Visit,
+        Page, RequestContext, Shown, Stop,
         session::{SignOut, page_of},
     },
 };
@@ -23,9 +23,9 @@ struct Model {
     wants_backup_code: bool,
 }
 
-pub async fn page(visit: Visit) -> Shown {
-    let return_url = visit.return_url();
-    let Some(session) = visit.session_if_any().await? else {
+pub async fn page(ctx: RequestContext) -> Shown {
+    let return_url = ctx.return_url();
+    let Some(session) = ctx.session_if_any().await? else {
         return Err(Stop::go_to(return_url.via("/login?timedOut=1")));
     };
     if !session.stage().awaits_second_factor() {
@@ -33,8 +33,8 @@ pub async fn page(visit: Visit) -> Shown {
     }
     let account = session.account().clone();
     let purpose = Purpose::SecondFactor { name: account.sign_in_name().to_owned() };
-    let prompt = account.guards.has_passkey.then(|| Prompt::new(&visit, purpose, &return_url));
-    let model = Model { return_url, account, prompt, wants_backup_code: visit.query("backup").is_some() };
+    let prompt = account.guards.has_passkey.then(|| Prompt::new(&ctx, purpose, &return_url));
+    let model = Model { return_url, account, prompt, wants_backup_code: ctx.query("backup").is_some() };
     Ok(Page::new("One more step", model, second_factor_view).on_the_way())
 }
 

@@ -17,17 +17,16 @@ pub fn sites_page(org: &str) -> String {
 
 #[server(prefix = "/fn", endpoint = "add-site")]
 pub async fn add_site(name: String, id: Option<String>, org: Option<String>) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let user = visit.user().await?;
-        let admin = visit.engine.as_admin(&user).await?;
-        let site =
-            visit.engine.add_site(&admin, NewSite { id: id.as_deref(), name: &name, org: org.as_deref() }).await?;
-        let to_org = naming("to", name_among_several(&visit.engine, &admin, &site.org).await?.as_deref());
-        let next_step = match visit.engine.organization(&admin, &site.org).await?.status {
+    act(|ctx| async move {
+        let user = ctx.user().await?;
+        let admin = ctx.engine.as_admin(&user).await?;
+        let site = ctx.engine.add_site(&admin, NewSite { id: id.as_deref(), name: &name, org: org.as_deref() }).await?;
+        let to_org = naming("to", name_among_several(&ctx.engine, &admin, &site.org).await?.as_deref());
+        let next_step = match ctx.engine.organization(&admin, &site.org).await?.status {
             Status::Active => "Machines can be paired on it now.",
             Status::Suspended => "Its machines have no access while the organization is suspended.",
         };
-        Next::with_notice(&visit, format!("{} is added{to_org}. {next_step}", site.name), sites_page(&site.org)).await
+        Next::with_notice(&ctx, format!("{} is added{to_org}. {next_step}", site.name), sites_page(&site.org)).await
     })
     .await
 }
@@ -40,28 +39,28 @@ pub async fn change_site(
     token_lifetime: i64,
     #[server(default)] require_key_binding: bool,
 ) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let user = visit.user().await?;
+    act(|ctx| async move {
+        let user = ctx.user().await?;
         let change = engine::sites::SiteChange {
-            name: visit.form.changed("name", name),
-            require_key_binding: visit.form.changed("require_key_binding", require_key_binding),
-            token_lifetime: visit.form.changed("token_lifetime", Some(token_lifetime).filter(|seconds| *seconds != 0)),
+            name: ctx.form.changed("name", name),
+            require_key_binding: ctx.form.changed("require_key_binding", require_key_binding),
+            token_lifetime: ctx.form.changed("token_lifetime", Some(token_lifetime).filter(|seconds| *seconds != 0)),
         };
-        let site = visit.engine.change_site(&visit.engine.as_admin(&user).await?, &id, change).await?;
-        Next::with_notice(&visit, format!("{} is saved.", site.name), sites_page(&site.org)).await
+        let site = ctx.engine.change_site(&ctx.engine.as_admin(&user).await?, &id, change).await?;
+        Next::with_notice(&ctx, format!("{} is saved.", site.name), sites_page(&site.org)).await
     })
     .await
 }
 
 #[server(prefix = "/fn", endpoint = "delete-site")]
 pub async fn delete_site(id: String) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let user = visit.user().await?;
-        let admin = visit.engine.as_admin(&user).await?;
-        let org = visit.engine.administered_site(&admin, &id).await?.org;
-        let count = visit.engine.delete_site(&admin, &id).await?;
+    act(|ctx| async move {
+        let user = ctx.user().await?;
+        let admin = ctx.engine.as_admin(&user).await?;
+        let org = ctx.engine.administered_site(&admin, &id).await?.org;
+        let count = ctx.engine.delete_site(&admin, &id).await?;
         Next::with_notice(
-            &visit,
+            &ctx,
             format!("Deleted {id}, and revoked {}.", crate::ui::counted(count as u64, "token")),
             sites_page(&org),
         )

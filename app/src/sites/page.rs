@@ -4,7 +4,7 @@ use crate::{
         Empty, Glyph, NextPage, PageHead, Panel, Row, Rows, counted,
         form::{Field, Form, Kind, Submit},
     },
-    web::{Page, Section, Shown, Visit},
+    web::{Page, RequestContext, Section, Shown},
 };
 use engine::{agents::SiteMachines, paging};
 use leptos::{prelude::*, server_fn::ServerFn};
@@ -14,10 +14,10 @@ use super::actions::AddSite;
 
 const PATH: &str = "/admin/sites";
 
-pub async fn page(visit: Visit) -> Shown {
-    let user = visit.user().await?;
-    let scope = Scope::spanning(Span::OneOrAll, &visit, &visit.engine.as_admin(&user).await?).await?;
-    let model = (visit.engine.counted_sites(&user, scope.filter(), &scope.query).await?, scope);
+pub async fn page(ctx: RequestContext) -> Shown {
+    let user = ctx.user().await?;
+    let scope = Scope::spanning(Span::OneOrAll, &ctx, &ctx.engine.as_admin(&user).await?).await?;
+    let model = (ctx.engine.counted_sites(&user, scope.filter(), &scope.query).await?, scope);
     Ok(Page::new("Sites", model, sites_view).under(Section::Sites, &user))
 }
 

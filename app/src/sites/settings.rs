@@ -11,21 +11,21 @@ use crate::{
         counted,
         form::{AreYouSure, Field, Form, Hidden, Submit},
     },
-    web::{Page, Section, Shown, Visit},
+    web::{Page, RequestContext, Section, Shown},
 };
 
-pub async fn page(visit: Visit) -> Shown {
-    show(visit, "Site settings", settings_view).await
+pub async fn page(ctx: RequestContext) -> Shown {
+    show(ctx, "Site settings", settings_view).await
 }
 
-pub async fn delete(visit: Visit) -> Shown {
-    show(visit, "Delete a site", delete_view).await
+pub async fn delete(ctx: RequestContext) -> Shown {
+    show(ctx, "Delete a site", delete_view).await
 }
 
-async fn show(visit: Visit, title: &'static str, view: fn(Site) -> AnyView) -> Shown {
-    let user = visit.user().await?;
-    let admin = visit.engine.as_admin(&user).await?;
-    let site = visit.engine.administered_site(&admin, &visit.query("id").unwrap_or_default()).await?;
+async fn show(ctx: RequestContext, title: &'static str, view: fn(Site) -> AnyView) -> Shown {
+    let user = ctx.user().await?;
+    let admin = ctx.engine.as_admin(&user).await?;
+    let site = ctx.engine.administered_site(&admin, &ctx.query("id").unwrap_or_default()).await?;
     Ok(Page::new(title, site, view).under(Section::Sites, &user))
 }
 

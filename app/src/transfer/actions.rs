@@ -4,24 +4,27 @@ use leptos::prelude::*;
 use super::{PAGE, USERS_PAGE, of_org};
 use crate::{
     action::{Next, Problem},
-    web::{Upload, Visit, act},
+    web::{RequestContext, Upload, act},
 };
 
 pub const MOST_BYTES: usize = 32 * 1024 * 1024;
 
-pub async fn receive(visit: Visit, Upload { mut fields, file, is_too_large, .. }: Upload) -> engine::Result<Next> {
-    let user = visit.user().await?;
-    let owner = visit.engine.as_owner(&user).await?;
+pub async fn receive(
+    ctx: RequestContext,
+    Upload { mut fields, file, is_too_large, .. }: Upload,
+) -> engine::Result<Next> {
+    let user = ctx.user().await?;
+    let owner = ctx.engine.as_owner(&user).await?;
     if is_too_large {
         return Err(Refusal::FileTooLarge.into());
     }
     let [org, encoding, firebase_hash_config] =
         ["org", "encoding", "firebase_hash_config"].map(|name| fields.remove(name));
-    let org = org.or_else(|| visit.query("org"));
+    let org = org.or_else(|| ctx.query("org"));
     let page = of_org(PAGE, org.as_deref().unwrap_or_default());
     let unverified_by_default = fields.contains_key("unverified_by_default");
     let options = ImportOptions { org, encoding, firebase_hash_config, unverified_by_default };
-    visit.engine.upload_users(&owner, &file, options).await?;
+    ctx.engine.upload_users(&owner, &file, options).await?;
     Ok(Next::to(page))
 }
 
@@ -31,9 +34,9 @@ pub async fn import_users(
     #[server(default)] skip_invalid: bool,
     #[server(default)] trust_emails: bool,
 ) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let user = visit.user().await?;
-        visit.engine.import_upload(&visit.engine.as_owner(&user).await?, &id, skip_invalid, trust_emails).await?;
+    act(|ctx| async move {
+        let user = ctx.user().await?;
+        ctx.engine.import_upload(&ctx.engine.as_owner(&user).await?, &id, skip_invalid, trust_emails).await?;
         Ok(Next::to(PAGE))
     })
     .await
@@ -41,9 +44,9 @@ pub async fn import_users(
 
 #[server(prefix = "/fn", endpoint = "discard-import")]
 pub async fn discard_import(#[server(default)] is_done: bool, #[server(default)] org: String) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let user = visit.user().await?;
-        visit.engine.discard_upload(&visit.engine.as_owner(&user).await?).await?;
+    act(|ctx| async move {
+        let user = ctx.user().await?;
+        ctx.engine.discard_upload(&ctx.engine.as_owner(&user).await?).await?;
         Ok(Next::to(of_org(if is_done { USERS_PAGE } else { PAGE }, &org)))
     })
     .await

@@ -17,7 +17,7 @@ use crate::{
         form::{Field, Form, Hidden, Kind, MoreFields, Submit, UPLOAD_ACTION},
         grouped,
     },
-    web::{Page, Section, Shown, Visit},
+    web::{Page, RequestContext, Section, Shown},
 };
 
 const TITLE: &str = "Import users";
@@ -32,12 +32,12 @@ struct Org {
     into: String,
 }
 
-pub async fn page(visit: Visit) -> Shown {
-    let (user, engine) = (visit.user().await?, &visit.engine);
+pub async fn page(ctx: RequestContext) -> Shown {
+    let (user, engine) = (ctx.user().await?, &ctx.engine);
     let Some((upload, Joined { slug, name })) = engine.upload(&engine.as_owner(&user).await?).await? else {
         // Asked now, so that the file need not be chosen twice.
         user.confirmed()?;
-        let scope = Scope::load(&visit, &engine.as_admin(&user).await?).await?;
+        let scope = Scope::load(&ctx, &engine.as_admin(&user).await?).await?;
         return Ok(Page::new(TITLE, scope, choose_view).under(Section::Users, &user));
     };
     let is_named = !name.is_empty() && engine.has_several_organizations().await?;

@@ -44,7 +44,7 @@ pub(super) fn typed(name: &str, stored: String) -> (String, Option<AnyView>) {
 pub fn Form(
     action: &'static str,
     #[prop(optional)] class: &'static str,
-    /// Whether it edits something stored. Its action then asks `visit.form` what was changed.
+    /// Whether it edits something stored. Its action then asks `ctx.form` what was changed.
     #[prop(optional)]
     edits: bool,
     children: Children,

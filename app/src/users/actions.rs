@@ -35,21 +35,21 @@ pub async fn invite_user(
     username: Option<String>,
     password: Option<String>,
 ) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let (user, password) = (visit.user().await?, password.as_deref().filter(|text| !text.is_empty()));
-        let (admin, org) = (visit.engine.as_admin(&user).await?, non_blank(Some(org.as_str())).unwrap_or(DEFAULT_ORG));
+    act(|ctx| async move {
+        let (user, password) = (ctx.user().await?, password.as_deref().filter(|text| !text.is_empty()));
+        let (admin, org) = (ctx.engine.as_admin(&user).await?, non_blank(Some(org.as_str())).unwrap_or(DEFAULT_ORG));
         let new =
             NewUser { email: &email, username: username.as_deref(), password, role, org: Some(org), sites: &sites };
-        let added = visit.engine.invite_user(&admin, new).await?;
-        let org_name = name_among_several(&visit.engine, &admin, org).await?;
-        let sentence = outcomes::of_invitation(&visit.engine, &added, email.trim(), role, org_name.as_deref());
+        let added = ctx.engine.invite_user(&admin, new).await?;
+        let org_name = name_among_several(&ctx.engine, &admin, org).await?;
+        let sentence = outcomes::of_invitation(&ctx.engine, &added, email.trim(), role, org_name.as_deref());
         match added {
             AddedUser::New { profile, invite_url, .. } => {
-                visit.leave(INVITE_URL_KEY, (&profile.id, invite_url)).await?;
-                Next::with_notice(&visit, sentence, user_page(&profile.id, org)).await
+                ctx.leave(INVITE_URL_KEY, (&profile.id, invite_url)).await?;
+                Next::with_notice(&ctx, sentence, user_page(&profile.id, org)).await
             }
             AddedUser::Asked { .. } => {
-                Next::with_notice(&visit, sentence, format!("/admin/users?org={}", query_value(org))).await
+                Next::with_notice(&ctx, sentence, format!("/admin/users?org={}", query_value(org))).await
             }
         }
     })
@@ -58,14 +58,14 @@ pub async fn invite_user(
 
 #[server(prefix = "/fn", endpoint = "change-membership")]
 pub async fn change_membership(id: String, org: String, role: Role) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let user = visit.user().await?;
-        let admin = visit.engine.as_admin(&user).await?;
-        let memberships = visit.engine.member(&admin, &org, &id).await?.memberships;
+    act(|ctx| async move {
+        let user = ctx.user().await?;
+        let admin = ctx.engine.as_admin(&user).await?;
+        let memberships = ctx.engine.member(&admin, &org, &id).await?.memberships;
         let stored = memberships.into_iter().find(|it| it.org == org).map(|it| it.sites).unwrap_or_default();
-        let (role, sites) = (visit.form.changed("role", role), visit.form.changed_list("sites", &stored));
-        visit.engine.change_membership(&admin, &org, &id, MembershipChange { role, sites, disabled: None }).await?;
-        Next::with_notice(&visit, "The role and sites are saved.", user_page(&id, &org)).await
+        let (role, sites) = (ctx.form.changed("role", role), ctx.form.changed_list("sites", &stored));
+        ctx.engine.change_membership(&admin, &org, &id, MembershipChange { role, sites, disabled: None }).await?;
+        Next::with_notice(&ctx, "The role and sites are saved.", user_page(&id, &org)).await
     })
     .await
 }
@@ -73,8 +73,8 @@ pub async fn change_membership(id: String, org: String, role: Role) -> Result<Ne
 /// An owner disables the whole account, and an admin its membership. Enabling undoes both, as far as the caller may.
 #[server(prefix = "/fn", endpoint = "set-disabled")]
 pub async fn set_disabled(id: String, org: String, disabled: bool) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let (user, engine) = (visit.user().await?, &visit.engine);
+    act(|ctx| async move {
+        let (user, engine) = (ctx.user().await?, &ctx.engine);
         let (admin, is_owner) = (engine.as_admin(&user).await?, user.account().role == Role::Owner);
         let (organization, mut profile) = (engine.organization(&admin, &org).await?, engine.user(&admin, &id).await?);
         let enables_membership = !disabled && profile.memberships.iter().any(|it| it.org == org && it.disabled);
@@ -93,7 +93,7 @@ pub async fn set_disabled(id: String, org: String, disabled: bool) -> Result<Nex
             true => format!("Their membership of {} is disabled.", organization.name),
             false => outcomes::of_enabling(&profile, &organization),
         };
-        Next::with_notice(&visit, sentence, user_page(&id, &org)).await
+        Next::with_notice(&ctx, sentence, user_page(&id, &org)).await
     })
     .await
 }
@@ -105,15 +105,15 @@ pub async fn change_user(
     display_name: String,
     #[server(default)] owner: bool,
 ) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let user = visit.user().await?;
+    act(|ctx| async move {
+        let user = ctx.user().await?;
         let (display_name, owner) =
-            (visit.form.changed("display_name", display_name.as_str()), visit.form.changed("owner", owner));
+            (ctx.form.changed("display_name", display_name.as_str()), ctx.form.changed("owner", owner));
         let change = UserChange { display_name, owner, disabled: None };
-        visit.engine.change_user(&visit.engine.as_owner(&user).await?, &id, change).await?;
+        ctx.engine.change_user(&ctx.engine.as_owner(&user).await?, &id, change).await?;
         let has_stepped_down = id == user.account().id && owner == Some(false);
         Next::with_notice(
-            &visit,
+            &ctx,
             "The account is saved.",
             if has_stepped_down { "/".to_owned() } else { user_page(&id, &org) },
         )
@@ -124,27 +124,27 @@ pub async fn change_user(
 
 #[server(prefix = "/fn", endpoint = "remove-member")]
 pub async fn remove_member(id: String, org: String) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let user = visit.user().await?;
-        let admin = visit.engine.as_admin(&user).await?;
-        let of_org = naming("of", name_among_several(&visit.engine, &admin, &org).await?.as_deref());
-        let more = match visit.engine.remove_member(&admin, &org, &id).await? {
+    act(|ctx| async move {
+        let user = ctx.user().await?;
+        let admin = ctx.engine.as_admin(&user).await?;
+        let of_org = naming("of", name_among_several(&ctx.engine, &admin, &org).await?.as_deref());
+        let more = match ctx.engine.remove_member(&admin, &org, &id).await? {
             true => " They had no access, so their account is now disabled. Only an owner can enable it.",
             false => "",
         };
         let sentence = format!("They are no longer a member{of_org}.{more}");
-        Next::with_notice(&visit, sentence, format!("/admin/users?org={}", query_value(&org))).await
+        Next::with_notice(&ctx, sentence, format!("/admin/users?org={}", query_value(&org))).await
     })
     .await
 }
 
 #[server(prefix = "/fn", endpoint = "delete-user")]
 pub async fn delete_user(id: String) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let user = visit.user().await?;
-        visit.engine.delete_user(&visit.engine.as_owner(&user).await?, &id).await?;
-        let org = visit.query("org").unwrap_or_default();
-        Next::with_notice(&visit, "The user is deleted.", format!("/admin/users?org={}", query_value(&org))).await
+    act(|ctx| async move {
+        let user = ctx.user().await?;
+        ctx.engine.delete_user(&ctx.engine.as_owner(&user).await?, &id).await?;
+        let org = ctx.query("org").unwrap_or_default();
+        Next::with_notice(&ctx, "The user is deleted.", format!("/admin/users?org={}", query_value(&org))).await
     })
     .await
 }

@@ -13,7 +13,7 @@ use crate::{
         choices::Select,
         form::{Field, Form, Hidden, Kind, MoreFields, Submit},
     },
-    web::{IMPORT_PAGE, Page, Section, Shown, Visit},
+    web::{IMPORT_PAGE, Page, RequestContext, Section, Shown},
 };
 
 const PATH: &str = "/admin/users";
@@ -26,12 +26,12 @@ struct Model {
     now: Timestamp,
 }
 
-pub async fn page(visit: Visit) -> Shown {
-    let (user, engine) = (visit.user().await?, &visit.engine);
+pub async fn page(ctx: RequestContext) -> Shown {
+    let (user, engine) = (ctx.user().await?, &ctx.engine);
     let admin = engine.as_admin(&user).await?;
-    let scope = Scope::spanning(Span::OneOrAll, &visit, &admin).await?;
+    let scope = Scope::spanning(Span::OneOrAll, &ctx, &admin).await?;
     let users = engine.users(&admin, scope.filter(), &scope.query).await?;
-    let sites = SitePicker::load(&visit, &user, "sites", Some(&scope.org), Vec::new()).await?;
+    let sites = SitePicker::load(&ctx, &user, "sites", Some(&scope.org), Vec::new()).await?;
     Ok(Page::new("Users", Model { scope, users, sites, now: engine.now() }, users_view).under(Section::Users, &user))
 }
 

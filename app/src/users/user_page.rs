@@ -13,7 +13,7 @@ use crate::{
         choices::Checkbox,
         form::{AreYouSure, Field, Form, Hidden, Submit},
     },
-    web::{Page, Section, Shown, Stop, Visit},
+    web::{Page, RequestContext, Section, Shown, Stop},
 };
 
 #[derive(Clone)]
@@ -25,22 +25,22 @@ struct Model {
     now: Timestamp,
 }
 
-pub async fn page(visit: Visit) -> Shown {
-    let user = visit.user().await?;
-    let admin = visit.engine.as_admin(&user).await?;
-    let profile = visit.engine.user(&admin, &visit.query("id").unwrap_or_default()).await?;
-    let scope = Scope::load(&visit, &admin).await?;
+pub async fn page(ctx: RequestContext) -> Shown {
+    let user = ctx.user().await?;
+    let admin = ctx.engine.as_admin(&user).await?;
+    let profile = ctx.engine.user(&admin, &ctx.query("id").unwrap_or_default()).await?;
+    let scope = Scope::load(&ctx, &admin).await?;
     let sites = match (profile.memberships.iter().find(|it| it.org == scope.org), profile.memberships.first()) {
         (Some(here), _) => here.sites.clone(),
-        (None, Some(other)) if visit.query("org").is_none() => {
+        (None, Some(other)) if ctx.query("org").is_none() => {
             return Err(Stop::go_to(user_page(&profile.id, &other.org)));
         }
         (None, _) => Vec::new(),
     };
-    let sites = SitePicker::load(&visit, &user, "sites", Some(&scope.org), sites).await?;
-    let invited: Option<(String, Option<String>)> = visit.take(INVITE_URL_KEY).await?;
+    let sites = SitePicker::load(&ctx, &user, "sites", Some(&scope.org), sites).await?;
+    let invited: Option<(String, Option<String>)> = ctx.take(INVITE_URL_KEY).await?;
     let invite_url = invited.filter(|(id, _)| *id == profile.id).and_then(|(_, url)| url);
-    let model = Model { scope, profile, sites, invite_url, now: visit.engine.now() };
+    let model = Model { scope, profile, sites, invite_url, now: ctx.engine.now() };
     Ok(Page::new("User", model, user_view).under(Section::Users, &user))
 }
 
@@ -185,10 +185,10 @@ fn access_panel(
     .into_any()
 }
 
-pub async fn delete(visit: Visit) -> Shown {
-    let (user, engine) = (visit.user().await?, &visit.engine);
+pub async fn delete(ctx: RequestContext) -> Shown {
+    let (user, engine) = (ctx.user().await?, &ctx.engine);
     engine.as_owner(&user).await?;
-    let profile = engine.user(&engine.as_admin(&user).await?, &visit.query("id").unwrap_or_default()).await?;
+    let profile = engine.user(&engine.as_admin(&user).await?, &ctx.query("id").unwrap_or_default()).await?;
     let question = |(profile, back): (Profile, String)| {
         let (title, lead) = (
             format!("Delete {}?", name_of(&profile)),
@@ -198,6 +198,6 @@ pub async fn delete(visit: Visit) -> Shown {
         );
         view! { <AreYouSure title lead action=DeleteUser::PATH id=profile.id label="Delete user" back /> }
     };
-    let back = user_page(&profile.id, &visit.query("org").unwrap_or_default());
+    let back = user_page(&profile.id, &ctx.query("org").unwrap_or_default());
     Ok(Page::new("Delete a user", (profile, back), question).under(Section::Users, &user))
 }

@@ -12,7 +12,7 @@ use doorward_http::{FIND_BUTTON, Failure, Posted};
 use engine::{Error, Refusal, Result};
 use leptos::prelude::*;
 
-use super::Visit;
+use super::RequestContext;
 use crate::{
     action::{ACTION_FIELD, Next, Problem},
     ui::Refused,
@@ -21,14 +21,14 @@ use crate::{
 /// What a server function gets from its request, and where it leaves its error whole.
 #[derive(Clone)]
 struct Call {
-    visit: Visit,
+    ctx: RequestContext,
     error: Arc<Mutex<Option<Error>>>,
 }
 
-/// The body of every server function. It must still ask `visit` for whatever permission it needs.
-pub async fn act<T, F: Future<Output = Result<T>>>(body: impl FnOnce(Visit) -> F) -> Result<T, Problem> {
+/// The body of every server function. It must still ask `ctx` for whatever permission it needs.
+pub async fn act<T, F: Future<Output = Result<T>>>(body: impl FnOnce(RequestContext) -> F) -> Result<T, Problem> {
     let call = use_context::<Call>().ok_or_else(Problem::unreachable)?;
-    body(call.visit).await.map_err(|error| {
+    body(call.ctx).await.map_err(|error| {
         let problem = Problem(Failure::body(&error));
         *engine::locks::lock(&call.error) = Some(error);
         problem
@@ -36,14 +36,18 @@ pub async fn act<T, F: Future<Output = Result<T>>>(body: impl FnOnce(Visit) -> F
 }
 
 /// `POST /fn/{name}`, which islands call.
-pub(crate) async fn handle(mut visit: Visit, Path(name): Path<String>, body: Bytes) -> Result<Response, Failure> {
-    visit.form = Posted::parse(&body);
-    Ok(call(visit, &format!("/fn/{name}"), body).await?)
+pub(crate) async fn handle(
+    mut ctx: RequestContext,
+    Path(name): Path<String>,
+    body: Bytes,
+) -> Result<Response, Failure> {
+    ctx.form = Posted::parse(&body);
+    Ok(call(ctx, &format!("/fn/{name}"), body).await?)
 }
 
 /// Left to itself, Leptos answers every error with 500, or with a redirect that carries the
 /// message in a query that anyone could forge. So it gets a bare request, and errors come back here.
-async fn call(visit: Visit, path: &str, body: Bytes) -> Result<Response> {
+async fn call(ctx: RequestContext, path: &str, body: Bytes) -> Result<Response> {
     if !leptos::server_fn::axum::server_fn_paths().any(|(known, _)| known == path) {
         return Err(Refusal::NoSuchRoute.into());
     }
@@ -51,7 +55,7 @@ async fn call(visit: Visit, path: &str, body: Bytes) -> Result<Response> {
         .header(header::CONTENT_TYPE, "application/x-www-form-urlencoded")
         .body(Body::from(body))
         .map_err(Error::internal)?;
-    let context = Call { visit, error: Arc::default() };
+    let context = Call { ctx, error: Arc::default() };
     let error = Arc::clone(&context.error);
     let response = leptos_axum::handle_server_fns_with_context(move || provide_context(context.clone()), request)
         .await
@@ -69,8 +73,8 @@ fn incomplete_form() -> Refusal {
 }
 
 /// Ends an edit that has nothing to save.
-pub async fn nothing_changed(visit: &Visit) -> Result<Next> {
-    Next::with_notice(visit, "You changed nothing, so nothing was saved.", visit.here().as_str()).await
+pub async fn nothing_changed(ctx: &RequestContext) -> Result<Next> {
+    Next::with_notice(ctx, "You changed nothing, so nothing was saved.", ctx.here().as_str()).await
 }
 
 /// A form that a browser has posted to the page that it is on.
@@ -89,12 +93,12 @@ impl Submission {
         self.form.get(FIND_BUTTON).map(|_| Refused::unfinished(self.form.clone()))
     }
 
-    pub async fn run(&self, visit: Visit) -> Result<Next> {
+    pub async fn run(&self, ctx: RequestContext) -> Result<Next> {
         let path = self.form.get(ACTION_FIELD).ok_or_else(incomplete_form)?;
         if self.form.changes_nothing() {
-            return nothing_changed(&visit).await;
+            return nothing_changed(&ctx).await;
         }
-        let response = call(visit, path, self.body.clone()).await?;
+        let response = call(ctx, path, self.body.clone()).await?;
         let body = to_bytes(response.into_body(), usize::MAX).await.map_err(Error::internal)?;
         // Only a function that answers with a page to go to can be a form's action.
         serde_json::from_slice(&body).map_err(|_| incomplete_form().into())

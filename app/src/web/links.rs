@@ -2,7 +2,7 @@
 
 use engine::{Error, Refusal, Result, sign_in::Admission};
 
-use super::{Visit, session::proceed};
+use super::{RequestContext, session::proceed};
 use crate::action::Next;
 
 /// The class of such a form. A second tap is sent, in case the first is stuck.
@@ -10,13 +10,13 @@ pub const REPEATABLE: &str = "repeatable";
 
 /// Signs in by `spend`, or again if this browser has just spent the link, and goes where the user was going.
 pub async fn sign_in_by_link(
-    visit: &Visit,
+    ctx: &RequestContext,
     token: &str,
     password: Option<&str>,
     spend: impl Future<Output = Result<Admission>>,
     return_url: Option<String>,
 ) -> Result<Next> {
-    let repeat = || visit.engine.repeat_sign_in(&visit.client, token, password);
+    let repeat = || ctx.engine.repeat_sign_in(&ctx.client, token, password);
     let admission = match repeat().await? {
         Some(admission) => admission,
         None => match spend.await {
@@ -27,19 +27,19 @@ pub async fn sign_in_by_link(
     };
     let then = match return_url {
         Some(asked) => asked,
-        None => visit.link_destination(token).await?.as_str().to_owned(),
+        None => ctx.link_destination(token).await?.as_str().to_owned(),
     };
-    proceed(visit, &admission, Some(then)).await
+    proceed(ctx, &admission, Some(then)).await
 }
 
 /// Like [`sign_in_by_link`], for a link that signs nobody in.
 pub async fn change_by_link(
-    visit: &Visit,
+    ctx: &RequestContext,
     token: &str,
     password: Option<&str>,
     spend: impl Future<Output = Result<()>>,
 ) -> Result<()> {
-    let is_done = || visit.engine.has_just_used_link(&visit.client, token, password);
+    let is_done = || ctx.engine.has_just_used_link(&ctx.client, token, password);
     if is_done().await? {
         return Ok(());
     }

@@ -8,7 +8,7 @@ mod shell;
 pub(crate) mod upload;
 
 pub(crate) use actions::{act, nothing_changed};
-pub(crate) use doorward_http::Visit;
+pub(crate) use doorward_http::RequestContext;
 pub use page::error_page;
 pub(crate) use page::{Page, Section, Shown, Stop};
 pub use upload::posts_file;

@@ -9,14 +9,14 @@ use axum::{
     response::{IntoResponse, Redirect, Response},
     routing::{MethodRouter, get, post},
 };
-use doorward_http::{Assets, Failure, Web};
+use doorward_http::{AppState, Assets, Failure};
 use engine::{Error, Refusal, access::Session};
 use futures_util::future::BoxFuture;
 use leptos::prelude::*;
 use rules::{return_url::ReturnUrl, roles::Role, wire::ErrorCode};
 
 use super::{
-    Visit,
+    RequestContext,
     actions::Submission,
     shell::{self, Frame},
 };
@@ -179,93 +179,97 @@ impl Page {
 
 /// What loads a page. It is boxed, so that routing is compiled once and not for each page.
 #[derive(Clone)]
-pub(super) struct Loader(Arc<dyn Fn(Visit) -> BoxFuture<'static, Shown> + Send + Sync>);
+pub(super) struct Loader(Arc<dyn Fn(RequestContext) -> BoxFuture<'static, Shown> + Send + Sync>);
 
 impl Loader {
-    pub fn new<F: Future<Output = Shown> + Send + 'static>(load: fn(Visit) -> F) -> Self {
-        Self(Arc::new(move |visit| Box::pin(load(visit))))
+    pub fn new<F: Future<Output = Shown> + Send + 'static>(load: fn(RequestContext) -> F) -> Self {
+        Self(Arc::new(move |ctx| Box::pin(load(ctx))))
     }
 
-    pub async fn load(&self, visit: &Visit) -> Shown {
-        self.0(visit.clone()).await
+    pub async fn load(&self, ctx: &RequestContext) -> Shown {
+        self.0(ctx.clone()).await
     }
 
-    pub fn get(self) -> MethodRouter<Web> {
-        get(async move |visit: Visit| respond(&visit, self.load(&visit).await, None).await)
+    pub fn get(self) -> MethodRouter<AppState> {
+        get(async move |ctx: RequestContext| respond(&ctx, self.load(&ctx).await, None).await)
     }
 
-    fn post(self) -> MethodRouter<Web> {
-        post(async move |visit: Visit, body: Bytes| submit(self, visit, body).await)
+    fn post(self) -> MethodRouter<AppState> {
+        post(async move |ctx: RequestContext, body: Bytes| submit(self, ctx, body).await)
     }
 }
 
 /// Routes a page. Its forms post back to it, so a refusal is shown in place, at the same address.
-pub(crate) fn page<F: Future<Output = Shown> + Send + 'static>(load: fn(Visit) -> F) -> MethodRouter<Web> {
+pub(crate) fn page<F: Future<Output = Shown> + Send + 'static>(
+    load: fn(RequestContext) -> F,
+) -> MethodRouter<AppState> {
     forms(load).merge(Loader::new(load).get())
 }
 
 /// Routes only the forms of a page.
-pub(crate) fn forms<F: Future<Output = Shown> + Send + 'static>(load: fn(Visit) -> F) -> MethodRouter<Web> {
+pub(crate) fn forms<F: Future<Output = Shown> + Send + 'static>(
+    load: fn(RequestContext) -> F,
+) -> MethodRouter<AppState> {
     Loader::new(load).post()
 }
 
-pub(crate) async fn show<F: Future<Output = Shown>>(load: fn(Visit) -> F, visit: Visit) -> Response {
-    respond(&visit, load(visit.clone()).await, None).await
+pub(crate) async fn show<F: Future<Output = Shown>>(load: fn(RequestContext) -> F, ctx: RequestContext) -> Response {
+    respond(&ctx, load(ctx.clone()).await, None).await
 }
 
-pub(super) async fn submit(page: Loader, mut visit: Visit, body: Bytes) -> Response {
+pub(super) async fn submit(page: Loader, mut ctx: RequestContext, body: Bytes) -> Response {
     let submission = Submission::new(body);
-    visit.form = submission.form.clone();
+    ctx.form = submission.form.clone();
     if let Some(unfinished) = submission.unfinished() {
-        return respond(&visit, page.load(&visit).await, Some(unfinished)).await;
+        return respond(&ctx, page.load(&ctx).await, Some(unfinished)).await;
     }
-    match submission.run(visit.clone()).await {
+    match submission.run(ctx.clone()).await {
         Ok(next) => Redirect::to(&next.location).into_response(),
-        Err(error) => show_refused(&page, &visit, submission.refused(&error), error).await,
+        Err(error) => show_refused(&page, &ctx, submission.refused(&error), error).await,
     }
 }
 
 /// Shows a page again, with the form that was refused.
-pub(super) async fn show_refused(page: &Loader, visit: &Visit, refused: Refused, error: Error) -> Response {
+pub(super) async fn show_refused(page: &Loader, ctx: &RequestContext, refused: Refused, error: Error) -> Response {
     if error.refusal() == Some(&Refusal::StaleSignIn) {
-        return respond(visit, Err(error.into()), None).await;
+        return respond(ctx, Err(error.into()), None).await;
     }
-    let shown = match page.load(visit).await {
+    let shown = match page.load(ctx).await {
         Ok(page) => Ok(page.answering(error)),
         // The form spent the link, and its own refusal says more.
         Err(Stop::Error(Error::Refused(Refusal::UnknownLink))) => Err(error.into()),
         Err(stop) => Err(stop),
     };
-    respond(visit, shown, Some(refused)).await
+    respond(ctx, shown, Some(refused)).await
 }
 
-pub(super) async fn respond(visit: &Visit, shown: Shown, refused: Option<Refused>) -> Response {
+pub(super) async fn respond(ctx: &RequestContext, shown: Shown, refused: Option<Refused>) -> Response {
     let frame = |notice| Frame {
-        assets: visit.assets,
-        instance_name: visit.engine.settings().instance_name.clone(),
+        assets: ctx.assets,
+        instance_name: ctx.engine.settings().instance_name.clone(),
         notice,
-        may_lead_away: may_lead_away(visit),
+        may_lead_away: may_lead_away(ctx),
         has_several_orgs: false,
     };
     let shown = match shown {
-        Ok(page) => visit.take_notice().await.map(|notice| (page, notice)).map_err(Stop::Error),
+        Ok(page) => ctx.take_notice().await.map(|notice| (page, notice)).map_err(Stop::Error),
         Err(stop) => Err(stop),
     };
     match shown {
         Ok((page, notice)) => {
             let is_admin = matches!(page.layout, Layout::SignedIn { section, .. } if section.is_admin());
-            let has_several_orgs = is_admin && visit.engine.has_several_organizations().await.unwrap_or(true);
+            let has_several_orgs = is_admin && ctx.engine.has_several_organizations().await.unwrap_or(true);
             render(page, Frame { has_several_orgs, ..frame(notice) }, refused).await
         }
         Err(Stop::Found(location)) => (StatusCode::FOUND, [(header::LOCATION, location)]).into_response(),
         Err(Stop::Redirect(location)) => Redirect::to(&location).into_response(),
         Err(Stop::Error(error)) => match error.refusal().and_then(cure) {
-            Some(page) => Redirect::to(&visit.here().via(page)).into_response(),
+            Some(page) => Redirect::to(&ctx.here().via(page)).into_response(),
             None if error.refusal() == Some(&Refusal::UnknownLink) => {
-                let then = visit.link_destination(&visit.token()).await.unwrap_or_else(|_| visit.return_url());
-                render(Page::of_error(error, &then, renewal(visit.path())), frame(None), None).await
+                let then = ctx.link_destination(&ctx.token()).await.unwrap_or_else(|_| ctx.return_url());
+                render(Page::of_error(error, &then, renewal(ctx.path())), frame(None), None).await
             }
-            None => render(Page::of_error(error, &visit.return_url(), None), frame(None), None).await,
+            None => render(Page::of_error(error, &ctx.return_url(), None), frame(None), None).await,
         },
     }
 }
@@ -317,7 +321,7 @@ async fn render(mut page: Page, frame: Frame, refused: Option<Refused>) -> Respo
 }
 
 /// Whether a form of this page may end in a redirect to a service or a provider.
-fn may_lead_away(visit: &Visit) -> bool {
+fn may_lead_away(ctx: &RequestContext) -> bool {
     let is_on_the_way_out = |address: &str| {
         !address.starts_with('/')
             || ["/oauth/", "/proxy/", "/admin/arrived", "/account/link", "/api/auth/magic-link/"]
@@ -325,7 +329,7 @@ fn may_lead_away(visit: &Visit) -> bool {
                 .any(|start| address.starts_with(start))
     };
     // These know where they lead by their token.
-    ["/auth/verify-email", "/reset-password"].contains(&visit.path())
-        || is_on_the_way_out(visit.path())
-        || visit.query("returnUrl").is_some_and(|address| is_on_the_way_out(&address))
+    ["/auth/verify-email", "/reset-password"].contains(&ctx.path())
+        || is_on_the_way_out(ctx.path())
+        || ctx.query("returnUrl").is_some_and(|address| is_on_the_way_out(&address))
 }

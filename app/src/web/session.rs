@@ -4,7 +4,7 @@ use engine::{second_factor::BackupCodes, sign_in::Admission};
 use leptos::prelude::*;
 use rules::{return_url::ReturnUrl, sign_in::Stage};
 
-use super::{Visit, act};
+use super::{RequestContext, act};
 use crate::action::{Next, Problem};
 
 pub const NEW_CODES_KEY: &str = "backup_codes";
@@ -12,16 +12,16 @@ pub const NEW_CODES_KEY: &str = "backup_codes";
 /// Also gives up a sign-in that is half done.
 #[server(prefix = "/fn", endpoint = "sign-out")]
 pub async fn sign_out(return_url: Option<String>) -> Result<Next, Problem> {
-    act(|visit| async move {
-        sign_out_if_signed_in(&visit).await?;
+    act(|ctx| async move {
+        sign_out_if_signed_in(&ctx).await?;
         Ok(Next::to(ReturnUrl::or_home(return_url.as_deref()).via("/login")))
     })
     .await
 }
 
 /// Carries a sign-in in this browser, and goes to its next step.
-pub async fn proceed(visit: &Visit, admission: &Admission, return_url: Option<String>) -> engine::Result<Next> {
-    visit.enter(admission).await?;
+pub async fn proceed(ctx: &RequestContext, admission: &Admission, return_url: Option<String>) -> engine::Result<Next> {
+    ctx.enter(admission).await?;
     let return_url = ReturnUrl::or_home(return_url.as_deref());
     Ok(Next::to(match admission.stage {
         Stage::Complete if admission.account.guards.must_enrol() => return_url.via("/account/second-factor"),
@@ -39,15 +39,15 @@ pub fn page_of(stage: Stage, return_url: &ReturnUrl) -> String {
     }
 }
 
-pub async fn sign_out_if_signed_in(visit: &Visit) -> engine::Result<()> {
-    match visit.sign_out().await {
+pub async fn sign_out_if_signed_in(ctx: &RequestContext) -> engine::Result<()> {
+    match ctx.sign_out().await {
         Err(engine::Error::Refused(_)) => Ok(()),
         other => other,
     }
 }
 
 /// Goes to the page that shows new codes once, and from there to `then`.
-pub async fn show_backup_codes(visit: &Visit, codes: BackupCodes, then: &ReturnUrl) -> engine::Result<Next> {
-    visit.leave(NEW_CODES_KEY, codes).await?;
+pub async fn show_backup_codes(ctx: &RequestContext, codes: BackupCodes, then: &ReturnUrl) -> engine::Result<Next> {
+    ctx.leave(NEW_CODES_KEY, codes).await?;
     Ok(Next::to(then.via("/account/backup-codes")))
 }

@@ -10,12 +10,12 @@ use axum::{
     response::{IntoResponse, Redirect},
     routing::MethodRouter,
 };
-use doorward_http::{BodyBounds, Web};
+use doorward_http::{AppState, BodyBounds};
 use engine::{Refusal, Result};
 use futures_util::stream;
 
 use super::{
-    Shown, Visit,
+    RequestContext, Shown,
     page::{self, Loader},
 };
 use crate::{action::Next, ui::Refused};
@@ -45,30 +45,34 @@ fn boundary(request: &Request) -> Option<String> {
 }
 
 /// Like [`page::page`], with `receive` for the form that has a file of up to `most_bytes`.
-pub(crate) fn route<F, R>(load: fn(Visit) -> F, receive: fn(Visit, Upload) -> R, most_bytes: usize) -> MethodRouter<Web>
+pub(crate) fn route<F, R>(
+    load: fn(RequestContext) -> F,
+    receive: fn(RequestContext, Upload) -> R,
+    most_bytes: usize,
+) -> MethodRouter<AppState>
 where
     F: Future<Output = Shown> + Send + 'static,
     R: Future<Output = Result<Next>> + Send + 'static,
 {
     let loader = Loader::new(load);
-    let post = async move |mut visit: Visit, request: Request| {
+    let post = async move |mut ctx: RequestContext, request: Request| {
         let Some(boundary) = boundary(&request) else {
-            let plain = async move |body: Bytes| page::submit(loader, visit, body).await;
+            let plain = async move |body: Bytes| page::submit(loader, ctx, body).await;
             return plain.call(request, ()).await;
         };
-        if let Err(stop) = loader.load(&visit).await {
-            return page::respond(&visit, Err(stop), None).await;
+        if let Err(stop) = loader.load(&ctx).await {
+            return page::respond(&ctx, Err(stop), None).await;
         }
         let outcome = match read(request, boundary, most_bytes).await {
             Some(upload) => {
-                visit.form = upload.fields.clone().into_iter().collect();
-                receive(visit.clone(), upload).await
+                ctx.form = upload.fields.clone().into_iter().collect();
+                receive(ctx.clone(), upload).await
             }
             None => Err(Refusal::malformed("The file did not arrive whole. Send it again.").into()),
         };
         match outcome {
             Ok(next) => Redirect::to(&next.location).into_response(),
-            Err(error) => page::show_refused(&loader, &visit, Refused::new(visit.form.clone(), &error), error).await,
+            Err(error) => page::show_refused(&loader, &ctx, Refused::new(ctx.form.clone(), &error), error).await,
         }
     };
     Loader::new(load).get().post(post)

@@ -1,5 +1,5 @@
 use axum::{Json, extract::Path, http::StatusCode, response::Response};
-use doorward_http::{Failure, Visit};
+use doorward_http::{Failure, RequestContext};
 use engine::{
     audit::Activity,
     devices::TrustedDevice,
@@ -29,8 +29,8 @@ pub fn routes() -> Routes {
 
 /// The caller's profile.
 #[utoipa::path(get, path = "/api/v1/account", responses((status = 200, body = Profile)))]
-async fn own_profile(visit: Visit) -> Answer<Profile> {
-    Ok(Json(visit.engine.own_profile(&visit.user().await?).await?))
+async fn own_profile(ctx: RequestContext) -> Answer<Profile> {
+    Ok(Json(ctx.engine.own_profile(&ctx.user().await?).await?))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -41,14 +41,14 @@ struct ChangeProfile {
 
 /// Changes the caller's name.
 #[utoipa::path(patch, path = "/api/v1/account", request_body = ChangeProfile, responses((status = 200, body = Profile)))]
-async fn change_own_profile(visit: Visit, Body(body): Body<ChangeProfile>) -> Answer<Profile> {
-    Ok(Json(visit.engine.set_display_name(&visit.user().await?, &body.display_name).await?))
+async fn change_own_profile(ctx: RequestContext, Body(body): Body<ChangeProfile>) -> Answer<Profile> {
+    Ok(Json(ctx.engine.set_display_name(&ctx.user().await?, &body.display_name).await?))
 }
 
 /// Deletes the caller's account, unless they are the last owner. Needs a recent sign-in.
 #[utoipa::path(delete, path = "/api/v1/account", responses((status = 204)))]
-async fn delete_account(visit: Visit) -> Result<StatusCode, Failure> {
-    visit.engine.delete_account(&visit.user().await?.confirmed()?).await?;
+async fn delete_account(ctx: RequestContext) -> Result<StatusCode, Failure> {
+    ctx.engine.delete_account(&ctx.user().await?.confirmed()?).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -59,16 +59,16 @@ struct ChangeEmail {
 
 /// Mails a link to the new address, which the caller opens while signed in. Needs a recent sign-in.
 #[utoipa::path(post, path = "/api/v1/account/email", request_body = ChangeEmail, responses((status = 200, body = Message)))]
-async fn request_email_change(visit: Visit, Body(body): Body<ChangeEmail>) -> Answer<Message> {
-    visit.engine.request_email_change(&visit.user().await?.confirmed()?, &body.email).await?;
+async fn request_email_change(ctx: RequestContext, Body(body): Body<ChangeEmail>) -> Answer<Message> {
+    ctx.engine.request_email_change(&ctx.user().await?.confirmed()?, &body.email).await?;
     message("We have written to that address. Open the link in the mail to finish.")
 }
 
 /// All that is kept about the caller, secrets aside. Needs a recent sign-in.
 #[utoipa::path(get, path = "/api/v1/account/export", responses((status = 200, body = Export)))]
-async fn export_account(visit: Visit) -> Result<Response, Failure> {
-    let download = visit.engine.download_account(&visit.user().await?.confirmed()?).await?;
-    let parts = stream::try_unfold((download, visit.engine), async |(mut download, engine)| {
+async fn export_account(ctx: RequestContext) -> Result<Response, Failure> {
+    let download = ctx.engine.download_account(&ctx.user().await?.confirmed()?).await?;
+    let parts = stream::try_unfold((download, ctx.engine), async |(mut download, engine)| {
         Ok(download.next(&engine).await?.map(|part| (part, (download, engine))))
     });
     exports::file("account.json", "application/json", parts).await
@@ -76,19 +76,19 @@ async fn export_account(visit: Visit) -> Result<Response, Failure> {
 
 /// What the caller did, and what was done or tried on their account, newest first.
 #[utoipa::path(get, path = "/api/v1/account/activity", params(ListQuery), responses((status = 200, body = Page<Activity>)))]
-async fn list_activity(visit: Visit, Query(query): Query<ListQuery>) -> Answer<Page<Activity>> {
-    Ok(Json(visit.engine.activity(&visit.user().await?, &query).await?))
+async fn list_activity(ctx: RequestContext, Query(query): Query<ListQuery>) -> Answer<Page<Activity>> {
+    Ok(Json(ctx.engine.activity(&ctx.user().await?, &query).await?))
 }
 
 /// The caller's trusted devices, of which there are at most 50.
 #[utoipa::path(get, path = "/api/v1/account/devices", responses((status = 200, body = Page<TrustedDevice>)))]
-async fn list_trusted_devices(visit: Visit) -> Answer<Page<TrustedDevice>> {
-    Ok(Json(Page { items: visit.engine.trusted_devices(&visit.user().await?).await?, next_cursor: None }))
+async fn list_trusted_devices(ctx: RequestContext) -> Answer<Page<TrustedDevice>> {
+    Ok(Json(Page { items: ctx.engine.trusted_devices(&ctx.user().await?).await?, next_cursor: None }))
 }
 
 /// Stops trusting a device.
 #[utoipa::path(delete, path = "/api/v1/account/devices/{id}", params(("id" = String, Path)), responses((status = 204)))]
-async fn forget_device(visit: Visit, Path(id): Path<String>) -> Result<StatusCode, Failure> {
-    visit.engine.forget_device(&visit.user().await?, &id).await?;
+async fn forget_device(ctx: RequestContext, Path(id): Path<String>) -> Result<StatusCode, Failure> {
+    ctx.engine.forget_device(&ctx.user().await?, &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -4,7 +4,7 @@ use axum::{
     http::StatusCode,
     response::{IntoResponse, Response},
 };
-use doorward_http::{Failure, Visit};
+use doorward_http::{Failure, RequestContext};
 use engine::{
     Refusal,
     agents::{AgentToken, Revocation, Target},
@@ -31,8 +31,8 @@ pub fn routes() -> Routes {
 
 /// Gives a machine a new access token. `TOKEN_REVOKED` means that it must pair again.
 #[utoipa::path(post, path = "/api/agent/auth/refresh", security(()), request_body = AgentRefresh, responses((status = 200, body = AgentAccess)))]
-async fn refresh_agent(visit: Visit, Body(request): Body<AgentRefresh>) -> Response {
-    match visit.engine.refresh_agent(&visit.client, &request).await {
+async fn refresh_agent(ctx: RequestContext, Body(request): Body<AgentRefresh>) -> Response {
+    match ctx.engine.refresh_agent(&ctx.client, &request).await {
         Ok(access) => Json(access).into_response(),
         Err(error) => {
             let mark = (error.refusal() == Some(&Refusal::AgentExpired)).then_some([(EXPIRED_HEADER, "true")]);
@@ -43,8 +43,8 @@ async fn refresh_agent(visit: Visit, Body(request): Body<AgentRefresh>) -> Respo
 
 /// A machine revokes its own token.
 #[utoipa::path(post, path = "/api/agent/auth/logout", security(()), request_body = AgentRefresh, responses((status = 204)))]
-async fn sign_out_agent(visit: Visit, Body(request): Body<AgentRefresh>) -> Result<StatusCode, Failure> {
-    visit.engine.sign_out_agent(&visit.client, &request).await?;
+async fn sign_out_agent(ctx: RequestContext, Body(request): Body<AgentRefresh>) -> Result<StatusCode, Failure> {
+    ctx.engine.sign_out_agent(&ctx.client, &request).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -60,13 +60,13 @@ struct AgentTokenList {
 /// A site's tokens, newest first: all of them, unless `limit` is given. For owners.
 #[utoipa::path(get, path = "/api/sites/{siteId}/agent-tokens", params(("siteId" = String, Path), ListQuery), responses((status = 200, body = AgentTokenList)))]
 async fn list_agent_tokens(
-    visit: Visit,
+    ctx: RequestContext,
     Path(site_id): Path<String>,
     Query(query): Query<ListQuery>,
 ) -> Answer<AgentTokenList> {
-    let user = visit.user().await?;
-    let owner = visit.engine.as_owner(&user).await?;
-    let list = visit.engine.agent_tokens(&owner, &site_id, &query.whole_by_default()).await?;
+    let user = ctx.user().await?;
+    let owner = ctx.engine.as_owner(&user).await?;
+    let list = ctx.engine.agent_tokens(&owner, &site_id, &query.whole_by_default()).await?;
     Ok(Json(AgentTokenList { tokens: list.page.items, count: list.matching, next_cursor: list.page.next_cursor }))
 }
 
@@ -98,12 +98,12 @@ struct Revoked {
 /// Revokes one token, a machine's, or all of a site's. For owners.
 #[utoipa::path(post, path = "/api/sites/{siteId}/agent-tokens/revoke", params(("siteId" = String, Path)), request_body = Revoke, responses((status = 200, body = Revoked)))]
 async fn revoke_agent_tokens(
-    visit: Visit,
+    ctx: RequestContext,
     Path(site_id): Path<String>,
     body: Result<Body<Revoke>, Failure>,
 ) -> Answer<Revoked> {
-    let user = visit.user().await?;
-    let owner = visit.engine.as_owner(&user).await?;
+    let user = ctx.user().await?;
+    let owner = ctx.engine.as_owner(&user).await?;
     let Body(body) = body?;
     let target = match (&body.token_id, &body.machine_id, body.all.unwrap_or(false)) {
         (Some(id), None, false) => Target::Token(id),
@@ -113,7 +113,7 @@ async fn revoke_agent_tokens(
     };
     let cancels = body.cancel_install_commands.unwrap_or(false);
     let Revocation { tokens, cancelled_commands, open_commands } =
-        visit.engine.revoke_agents(&owner, &site_id, target, cancels).await?;
+        ctx.engine.revoke_agents(&owner, &site_id, target, cancels).await?;
     let counted = |count: u64, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
     let mut message = format!("Revoked {}.", counted(tokens as u64, "token"));
     if cancelled_commands > 0 {

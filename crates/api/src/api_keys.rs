@@ -1,5 +1,5 @@
 use axum::{Json, extract::Path, http::StatusCode};
-use doorward_http::{Failure, Visit};
+use doorward_http::{Failure, RequestContext};
 use engine::{
     api_keys::{ApiKey, NewApiKey},
     paging::{ListQuery, Page},
@@ -26,20 +26,23 @@ struct ApiKeyAdded {
 
 /// Makes an API key. Needs a recent sign-in.
 #[utoipa::path(post, path = "/api/v1/keys", request_body = NewApiKey, responses((status = 201, body = ApiKeyAdded)))]
-async fn add_api_key(visit: Visit, Body(new): Body<NewApiKey>) -> Result<(StatusCode, Json<ApiKeyAdded>), Failure> {
-    let (agent_id, key) = visit.engine.add_api_key(&visit.user().await?.confirmed()?, &new).await?;
+async fn add_api_key(
+    ctx: RequestContext,
+    Body(new): Body<NewApiKey>,
+) -> Result<(StatusCode, Json<ApiKeyAdded>), Failure> {
+    let (agent_id, key) = ctx.engine.add_api_key(&ctx.user().await?.confirmed()?, &new).await?;
     Ok((StatusCode::CREATED, Json(ApiKeyAdded { api_key: key.expose().to_owned(), agent_id })))
 }
 
 /// The caller's API keys, newest first.
 #[utoipa::path(get, path = "/api/v1/keys", params(ListQuery), responses((status = 200, body = Page<ApiKey>)))]
-async fn list_api_keys(visit: Visit, Query(query): Query<ListQuery>) -> Answer<Page<ApiKey>> {
-    Ok(Json(visit.engine.api_keys(&visit.user().await?, &query).await?))
+async fn list_api_keys(ctx: RequestContext, Query(query): Query<ListQuery>) -> Answer<Page<ApiKey>> {
+    Ok(Json(ctx.engine.api_keys(&ctx.user().await?, &query).await?))
 }
 
 /// Deletes one of the caller's API keys.
 #[utoipa::path(delete, path = "/api/v1/keys/{agent_id}", params(("agent_id" = String, Path)), responses((status = 204)))]
-async fn delete_api_key(visit: Visit, Path(id): Path<String>) -> Result<StatusCode, Failure> {
-    visit.engine.delete_api_key(&visit.user().await?, &id).await?;
+async fn delete_api_key(ctx: RequestContext, Path(id): Path<String>) -> Result<StatusCode, Failure> {
+    ctx.engine.delete_api_key(&ctx.user().await?, &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }

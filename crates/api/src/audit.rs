@@ -1,5 +1,5 @@
 use axum::Json;
-use doorward_http::Visit;
+use doorward_http::RequestContext;
 use engine::{
     audit::{AuditEntry, AuditFilter},
     paging::{ListQuery, Page},
@@ -15,10 +15,10 @@ pub fn routes() -> Routes {
 /// The audit log, newest first: all of it for owners, and for admins their organizations' part.
 #[utoipa::path(get, path = "/api/v1/audit", params(AuditFilter, ListQuery), responses((status = 200, body = Page<AuditEntry>)))]
 async fn list_audit_entries(
-    visit: Visit,
+    ctx: RequestContext,
     Query(filter): Query<AuditFilter>,
     Query(query): Query<ListQuery>,
 ) -> Answer<Page<AuditEntry>> {
-    let user = visit.user().await?;
-    Ok(Json(visit.engine.audit_log(&visit.engine.as_admin(&user).await?, &filter, &query).await?))
+    let user = ctx.user().await?;
+    Ok(Json(ctx.engine.audit_log(&ctx.engine.as_admin(&user).await?, &filter, &query).await?))
 }

@@ -1,5 +1,5 @@
 use axum::{Json, http::StatusCode};
-use doorward_http::{Failure, Visit};
+use doorward_http::{Failure, RequestContext};
 use engine::{
     registration::UsernameRegistration,
     sign_in::{Admission, PasswordSignIn},
@@ -13,9 +13,9 @@ pub fn routes() -> Routes {
     Routes::new().routes(routes!(register_for_token)).routes(routes!(sign_in_for_token)).routes(routes!(end_token))
 }
 
-async fn session(visit: &Visit, admission: Admission) -> Answer<BearerSession> {
-    let bearer = visit.engine.issue_bearer_token(&admission).await?;
-    visit.trust_device(&admission);
+async fn session(ctx: &RequestContext, admission: Admission) -> Answer<BearerSession> {
+    let bearer = ctx.engine.issue_bearer_token(&admission).await?;
+    ctx.trust_device(&admission);
     let account = &admission.account;
     Ok(Json(BearerSession {
         id: account.id.clone(),
@@ -29,18 +29,18 @@ async fn session(visit: &Visit, admission: Admission) -> Answer<BearerSession> {
 
 /// Registers an account without an email, and gives an opaque token. 403 unless registration is open.
 #[utoipa::path(post, path = "/api/users/register", security(()), request_body = BearerRegistration, responses((status = 200, body = BearerSession)))]
-async fn register_for_token(visit: Visit, Body(body): Body<BearerRegistration>) -> Answer<BearerSession> {
+async fn register_for_token(ctx: RequestContext, Body(body): Body<BearerRegistration>) -> Answer<BearerSession> {
     let request = UsernameRegistration {
         username: &body.username,
         password: &body.password,
         display_name: body.display_name.as_deref(),
     };
-    session(&visit, visit.engine.register_username(&visit.client, request).await?).await
+    session(&ctx, ctx.engine.register_username(&ctx.client, request).await?).await
 }
 
 /// Gives a new opaque token, and leaves the user's others alive. 401 `MFA_REQUIRED` when `totp` is due.
 #[utoipa::path(post, path = "/api/users/login", security(()), request_body = BearerLogin, responses((status = 200, body = BearerSession)))]
-async fn sign_in_for_token(visit: Visit, Body(body): Body<BearerLogin>) -> Answer<BearerSession> {
+async fn sign_in_for_token(ctx: RequestContext, Body(body): Body<BearerLogin>) -> Answer<BearerSession> {
     let request = PasswordSignIn {
         name: &body.username,
         password: &body.password,
@@ -48,11 +48,11 @@ async fn sign_in_for_token(visit: Visit, Body(body): Body<BearerLogin>) -> Answe
         org: None,
         is_one_step: true,
     };
-    session(&visit, visit.engine.sign_in_with_password(&visit.client, request).await?).await
+    session(&ctx, ctx.engine.sign_in_with_password(&ctx.client, request).await?).await
 }
 
 /// Ends the caller's token, and no other.
 #[utoipa::path(post, path = "/api/users/logout", responses((status = 204)))]
-async fn end_token(visit: Visit) -> Result<StatusCode, Failure> {
-    super::sessions::end_current_session(visit).await
+async fn end_token(ctx: RequestContext) -> Result<StatusCode, Failure> {
+    super::sessions::end_current_session(ctx).await
 }

@@ -1,4 +1,4 @@
-//! Who sent a check. It is lighter than a `Visit`, since it neither loads nor sets the browser's session.
+//! Who sent a check. It is lighter than a `RequestContext`, since it neither loads nor sets the browser's session.
 
 use std::sync::Arc;
 
@@ -6,7 +6,7 @@ use axum::{
     extract::FromRequestParts,
     http::{HeaderMap, request::Parts},
 };
-use doorward_http::{Failure, SESSION_COOKIE, Visit, Web};
+use doorward_http::{AppState, Failure, RequestContext, SESSION_COOKIE};
 use engine::{Engine, Error, Refusal, Result, access::Client, checks::Checked};
 
 pub struct Caller {
@@ -15,20 +15,20 @@ pub struct Caller {
     pub headers: HeaderMap,
 }
 
-impl FromRequestParts<Web> for Caller {
+impl FromRequestParts<AppState> for Caller {
     type Rejection = Failure;
 
     /// Takes the headers out of the request, so no later extractor may need them.
-    async fn from_request_parts(parts: &mut Parts, web: &Web) -> Result<Self, Failure> {
-        let client = parts.extensions.remove().ok_or_else(|| Error::internal("a request has passed no gate"))?;
-        Ok(Self { engine: Arc::clone(&web.engine), client, headers: std::mem::take(&mut parts.headers) })
+    async fn from_request_parts(parts: &mut Parts, state: &AppState) -> Result<Self, Failure> {
+        let client = parts.extensions.remove().ok_or_else(|| Error::internal("a request has passed no middleware"))?;
+        Ok(Self { engine: Arc::clone(&state.engine), client, headers: std::mem::take(&mut parts.headers) })
     }
 }
 
 impl Caller {
     /// Takes any kind of credential, and may answer from the cache. With a bearer token, the cookie is never looked at.
     pub async fn check(&self) -> Result<Arc<Checked>> {
-        if let Some(token) = Visit::bearer_token(&self.headers) {
+        if let Some(token) = RequestContext::bearer_token(&self.headers) {
             return self.engine.check_token(&self.client, token).await;
         }
         self.engine.check_cookie(&self.client, &self.cookie(SESSION_COOKIE).ok_or(Refusal::NoCredential)?).await

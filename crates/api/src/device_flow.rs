@@ -1,5 +1,5 @@
 use axum::{Json, http::HeaderMap};
-use doorward_http::{Failure, OauthFailure, RouteFlag, RouteGroup, Visit};
+use doorward_http::{Failure, OauthFailure, RequestContext, RouteFlag, RouteGroup};
 use engine::Refusal;
 use rules::wire::DeviceOffer;
 use serde::Serialize;
@@ -23,11 +23,11 @@ pub fn routes() -> Routes {
 /// RFC 8628. Takes `client_id`, and optionally `scope`, `org` and `service`, as a form or JSON.
 #[utoipa::path(post, path = "/auth/device/code", security(()), responses((status = 200, body = DeviceOffer)))]
 async fn begin_device_flow(
-    visit: Visit,
+    ctx: RequestContext,
     headers: HeaderMap,
     Fields(request): Fields,
 ) -> Result<Json<DeviceOffer>, OauthFailure> {
-    Ok(Json(visit.engine.begin_device_flow(&visit.client, header(&headers, "authorization"), &request).await?))
+    Ok(Json(ctx.engine.begin_device_flow(&ctx.client, header(&headers, "authorization"), &request).await?))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -40,9 +40,9 @@ struct FoundDevice {
 
 /// Which service a `user_code` is for. 400 if it is unknown, expired or decided.
 #[utoipa::path(post, path = "/auth/device/verify", security(()), responses((status = 200, body = FoundDevice)))]
-async fn find_device(visit: Visit, Fields(request): Fields) -> Answer<FoundDevice> {
-    let device = visit.engine.find_device(&visit.client, request.get("user_code").unwrap_or_default()).await?;
-    let providers = visit.engine.offered_providers(device.org.as_deref()).await?;
+async fn find_device(ctx: RequestContext, Fields(request): Fields) -> Answer<FoundDevice> {
+    let device = ctx.engine.find_device(&ctx.client, request.get("user_code").unwrap_or_default()).await?;
+    let providers = ctx.engine.offered_providers(device.org.as_deref()).await?;
     Ok(Json(FoundDevice {
         org_slug: device.org,
         service_slug: device.service.map(|service| service.slug),
@@ -52,12 +52,12 @@ async fn find_device(visit: Visit, Fields(request): Fields) -> Answer<FoundDevic
 
 /// Approves or denies the device that shows `user_code`, as `approve` says.
 #[utoipa::path(post, path = "/auth/device/approve", responses((status = 200, body = Success)))]
-async fn decide_device(visit: Visit, Fields(request): Fields) -> Result<Json<Success>, Failure> {
-    let user = visit.user().await?;
+async fn decide_device(ctx: RequestContext, Fields(request): Fields) -> Result<Json<Success>, Failure> {
+    let user = ctx.user().await?;
     let is_approved = request
         .get("approve")
         .and_then(|text| text.parse().ok())
         .ok_or(Refusal::malformed("`approve` must be true or false."))?;
-    visit.engine.decide_device(&user, request.get("user_code").unwrap_or_default(), is_approved).await?;
+    ctx.engine.decide_device(&user, request.get("user_code").unwrap_or_default(), is_approved).await?;
     Ok(SUCCESS)
 }

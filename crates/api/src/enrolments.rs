@@ -1,5 +1,5 @@
 use axum::{Json, extract::Path, http::StatusCode};
-use doorward_http::{Failure, Visit};
+use doorward_http::{Failure, RequestContext};
 use engine::{
     enrolments::{Enrolment, Kind, NewEnrolment},
     paging::{ListQuery, Page},
@@ -46,12 +46,12 @@ struct PhraseAdded {
 #[utoipa::path(post, path = "/api/v1/sites/{siteId}/phrases", params(("siteId" = String, Path)), request_body = AddPhrase,
     responses((status = 201, body = PhraseAdded)))]
 async fn add_phrase(
-    visit: Visit,
+    ctx: RequestContext,
     Path(site_id): Path<String>,
     Body(body): Body<AddPhrase>,
 ) -> Result<(StatusCode, Json<PhraseAdded>), Failure> {
     let new = NewEnrolment::Phrase { uses: body.uses, expires_in: body.expires_in };
-    let issued = visit.engine.add_enrolment(&visit.user().await?, &site_id, new).await?;
+    let issued = ctx.engine.add_enrolment(&ctx.user().await?, &site_id, new).await?;
     let pair_phrase = issued.secret.expose().to_owned();
     Ok((
         StatusCode::CREATED,
@@ -63,18 +63,21 @@ async fn add_phrase(
 #[utoipa::path(get, path = "/api/v1/sites/{siteId}/phrases", params(("siteId" = String, Path), ListQuery),
     responses((status = 200, body = Page<Enrolment>)))]
 async fn list_phrases(
-    visit: Visit,
+    ctx: RequestContext,
     Path(site_id): Path<String>,
     Query(query): Query<ListQuery>,
 ) -> Answer<Page<Enrolment>> {
-    Ok(Json(visit.engine.enrolments(&visit.user().await?, &site_id, Kind::Phrase, &query).await?))
+    Ok(Json(ctx.engine.enrolments(&ctx.user().await?, &site_id, Kind::Phrase, &query).await?))
 }
 
 /// Cancels a phrase. Machines that it has enrolled stay paired.
 #[utoipa::path(delete, path = "/api/v1/sites/{siteId}/phrases/{id}", params(("siteId" = String, Path), ("id" = String, Path)),
     responses((status = 204)))]
-async fn cancel_phrase(visit: Visit, Path((site_id, id)): Path<(String, String)>) -> Result<StatusCode, Failure> {
-    visit.engine.cancel_enrolment(&visit.user().await?, &site_id, &id).await?;
+async fn cancel_phrase(
+    ctx: RequestContext,
+    Path((site_id, id)): Path<(String, String)>,
+) -> Result<StatusCode, Failure> {
+    ctx.engine.cancel_enrolment(&ctx.user().await?, &site_id, &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -91,10 +94,10 @@ struct CodeAdded {
 #[utoipa::path(post, path = "/api/v1/sites/{siteId}/registration-codes", params(("siteId" = String, Path)),
     responses((status = 201, body = CodeAdded)))]
 async fn add_registration_code(
-    visit: Visit,
+    ctx: RequestContext,
     Path(site_id): Path<String>,
 ) -> Result<(StatusCode, Json<CodeAdded>), Failure> {
-    let issued = visit.engine.add_enrolment(&visit.user().await?, &site_id, NewEnrolment::Code).await?;
+    let issued = ctx.engine.add_enrolment(&ctx.user().await?, &site_id, NewEnrolment::Code).await?;
     let registration_code = issued.secret.expose().to_owned();
     Ok((
         StatusCode::CREATED,
@@ -106,23 +109,23 @@ async fn add_registration_code(
 #[utoipa::path(get, path = "/api/v1/sites/{siteId}/registration-codes", params(("siteId" = String, Path), ListQuery),
     responses((status = 200, body = Page<Enrolment>)))]
 async fn list_registration_codes(
-    visit: Visit,
+    ctx: RequestContext,
     Path(site_id): Path<String>,
     Query(query): Query<ListQuery>,
 ) -> Answer<Page<Enrolment>> {
-    Ok(Json(visit.engine.enrolments(&visit.user().await?, &site_id, Kind::Code, &query).await?))
+    Ok(Json(ctx.engine.enrolments(&ctx.user().await?, &site_id, Kind::Code, &query).await?))
 }
 
 /// Cancels a registration code.
 #[utoipa::path(delete, path = "/api/v1/sites/{siteId}/registration-codes/{id}",
     params(("siteId" = String, Path), ("id" = String, Path)), responses((status = 204)))]
-async fn cancel_registration_code(visit: Visit, path: Path<(String, String)>) -> Result<StatusCode, Failure> {
-    cancel_phrase(visit, path).await
+async fn cancel_registration_code(ctx: RequestContext, path: Path<(String, String)>) -> Result<StatusCode, Failure> {
+    cancel_phrase(ctx, path).await
 }
 
 /// A machine trades a registration code for its tokens.
 #[utoipa::path(post, path = "/api/agent/auth/exchange", security(()), request_body = CodeExchange,
     responses((status = 200, body = AgentTokens)))]
-async fn exchange_registration_code(visit: Visit, Body(request): Body<CodeExchange>) -> Answer<AgentTokens> {
-    Ok(Json(visit.engine.enrol_by_code(&visit.client, &request).await?))
+async fn exchange_registration_code(ctx: RequestContext, Body(request): Body<CodeExchange>) -> Answer<AgentTokens> {
+    Ok(Json(ctx.engine.enrol_by_code(&ctx.client, &request).await?))
 }

@@ -5,7 +5,7 @@ use axum::{
     http::header,
     response::{IntoResponse, Response},
 };
-use doorward_http::{Failure, Visit};
+use doorward_http::{Failure, RequestContext};
 use engine::{audit::AuditFilter, transfer::ExportFormat};
 use futures_util::{Stream, StreamExt, TryStreamExt, stream};
 use serde::Deserialize;
@@ -30,13 +30,13 @@ struct Search {
 /// All the entries that `/api/v1/audit` would list, as CSV.
 #[utoipa::path(get, path = "/api/v1/audit/export", params(AuditFilter, Search), responses((status = 200, body = String, content_type = "text/csv")))]
 async fn export_audit_log(
-    visit: Visit,
+    ctx: RequestContext,
     Query(filter): Query<AuditFilter>,
     Query(search): Query<Search>,
 ) -> Result<Response, Failure> {
-    let user = visit.user().await?;
-    let export = visit.engine.export_audit_log(&visit.engine.as_admin(&user).await?, filter, search.q).await?;
-    let parts = stream::try_unfold((export, visit.engine), async |(mut export, engine)| {
+    let user = ctx.user().await?;
+    let export = ctx.engine.export_audit_log(&ctx.engine.as_admin(&user).await?, filter, search.q).await?;
+    let parts = stream::try_unfold((export, ctx.engine), async |(mut export, engine)| {
         Ok(export.next(&engine).await?.map(|part| (part, (export, engine))))
     });
     file("audit-log.csv", CSV, parts).await
@@ -51,12 +51,12 @@ struct Members {
 
 /// Every user as CSV, without password hashes or TOTP secrets. For owners.
 #[utoipa::path(get, path = "/api/v1/export/users", params(Members), responses((status = 200, body = String, content_type = "text/csv")))]
-async fn export_users(visit: Visit, Query(members): Query<Members>) -> Result<Response, Failure> {
-    let user = visit.user().await?;
+async fn export_users(ctx: RequestContext, Query(members): Query<Members>) -> Result<Response, Failure> {
+    let user = ctx.user().await?;
     let export =
-        visit.engine.export_user_list(&visit.engine.as_owner(&user).await?, ExportFormat::Csv, members.org).await?;
+        ctx.engine.export_user_list(&ctx.engine.as_owner(&user).await?, ExportFormat::Csv, members.org).await?;
     let name = export.file_name();
-    let parts = stream::try_unfold((export, visit.engine), async |(mut export, engine)| {
+    let parts = stream::try_unfold((export, ctx.engine), async |(mut export, engine)| {
         Ok(export.next(&engine).await?.map(|part| (part, (export, engine))))
     });
     file(&name, CSV, parts).await

@@ -7,7 +7,7 @@ use axum::{
     response::{Html, IntoResponse, Response},
     routing::any,
 };
-use doorward_http::{Failure, RouteFlag, RouteGroup, Visit};
+use doorward_http::{Failure, RequestContext, RouteFlag, RouteGroup};
 use engine::{
     Error, Refusal,
     forward_auth::{Handover, Passage, Remote, Target},
@@ -116,7 +116,7 @@ async fn check(caller: &Caller, uri: &Uri, target: &Target, method: &str) -> Res
         target,
         method,
         cookie: cookie.as_deref(),
-        token: Visit::bearer_token(&caller.headers),
+        token: RequestContext::bearer_token(&caller.headers),
         is_preflight: method == "OPTIONS" && caller.headers.contains_key(names::ACCESS_CONTROL_REQUEST_METHOD),
         // A repeated one matches no organization.
         org: query.has("doorward_org").then(|| query.get("doorward_org").unwrap_or_default()),

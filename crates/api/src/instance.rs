@@ -4,7 +4,7 @@ use axum::{
     http::header,
     response::{IntoResponse, Response},
 };
-use doorward_http::{Failure, RouteFlag, RouteGroup, Web};
+use doorward_http::{AppState, Failure, RouteFlag, RouteGroup};
 use rules::wire::Identity;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -36,16 +36,16 @@ async fn health() -> Json<Health> {
 
 /// Answers 200 while the server can serve from its database, and otherwise 503 with the cause.
 #[utoipa::path(get, path = "/readyz", security(()), responses((status = 200, body = Health)))]
-async fn readiness(State(web): State<Web>) -> Answer<Health> {
-    web.engine.check_ready().await?;
+async fn readiness(State(state): State<AppState>) -> Answer<Health> {
+    state.engine.check_ready().await?;
     Ok(health().await)
 }
 
 /// The public keys that verify this server's tokens.
 #[utoipa::path(get, path = "/.well-known/jwks.json", security(()), responses((status = 200, body = Object)))]
-async fn jwks(State(web): State<Web>) -> Result<Response, Failure> {
+async fn jwks(State(state): State<AppState>) -> Result<Response, Failure> {
     // A verifier that meets a new key asks again, and a shared cache must not answer for the server.
-    Ok(([(header::CACHE_CONTROL, "no-cache")], Json(web.engine.jwks())).into_response())
+    Ok(([(header::CACHE_CONTROL, "no-cache")], Json(state.engine.jwks())).into_response())
 }
 
 /// Who holds the credential. It answers 401 from the moment that is revoked.

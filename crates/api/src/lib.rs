@@ -35,12 +35,12 @@ mod socket;
 mod users;
 
 use axum::{Json, Router};
-use doorward_http::{Failure, InFlight, Patience, RouteFlag, RouteGroup, Web};
+use doorward_http::{AppState, Failure, InFlight, Patience, RouteFlag, RouteGroup};
 use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 
-type Routes = OpenApiRouter<Web>;
+type Routes = OpenApiRouter<AppState>;
 type Answer<T> = Result<Json<T>, Failure>;
 
 /// The tag of its operations, and its routes.
@@ -87,7 +87,7 @@ pub const GROUPS: &[&[RouteGroup]] = &[
     socket::GROUPS,
 ];
 
-pub fn routes(patience: Patience, in_flight: InFlight) -> Router<Web> {
+pub fn routes(patience: Patience, in_flight: InFlight) -> Router<AppState> {
     // Each feature's description is dropped here: as a tree, all of it would hold megabytes.
     let router_of = |(tag, routes): Feature| match Router::from(routes()) {
         router if tag == "socket" => router.layer(axum::Extension((patience, in_flight.clone()))),

@@ -3,7 +3,7 @@ use axum::{
     http::{HeaderMap, Method, header},
     response::{IntoResponse, Response},
 };
-use doorward_http::{BrowserFlow, Failure, RouteFlag, RouteGroup, Visit};
+use doorward_http::{BrowserFlow, Failure, RequestContext, RouteFlag, RouteGroup};
 use engine::{Error, Refusal, limits::Limit, sessions::Tokens};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
@@ -52,10 +52,10 @@ struct Register {
 
 /// Registers an account, which can sign in once its email is verified. A known address gets the same answer.
 #[utoipa::path(post, path = "/api/auth/register", security(()), request_body = Register, responses((status = 200, body = Message)))]
-async fn register(visit: Visit, Body(body): Body<Register>) -> Answer<Message> {
-    let then = visit.engine.return_url(body.redirect_uri.as_deref()).await?;
-    let mark = visit.engine.register(&visit.client, &body.email, &body.password, body.org_slug.as_deref(), &then).await;
-    let outcome = mark.map(|mark| visit.keep_registration_mark(&mark));
+async fn register(ctx: RequestContext, Body(body): Body<Register>) -> Answer<Message> {
+    let then = ctx.engine.return_url(body.redirect_uri.as_deref()).await?;
+    let mark = ctx.engine.register(&ctx.client, &body.email, &body.password, body.org_slug.as_deref(), &then).await;
+    let outcome = mark.map(|mark| ctx.keep_registration_mark(&mark));
     mailed(outcome, "We have written to that address. Open the link in the mail to finish.")
 }
 
@@ -68,17 +68,17 @@ struct RequestLink {
 
 /// Mails a new verification link, if a registration waits for the address. Any address gets the same answer.
 #[utoipa::path(post, path = "/api/auth/resend-verification", security(()), request_body = RequestLink, responses((status = 200, body = Message)))]
-async fn resend_verification(visit: Visit, Body(body): Body<RequestLink>) -> Answer<Message> {
-    let then = visit.engine.return_url(body.redirect_uri.as_deref()).await?;
-    let outcome = visit.engine.resend_verification(&visit.client, &body.email, &then).await;
+async fn resend_verification(ctx: RequestContext, Body(body): Body<RequestLink>) -> Answer<Message> {
+    let then = ctx.engine.return_url(body.redirect_uri.as_deref()).await?;
+    let outcome = ctx.engine.resend_verification(&ctx.client, &body.email, &then).await;
     mailed(outcome, "If that address is waiting to be verified, a new link is on its way.")
 }
 
 /// Mails a link that lasts an hour. Any address gets the same answer.
 #[utoipa::path(post, path = "/api/auth/forgot-password", security(()), request_body = RequestLink, responses((status = 200, body = Message)))]
-async fn forgot_password(visit: Visit, Body(body): Body<RequestLink>) -> Answer<Message> {
-    let then = visit.engine.return_url(body.redirect_uri.as_deref()).await?;
-    let outcome = visit.engine.request_password_reset(&visit.client, &body.email, &then).await;
+async fn forgot_password(ctx: RequestContext, Body(body): Body<RequestLink>) -> Answer<Message> {
+    let then = ctx.engine.return_url(body.redirect_uri.as_deref()).await?;
+    let outcome = ctx.engine.request_password_reset(&ctx.client, &body.email, &then).await;
     mailed(outcome, "If that address has an account, a link to reset its password is on its way.")
 }
 
@@ -92,19 +92,16 @@ struct ResetPassword {
 
 /// Sets a new password, and ends every session, trusted device and pending link. TOTP stays in force.
 #[utoipa::path(post, path = "/api/auth/reset-password", security(()), request_body = ResetPassword, responses((status = 200, body = Message)))]
-async fn reset_password(visit: Visit, Body(body): Body<ResetPassword>) -> Answer<Message> {
-    visit
-        .engine
-        .reset_password(&visit.client, &body.token, &body.new_password, body.revoke_api_keys == Some(true))
-        .await?;
+async fn reset_password(ctx: RequestContext, Body(body): Body<ResetPassword>) -> Answer<Message> {
+    ctx.engine.reset_password(&ctx.client, &body.token, &body.new_password, body.revoke_api_keys == Some(true)).await?;
     message("Your password is reset. Sign in with the new one.")
 }
 
 /// Mails a link that signs in once, within 15 minutes. Any address gets the same answer.
 #[utoipa::path(post, path = "/api/auth/magic-link/request", security(()), request_body = RequestLink, responses((status = 200, body = Message)))]
-async fn request_magic_link(visit: Visit, Body(body): Body<RequestLink>) -> Answer<Message> {
-    let then = visit.engine.return_url(body.redirect_uri.as_deref()).await?;
-    let outcome = visit.engine.request_magic_link(&visit.client, &body.email, &then).await;
+async fn request_magic_link(ctx: RequestContext, Body(body): Body<RequestLink>) -> Answer<Message> {
+    let then = ctx.engine.return_url(body.redirect_uri.as_deref()).await?;
+    let outcome = ctx.engine.request_magic_link(&ctx.client, &body.email, &then).await;
     mailed(outcome, "If that address has an account, a sign-in link is on its way.")
 }
 
@@ -127,7 +124,7 @@ enum MagicLinkSignIn {
     responses((status = 200, content((MagicLinkSignIn = "application/json"), (String = "text/html"))))
 )]
 async fn use_magic_link(
-    visit: Visit,
+    ctx: RequestContext,
     method: Method,
     headers: HeaderMap,
     query: Result<Query<MagicLink>, Failure>,
@@ -138,10 +135,10 @@ async fn use_magic_link(
     let wants_json = names(header::ACCEPT, "application/json") || names(header::CONTENT_TYPE, "application/json");
     // Scanners send HEAD, and some accept every type that they can think of.
     if method != Method::GET || !wants_json || names(header::ACCEPT, "text/html") {
-        return Ok(visit.show(BrowserFlow::MagicLink).await);
+        return Ok(ctx.show(BrowserFlow::MagicLink).await);
     }
-    let admission = visit.engine.sign_in_with_magic_link(&visit.client, &query?.0.token).await?;
-    let tokens = tokens(&visit, &admission).await?;
+    let admission = ctx.engine.sign_in_with_magic_link(&ctx.client, &query?.0.token).await?;
+    let tokens = tokens(&ctx, &admission).await?;
     let answer = match admission.stage.awaits_second_factor() {
         true => MagicLinkSignIn::SecondFactorDue {
             requires_mfa: true,

@@ -4,7 +4,7 @@ use axum::{
     http::{HeaderMap, StatusCode, header as names},
     response::{IntoResponse, Redirect, Response},
 };
-use doorward_http::{BrowserFlow, OauthFailure, RouteFlag, RouteGroup, Visit};
+use doorward_http::{BrowserFlow, OauthFailure, RequestContext, RouteFlag, RouteGroup};
 use engine::{Refusal, oauth::TokenAnswer};
 use serde_json::{Value, value::RawValue};
 use utoipa_axum::routes;
@@ -39,20 +39,20 @@ pub fn routes() -> Routes {
 
 /// OpenID Connect's discovery document.
 #[utoipa::path(get, path = "/.well-known/openid-configuration", security(()), responses((status = 200, body = Object)))]
-async fn openid_configuration(visit: Visit) -> Response {
-    ([(names::CACHE_CONTROL, "public, max-age=300")], Json(visit.engine.discovery())).into_response()
+async fn openid_configuration(ctx: RequestContext) -> Response {
+    ([(names::CACHE_CONTROL, "public, max-age=300")], Json(ctx.engine.discovery())).into_response()
 }
 
 /// The same document, under RFC 8414's name.
 #[utoipa::path(get, path = "/.well-known/oauth-authorization-server", security(()), responses((status = 200, body = Object)))]
-async fn authorization_server_metadata(visit: Visit) -> Response {
-    openid_configuration(visit).await
+async fn authorization_server_metadata(ctx: RequestContext) -> Response {
+    openid_configuration(ctx).await
 }
 
 /// The code flow, for a browser. An unknown client or redirect URI gets a page, and never a redirect.
 #[utoipa::path(get, path = "/oauth/authorize", security(()), responses((status = 302)))]
-async fn authorize(visit: Visit) -> Response {
-    visit.show(BrowserFlow::Authorize).await
+async fn authorize(ctx: RequestContext) -> Response {
+    ctx.show(BrowserFlow::Authorize).await
 }
 
 /// The same request as a form.
@@ -63,8 +63,8 @@ async fn authorize_by_form(body: Bytes) -> Redirect {
 
 /// Signs out at a service's request. Without an `id_token_hint` of this session, it asks the user first.
 #[utoipa::path(get, path = "/oauth/logout", security(()), responses((status = 302)))]
-async fn logout(visit: Visit) -> Response {
-    visit.show(BrowserFlow::Logout).await
+async fn logout(ctx: RequestContext) -> Response {
+    ctx.show(BrowserFlow::Logout).await
 }
 
 /// The same request as a form.
@@ -82,27 +82,31 @@ fn as_get(path: &str, form: &[u8]) -> Redirect {
 
 /// Trades a code, a refresh token, a device code or the client's own credentials for tokens. A form, or JSON.
 #[utoipa::path(post, path = "/auth/token", security(()), responses((status = 200, body = TokenAnswer)))]
-async fn token(visit: Visit, headers: HeaderMap, Fields(request): Fields) -> Result<Json<TokenAnswer>, OauthFailure> {
-    Ok(Json(visit.engine.token(&visit.client, header(&headers, "authorization"), &request).await?))
+async fn token(
+    ctx: RequestContext,
+    headers: HeaderMap,
+    Fields(request): Fields,
+) -> Result<Json<TokenAnswer>, OauthFailure> {
+    Ok(Json(ctx.engine.token(&ctx.client, header(&headers, "authorization"), &request).await?))
 }
 
 /// What a token's scopes say about its user.
 #[utoipa::path(get, path = "/oauth/userinfo", security(("bearer" = [])), responses((status = 200, body = Object)))]
-async fn userinfo(visit: Visit, headers: HeaderMap) -> Result<Json<Value>, OauthFailure> {
-    userinfo_by_form(visit, headers, Fields(Default::default())).await
+async fn userinfo(ctx: RequestContext, headers: HeaderMap) -> Result<Json<Value>, OauthFailure> {
+    userinfo_by_form(ctx, headers, Fields(Default::default())).await
 }
 
 /// The same, with the token in the header or as `access_token`.
 #[utoipa::path(post, path = "/oauth/userinfo", security(("bearer" = [])), responses((status = 200, body = Object)))]
 async fn userinfo_by_form(
-    visit: Visit,
+    ctx: RequestContext,
     headers: HeaderMap,
     Fields(request): Fields,
 ) -> Result<Json<Value>, OauthFailure> {
-    let token = Visit::bearer_token(&headers)
+    let token = RequestContext::bearer_token(&headers)
         .or(request.get("access_token"))
         .ok_or(OauthFailure::of_resource(Refusal::NoCredential))?;
-    visit.engine.userinfo(&visit.client, token).await.map(Json).map_err(OauthFailure::of_resource)
+    ctx.engine.userinfo(&ctx.client, token).await.map(Json).map_err(OauthFailure::of_resource)
 }
 
 /// RFC 7662, for a confidential client: its own tokens, and its organization's agent tokens and API keys that it lets in.
@@ -113,7 +117,11 @@ async fn introspect(caller: Caller, Fields(request): Fields) -> Result<Json<Box<
 
 /// RFC 7009. Either token of a grant ends all of it.
 #[utoipa::path(post, path = "/oauth/revoke", security(()), responses((status = 200)))]
-async fn revoke_token(visit: Visit, headers: HeaderMap, Fields(request): Fields) -> Result<StatusCode, OauthFailure> {
-    visit.engine.revoke_token(&visit.client, header(&headers, "authorization"), &request).await?;
+async fn revoke_token(
+    ctx: RequestContext,
+    headers: HeaderMap,
+    Fields(request): Fields,
+) -> Result<StatusCode, OauthFailure> {
+    ctx.engine.revoke_token(&ctx.client, header(&headers, "authorization"), &request).await?;
     Ok(StatusCode::OK)
 }

@@ -1,5 +1,5 @@
 use axum::{Json, extract::Path, http::StatusCode};
-use doorward_http::{Failure, Visit};
+use doorward_http::{Failure, RequestContext};
 use engine::{
     orgs::{MembershipChange, Organization, OrganizationChange},
     paging::{ListQuery, Page},
@@ -24,9 +24,9 @@ pub fn routes() -> Routes {
 
 /// The organizations that the caller administers.
 #[utoipa::path(get, path = "/api/v1/orgs", params(ListQuery), responses((status = 200, body = Page<Organization>)))]
-async fn list_organizations(visit: Visit, Query(query): Query<ListQuery>) -> Answer<Page<Organization>> {
-    let user = visit.user().await?;
-    Ok(Json(visit.engine.organizations(&visit.engine.as_admin(&user).await?, &query).await?))
+async fn list_organizations(ctx: RequestContext, Query(query): Query<ListQuery>) -> Answer<Page<Organization>> {
+    let user = ctx.user().await?;
+    Ok(Json(ctx.engine.organizations(&ctx.engine.as_admin(&user).await?, &query).await?))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -38,70 +38,74 @@ struct AddOrganization {
 /// Adds an organization. For owners.
 #[utoipa::path(post, path = "/api/v1/orgs", request_body = AddOrganization, responses((status = 201, body = Organization)))]
 async fn add_organization(
-    visit: Visit,
+    ctx: RequestContext,
     Body(body): Body<AddOrganization>,
 ) -> Result<(StatusCode, Json<Organization>), Failure> {
-    let user = visit.user().await?;
-    let org = visit.engine.add_organization(&visit.engine.as_owner(&user).await?, &body.slug, &body.name).await?;
+    let user = ctx.user().await?;
+    let org = ctx.engine.add_organization(&ctx.engine.as_owner(&user).await?, &body.slug, &body.name).await?;
     Ok((StatusCode::CREATED, Json(org)))
 }
 
 /// One organization. For owners and its admins.
 #[utoipa::path(get, path = "/api/v1/orgs/{org}", params(("org" = String, Path)), responses((status = 200, body = Organization)))]
-async fn read_organization(visit: Visit, Path(org): Path<String>) -> Answer<Organization> {
-    let user = visit.user().await?;
-    Ok(Json(visit.engine.organization(&visit.engine.as_admin(&user).await?, &org).await?))
+async fn read_organization(ctx: RequestContext, Path(org): Path<String>) -> Answer<Organization> {
+    let user = ctx.user().await?;
+    Ok(Json(ctx.engine.organization(&ctx.engine.as_admin(&user).await?, &org).await?))
 }
 
 /// Changes an organization's name, policies or status. For owners and its admins.
 #[utoipa::path(patch, path = "/api/v1/orgs/{org}", params(("org" = String, Path)), request_body = OrganizationChange, responses((status = 200, body = Organization)))]
 async fn change_organization(
-    visit: Visit,
+    ctx: RequestContext,
     Path(org): Path<String>,
     Body(change): Body<OrganizationChange>,
 ) -> Answer<Organization> {
-    let user = visit.user().await?;
-    Ok(Json(visit.engine.change_organization(&visit.engine.as_admin(&user).await?, &org, change).await?))
+    let user = ctx.user().await?;
+    Ok(Json(ctx.engine.change_organization(&ctx.engine.as_admin(&user).await?, &org, change).await?))
 }
 
 /// An organization's members. For owners and its admins.
 #[utoipa::path(get, path = "/api/v1/orgs/{org}/members", params(("org" = String, Path), ListQuery), responses((status = 200, body = Page<Profile>)))]
-async fn list_members(visit: Visit, Path(org): Path<String>, Query(query): Query<ListQuery>) -> Answer<Page<Profile>> {
-    let user = visit.user().await?;
-    Ok(Json(visit.engine.users(&visit.engine.as_admin(&user).await?, Some(&org), &query).await?))
+async fn list_members(
+    ctx: RequestContext,
+    Path(org): Path<String>,
+    Query(query): Query<ListQuery>,
+) -> Answer<Page<Profile>> {
+    let user = ctx.user().await?;
+    Ok(Json(ctx.engine.users(&ctx.engine.as_admin(&user).await?, Some(&org), &query).await?))
 }
 
 /// Changes an existing membership. For owners and the organization's admins.
 #[utoipa::path(put, path = "/api/v1/orgs/{org}/members/{id}", params(("org" = String, Path), ("id" = String, Path)), request_body = MembershipChange, responses((status = 200, body = Profile)))]
 async fn change_membership(
-    visit: Visit,
+    ctx: RequestContext,
     Path((org, id)): Path<(String, String)>,
     Body(change): Body<MembershipChange>,
 ) -> Answer<Profile> {
-    let user = visit.user().await?;
-    Ok(Json(visit.engine.change_membership(&visit.engine.as_admin(&user).await?, &org, &id, change).await?))
+    let user = ctx.user().await?;
+    Ok(Json(ctx.engine.change_membership(&ctx.engine.as_admin(&user).await?, &org, &id, change).await?))
 }
 
 /// Ends a membership. The user keeps their account.
 #[utoipa::path(delete, path = "/api/v1/orgs/{org}/members/{id}", params(("org" = String, Path), ("id" = String, Path)), responses((status = 200, body = Success)))]
-async fn remove_member(visit: Visit, Path((org, id)): Path<(String, String)>) -> Answer<Success> {
-    let user = visit.user().await?;
-    visit.engine.remove_member(&visit.engine.as_admin(&user).await?, &org, &id).await?;
+async fn remove_member(ctx: RequestContext, Path((org, id)): Path<(String, String)>) -> Answer<Success> {
+    let user = ctx.user().await?;
+    ctx.engine.remove_member(&ctx.engine.as_admin(&user).await?, &org, &id).await?;
     Ok(SUCCESS)
 }
 
 /// One member. For owners and the organization's admins.
 #[utoipa::path(get, path = "/api/v1/orgs/{org}/members/{id}", params(("org" = String, Path), ("id" = String, Path)),
     responses((status = 200, body = Profile)))]
-async fn read_member(visit: Visit, Path((org, id)): Path<(String, String)>) -> Answer<Profile> {
-    let user = visit.user().await?;
-    Ok(Json(visit.engine.member(&visit.engine.as_admin(&user).await?, &org, &id).await?))
+async fn read_member(ctx: RequestContext, Path((org, id)): Path<(String, String)>) -> Answer<Profile> {
+    let user = ctx.user().await?;
+    Ok(Json(ctx.engine.member(&ctx.engine.as_admin(&user).await?, &org, &id).await?))
 }
 
 /// Deletes an organization with its sites, machines, services and providers. For owners.
 #[utoipa::path(delete, path = "/api/v1/orgs/{org}", params(("org" = String, Path)), responses((status = 204)))]
-async fn delete_organization(visit: Visit, Path(org): Path<String>) -> Result<StatusCode, Failure> {
-    let user = visit.user().await?;
-    visit.engine.delete_organization(&visit.engine.as_owner(&user).await?, &org).await?;
+async fn delete_organization(ctx: RequestContext, Path(org): Path<String>) -> Result<StatusCode, Failure> {
+    let user = ctx.user().await?;
+    ctx.engine.delete_organization(&ctx.engine.as_owner(&user).await?, &org).await?;
     Ok(StatusCode::NO_CONTENT)
 }

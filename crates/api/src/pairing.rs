@@ -3,7 +3,7 @@ use axum::{
     http::StatusCode,
     response::{IntoResponse, Response},
 };
-use doorward_http::{Failure, Visit};
+use doorward_http::{Failure, RequestContext};
 use rules::wire::{AgentTokens, PairingOffer, PairingPoll, PairingRequest};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -17,8 +17,8 @@ pub fn routes() -> Routes {
 
 /// A machine asks for a phrase to show.
 #[utoipa::path(post, path = "/api/agent/auth/device-code", security(()), request_body = PairingRequest, responses((status = 200, body = PairingOffer)))]
-async fn begin_pairing(visit: Visit, Body(request): Body<PairingRequest>) -> Answer<PairingOffer> {
-    Ok(Json(visit.engine.begin_pairing(&visit.client, &request).await?))
+async fn begin_pairing(ctx: RequestContext, Body(request): Body<PairingRequest>) -> Answer<PairingOffer> {
+    Ok(Json(ctx.engine.begin_pairing(&ctx.client, &request).await?))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -37,8 +37,8 @@ struct Approved {
 
 /// Approves the machine that shows a phrase, for one of the caller's sites.
 #[utoipa::path(post, path = "/api/agent/auth/device-code/authorize", request_body = Approval, responses((status = 200, body = Approved)))]
-async fn approve_pairing(visit: Visit, Body(body): Body<Approval>) -> Answer<Approved> {
-    let machine = visit.engine.approve_pairing(&visit.user().await?, &body.pair_phrase, &body.site_id).await?;
+async fn approve_pairing(ctx: RequestContext, Body(body): Body<Approval>) -> Answer<Approved> {
+    let machine = ctx.engine.approve_pairing(&ctx.user().await?, &body.pair_phrase, &body.site_id).await?;
     Ok(Json(Approved { success: true, machine_id: machine.machine_id }))
 }
 
@@ -49,8 +49,8 @@ struct Pending {
 
 /// Collects the tokens of an approved pairing, which only the same DPoP key can do again, or enrols by a pre-authorised phrase. 403 if it was denied, 410 if it is over.
 #[utoipa::path(post, path = "/api/agent/auth/device-code/poll", security(()), request_body = PairingPoll, responses((status = 200, body = AgentTokens), (status = 202, body = Pending)))]
-async fn poll_pairing(visit: Visit, Body(poll): Body<PairingPoll>) -> Result<Response, Failure> {
-    Ok(match visit.engine.poll_pairing(&visit.client, &poll).await? {
+async fn poll_pairing(ctx: RequestContext, Body(poll): Body<PairingPoll>) -> Result<Response, Failure> {
+    Ok(match ctx.engine.poll_pairing(&ctx.client, &poll).await? {
         Some(tokens) => Json(tokens).into_response(),
         None => (StatusCode::ACCEPTED, Json(Pending { status: "pending" })).into_response(),
     })

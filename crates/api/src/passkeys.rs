@@ -1,5 +1,5 @@
 use axum::{Json, extract::Path};
-use doorward_http::Visit;
+use doorward_http::RequestContext;
 use engine::{
     passkeys::{Assertion, Challenge, Passkey},
     sessions::Tokens,
@@ -41,11 +41,11 @@ struct RegistrationBegun {
 
 /// The options for making a passkey. Needs a recent sign-in.
 #[utoipa::path(post, path = "/auth/passkeys/register/start", request_body = NewPasskey, responses((status = 200, body = RegistrationBegun)))]
-async fn begin_passkey_registration(visit: Visit, Body(body): Body<NewPasskey>) -> Answer<RegistrationBegun> {
-    let session = visit.session().await?;
+async fn begin_passkey_registration(ctx: RequestContext, Body(body): Body<NewPasskey>) -> Answer<RegistrationBegun> {
+    let session = ctx.session().await?;
     let enroller = session.enroller()?;
-    let challenge = visit.engine.begin_passkey_registration(&enroller, body.name.as_deref()).await?;
-    let old_passkeys = Some(visit.engine.old_passkeys(&enroller).await?).filter(|old| !old.is_empty());
+    let challenge = ctx.engine.begin_passkey_registration(&enroller, body.name.as_deref()).await?;
+    let old_passkeys = Some(ctx.engine.old_passkeys(&enroller).await?).filter(|old| !old.is_empty());
     Ok(Json(RegistrationBegun { challenge, old_passkeys }))
 }
 
@@ -78,12 +78,15 @@ struct PasskeyAdded {
 
 /// Stores the new passkey.
 #[utoipa::path(post, path = "/auth/passkeys/register/finish", request_body = RegistrationAnswer, responses((status = 200, body = PasskeyAdded)))]
-async fn finish_passkey_registration(visit: Visit, Body(body): Body<RegistrationAnswer>) -> Answer<PasskeyAdded> {
-    let session = visit.session().await?;
+async fn finish_passkey_registration(
+    ctx: RequestContext,
+    Body(body): Body<RegistrationAnswer>,
+) -> Answer<PasskeyAdded> {
+    let session = ctx.session().await?;
     let enroller = session.enroller()?;
     let lost = body.remove_passkeys.as_deref();
-    let added = visit.engine.finish_passkey_registration(&enroller, &body.challenge_id, &body.credential, lost).await?;
-    visit.enter_if_admitted(added.admission).await?;
+    let added = ctx.engine.finish_passkey_registration(&enroller, &body.challenge_id, &body.credential, lost).await?;
+    ctx.enter_if_admitted(added.admission).await?;
     Ok(Json(PasskeyAdded { success: true, passkey_id: added.id, backup_codes: added.backup_codes }))
 }
 
@@ -95,8 +98,8 @@ struct PasskeyHolder {
 
 /// The options for signing in. Without a name, any discoverable passkey can answer.
 #[utoipa::path(post, path = "/auth/passkeys/authenticate/start", security(()), request_body = PasskeyHolder, responses((status = 200, body = Challenge)))]
-async fn begin_passkey_sign_in(visit: Visit, Body(body): Body<PasskeyHolder>) -> Answer<Challenge> {
-    Ok(Json(visit.engine.begin_passkey_authentication(either(&body.email, &body.username)).await?))
+async fn begin_passkey_sign_in(ctx: RequestContext, Body(body): Body<PasskeyHolder>) -> Answer<Challenge> {
+    Ok(Json(ctx.engine.begin_passkey_authentication(either(&body.email, &body.username)).await?))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -112,10 +115,10 @@ struct PasskeySignIn {
 
 /// Signs in by passkey.
 #[utoipa::path(post, path = "/auth/passkeys/authenticate/finish", security(()), request_body = ChallengeAnswer, responses((status = 200, body = PasskeySignIn)))]
-async fn finish_passkey_sign_in(visit: Visit, Body(body): Body<ChallengeAnswer>) -> Answer<PasskeySignIn> {
+async fn finish_passkey_sign_in(ctx: RequestContext, Body(body): Body<ChallengeAnswer>) -> Answer<PasskeySignIn> {
     let assertion = Assertion { challenge_id: &body.challenge_id, credential: &body.credential };
-    let admission = visit.engine.sign_in_with_passkey(&visit.client, assertion).await?;
-    let tokens = tokens(&visit, &admission).await?;
+    let admission = ctx.engine.sign_in_with_passkey(&ctx.client, assertion).await?;
+    let tokens = tokens(&ctx, &admission).await?;
     Ok(Json(PasskeySignIn {
         token: tokens.access_token.clone(),
         tokens,
@@ -131,8 +134,8 @@ struct Passkeys {
 
 /// The caller's passkeys.
 #[utoipa::path(get, path = "/api/passkeys/list", responses((status = 200, body = Passkeys)))]
-async fn list_passkeys(visit: Visit) -> Answer<Passkeys> {
-    Ok(Json(Passkeys { passkeys: visit.engine.passkeys(&visit.user().await?).await? }))
+async fn list_passkeys(ctx: RequestContext) -> Answer<Passkeys> {
+    Ok(Json(Passkeys { passkeys: ctx.engine.passkeys(&ctx.user().await?).await? }))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -142,14 +145,14 @@ struct Rename {
 
 /// Renames a passkey.
 #[utoipa::path(patch, path = "/api/passkeys/{id}", params(("id" = String, Path)), request_body = Rename, responses((status = 200, body = Success)))]
-async fn rename_passkey(visit: Visit, Path(id): Path<String>, Body(body): Body<Rename>) -> Answer<Success> {
-    visit.engine.rename_passkey(&visit.user().await?, &id, &body.name).await?;
+async fn rename_passkey(ctx: RequestContext, Path(id): Path<String>, Body(body): Body<Rename>) -> Answer<Success> {
+    ctx.engine.rename_passkey(&ctx.user().await?, &id, &body.name).await?;
     Ok(SUCCESS)
 }
 
 /// Removes a passkey, unless it is the last way to sign in. Needs a recent sign-in.
 #[utoipa::path(delete, path = "/api/passkeys/{id}", params(("id" = String, Path)), responses((status = 200, body = Success)))]
-async fn remove_passkey(visit: Visit, Path(id): Path<String>) -> Answer<Success> {
-    visit.engine.remove_passkey(&visit.user().await?.confirmed()?, &id).await?;
+async fn remove_passkey(ctx: RequestContext, Path(id): Path<String>) -> Answer<Success> {
+    ctx.engine.remove_passkey(&ctx.user().await?.confirmed()?, &id).await?;
     Ok(SUCCESS)
 }

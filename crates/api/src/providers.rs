@@ -4,7 +4,7 @@ use axum::{
     http::{HeaderMap, StatusCode},
     response::{IntoResponse, Response},
 };
-use doorward_http::{BrowserFlow, Failure, Visit};
+use doorward_http::{BrowserFlow, Failure, RequestContext};
 use engine::{
     Refusal,
     paging::Page,
@@ -36,50 +36,50 @@ fn list(items: Vec<ProviderSummary>) -> Answer<Page<ProviderSummary>> {
 
 /// The instance's own providers. For owners.
 #[utoipa::path(get, path = "/api/v1/providers", responses((status = 200, body = Page<ProviderSummary>)))]
-async fn list_providers(visit: Visit) -> Answer<Page<ProviderSummary>> {
-    visit.engine.as_owner(&visit.user().await?).await?;
-    list(visit.engine.offered_providers(None).await?)
+async fn list_providers(ctx: RequestContext) -> Answer<Page<ProviderSummary>> {
+    ctx.engine.as_owner(&ctx.user().await?).await?;
+    list(ctx.engine.offered_providers(None).await?)
 }
 
 /// Adds or replaces one of the instance's providers, and lists them all. For owners.
 #[utoipa::path(put, path = "/api/v1/providers/{name}", params(("name" = String, Path)), request_body = ProviderConfig,
     responses((status = 200, body = Page<ProviderSummary>)))]
 async fn set_provider(
-    visit: Visit,
+    ctx: RequestContext,
     Path(name): Path<String>,
     Body(config): Body<ProviderConfig>,
 ) -> Answer<Page<ProviderSummary>> {
-    let user = visit.user().await?;
-    list(visit.engine.set_provider(&visit.engine.as_owner(&user).await?, &name, Some(config)).await?)
+    let user = ctx.user().await?;
+    list(ctx.engine.set_provider(&ctx.engine.as_owner(&user).await?, &name, Some(config)).await?)
 }
 
 /// Removes a provider, unlinks every account from it, and ends the sessions that it let in. For owners.
 #[utoipa::path(delete, path = "/api/v1/providers/{name}", params(("name" = String, Path)), responses((status = 204)))]
-async fn remove_provider(visit: Visit, Path(name): Path<String>) -> Result<StatusCode, Failure> {
-    let user = visit.user().await?;
-    visit.engine.set_provider(&visit.engine.as_owner(&user).await?, &name, None).await?;
+async fn remove_provider(ctx: RequestContext, Path(name): Path<String>) -> Result<StatusCode, Failure> {
+    let user = ctx.user().await?;
+    ctx.engine.set_provider(&ctx.engine.as_owner(&user).await?, &name, None).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
 /// An organization's own providers, which changing the organization sets.
 #[utoipa::path(get, path = "/api/v1/orgs/{org}/providers", params(("org" = String, Path)),
     responses((status = 200, body = Page<ProviderSummary>)))]
-async fn list_organizations_providers(visit: Visit, Path(org): Path<String>) -> Answer<Page<ProviderSummary>> {
-    let user = visit.user().await?;
-    list(visit.engine.organizations_providers(&visit.engine.as_admin(&user).await?, &org).await?)
+async fn list_organizations_providers(ctx: RequestContext, Path(org): Path<String>) -> Answer<Page<ProviderSummary>> {
+    let user = ctx.user().await?;
+    list(ctx.engine.organizations_providers(&ctx.engine.as_admin(&user).await?, &org).await?)
 }
 
 /// Unlinks one of the caller's provider accounts, unless it is their last way in. Needs a recent sign-in.
 #[utoipa::path(delete, path = "/api/v1/account/linked-accounts/{id}", params(("id" = String, Path)), responses((status = 204)))]
-async fn unlink_account(visit: Visit, Path(id): Path<String>) -> Result<StatusCode, Failure> {
-    visit.engine.unlink_account(&visit.user().await?.confirmed()?, &id).await?;
+async fn unlink_account(ctx: RequestContext, Path(id): Path<String>) -> Result<StatusCode, Failure> {
+    ctx.engine.unlink_account(&ctx.user().await?.confirmed()?, &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
 /// Sends a browser to a provider. Takes `org`, `service`, `redirect_uri`, `user_code` and `returnUrl`.
 #[utoipa::path(get, path = "/auth/{provider}", security(()), params(("provider" = String, Path)), responses((status = 302)))]
-async fn to_provider(visit: Visit, headers: HeaderMap) -> Response {
-    let response = visit.show(BrowserFlow::ToProvider).await;
+async fn to_provider(ctx: RequestContext, headers: HeaderMap) -> Response {
+    let response = ctx.show(BrowserFlow::ToProvider).await;
     // To a program, this is also where any mistyped route under `/auth/` ends.
     let is_bad_request = [StatusCode::NOT_FOUND, StatusCode::BAD_REQUEST].contains(&response.status());
     if is_bad_request && !wants_page(&headers) { as_json(response) } else { as_asked(response, &headers) }
@@ -100,25 +100,25 @@ fn as_json(response: Response) -> Response {
 
 /// The same with the instance's credentials, for owners and admins. Takes `org_slug` and `user_code`.
 #[utoipa::path(get, path = "/auth/admin/{provider}", security(()), params(("provider" = String, Path)), responses((status = 302)))]
-async fn admin_to_provider(visit: Visit, headers: HeaderMap) -> Response {
-    to_provider(visit, headers).await
+async fn admin_to_provider(ctx: RequestContext, headers: HeaderMap) -> Response {
+    to_provider(ctx, headers).await
 }
 
 /// Where one of the instance's providers sends the browser back.
 #[utoipa::path(get, path = "/auth/{provider}/callback", security(()), params(("provider" = String, Path)), responses((status = 302)))]
-async fn from_provider(visit: Visit, headers: HeaderMap) -> Response {
-    as_asked(visit.show(BrowserFlow::FromProvider).await, &headers)
+async fn from_provider(ctx: RequestContext, headers: HeaderMap) -> Response {
+    as_asked(ctx.show(BrowserFlow::FromProvider).await, &headers)
 }
 
 /// The same for an admin's sign-in.
 #[utoipa::path(get, path = "/auth/admin/{provider}/callback", security(()), params(("provider" = String, Path)), responses((status = 302)))]
-async fn admin_from_provider(visit: Visit, headers: HeaderMap) -> Response {
-    from_provider(visit, headers).await
+async fn admin_from_provider(ctx: RequestContext, headers: HeaderMap) -> Response {
+    from_provider(ctx, headers).await
 }
 
 /// The same for an organization's own provider.
 #[utoipa::path(get, path = "/auth/orgs/{org}/{provider}/callback", security(()),
     params(("org" = String, Path), ("provider" = String, Path)), responses((status = 302)))]
-async fn from_organizations_provider(visit: Visit, headers: HeaderMap) -> Response {
-    from_provider(visit, headers).await
+async fn from_organizations_provider(ctx: RequestContext, headers: HeaderMap) -> Response {
+    from_provider(ctx, headers).await
 }

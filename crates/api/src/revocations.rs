@@ -2,7 +2,7 @@ use axum::{
     http::HeaderMap,
     response::{IntoResponse, Sse, sse::Event},
 };
-use doorward_http::{Failure, Visit};
+use doorward_http::{Failure, RequestContext};
 use engine::{Refusal, revocations::FeedEvent};
 use futures_util::stream;
 use utoipa_axum::routes;
@@ -17,10 +17,10 @@ pub fn routes() -> Routes {
 /// heartbeat comment each second. It takes an API key or a client-credentials token, and resumes from `Last-Event-ID`.
 #[utoipa::path(get, path = "/api/v1/revocations", security(("bearer" = [])),
     responses((status = 200, body = String, content_type = "text/event-stream")))]
-async fn follow_revocations(visit: Visit, headers: HeaderMap) -> Result<impl IntoResponse, Failure> {
-    let token = Visit::bearer_token(&headers).ok_or(Refusal::NoCredential)?;
+async fn follow_revocations(ctx: RequestContext, headers: HeaderMap) -> Result<impl IntoResponse, Failure> {
+    let token = RequestContext::bearer_token(&headers).ok_or(Refusal::NoCredential)?;
     let last_seen = headers.get("last-event-id").and_then(|id| id.to_str().ok()?.trim().parse().ok());
-    let feed = visit.engine.open_feed(&visit.client, token, last_seen).await?;
+    let feed = ctx.engine.open_feed(&ctx.client, token, last_seen).await?;
     let events = stream::unfold(feed, async |mut feed| Some((event(feed.next().await?), feed)));
     // Or nginx would hold events back until it has a buffer full.
     Ok(([("x-accel-buffering", "no")], Sse::new(events)))

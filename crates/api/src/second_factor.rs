@@ -1,5 +1,5 @@
 use axum::Json;
-use doorward_http::Visit;
+use doorward_http::RequestContext;
 use engine::second_factor::TotpEnrolment;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -35,25 +35,25 @@ struct Code {
 
 /// Makes a TOTP secret, which is pending for 10 minutes. Needs a recent sign-in.
 #[utoipa::path(post, path = "/api/mfa/setup", responses((status = 200, body = TotpEnrolment)))]
-async fn begin_totp(visit: Visit) -> Answer<TotpEnrolment> {
-    Ok(Json(visit.engine.begin_totp(&visit.session().await?.guarding()?).await?))
+async fn begin_totp(ctx: RequestContext) -> Answer<TotpEnrolment> {
+    Ok(Json(ctx.engine.begin_totp(&ctx.session().await?.guarding()?).await?))
 }
 
 /// Turns TOTP on, given a code of the pending secret.
 #[utoipa::path(post, path = "/api/mfa/verify-setup", request_body = Code, responses((status = 200, body = NewBackupCodes)))]
-async fn enable_totp(visit: Visit, Body(body): Body<Code>) -> Answer<NewBackupCodes> {
-    Ok(NewBackupCodes::of(visit.engine.enable_totp(&visit.session().await?.guarding()?, &body.code).await?))
+async fn enable_totp(ctx: RequestContext, Body(body): Body<Code>) -> Answer<NewBackupCodes> {
+    Ok(NewBackupCodes::of(ctx.engine.enable_totp(&ctx.session().await?.guarding()?, &body.code).await?))
 }
 
 /// Replaces the backup codes. Needs a recent sign-in.
 #[utoipa::path(post, path = "/api/mfa/backup-codes", responses((status = 200, body = NewBackupCodes)))]
-async fn renew_backup_codes(visit: Visit) -> Answer<NewBackupCodes> {
-    Ok(NewBackupCodes::of(visit.engine.renew_backup_codes(&visit.user().await?.confirmed()?).await?))
+async fn renew_backup_codes(ctx: RequestContext) -> Answer<NewBackupCodes> {
+    Ok(NewBackupCodes::of(ctx.engine.renew_backup_codes(&ctx.user().await?.confirmed()?).await?))
 }
 
 /// Turns TOTP off, given a TOTP or backup code. Needs a recent sign-in.
 #[utoipa::path(post, path = "/api/mfa/disable", request_body = Code, responses((status = 200, body = Success)))]
-async fn disable_totp(visit: Visit, Body(body): Body<Code>) -> Answer<Success> {
-    visit.engine.disable_totp(&visit.user().await?.confirmed()?, &body.code).await?;
+async fn disable_totp(ctx: RequestContext, Body(body): Body<Code>) -> Answer<Success> {
+    ctx.engine.disable_totp(&ctx.user().await?.confirmed()?, &body.code).await?;
     Ok(SUCCESS)
 }

@@ -1,5 +1,5 @@
 use axum::{Json, body::Bytes, extract::Path, http::StatusCode};
-use doorward_http::{Failure, Visit};
+use doorward_http::{Failure, RequestContext};
 use engine::{
     grants::Connected,
     paging::{ListQuery, Page},
@@ -42,69 +42,80 @@ struct AddService {
 #[utoipa::path(post, path = "/api/v1/orgs/{org}/services", params(("org" = String, Path)), request_body = AddService,
     responses((status = 201, body = ServiceWithSecret)))]
 async fn add_service(
-    visit: Visit,
+    ctx: RequestContext,
     Path(org): Path<String>,
     body: Bytes,
 ) -> Result<(StatusCode, Json<ServiceWithSecret>), Failure> {
-    let user = visit.user().await?;
-    let admin = visit.engine.as_admin(&user).await?;
+    let user = ctx.user().await?;
+    let admin = ctx.engine.as_admin(&user).await?;
     let settings = parse_noting_ignored(&body, &["slug"]);
     let Slug { slug } = parse(&body)?;
-    Ok((StatusCode::CREATED, Json(visit.engine.add_service(&admin, &org, &slug, settings?).await?)))
+    Ok((StatusCode::CREATED, Json(ctx.engine.add_service(&admin, &org, &slug, settings?).await?)))
 }
 
 /// An organization's services.
 #[utoipa::path(get, path = "/api/v1/orgs/{org}/services", params(("org" = String, Path), ListQuery),
     responses((status = 200, body = Page<Service>)))]
-async fn list_services(visit: Visit, Path(org): Path<String>, Query(query): Query<ListQuery>) -> Answer<Page<Service>> {
-    let user = visit.user().await?;
-    Ok(Json(visit.engine.services(&visit.engine.as_admin(&user).await?, &org, &query).await?))
+async fn list_services(
+    ctx: RequestContext,
+    Path(org): Path<String>,
+    Query(query): Query<ListQuery>,
+) -> Answer<Page<Service>> {
+    let user = ctx.user().await?;
+    Ok(Json(ctx.engine.services(&ctx.engine.as_admin(&user).await?, &org, &query).await?))
 }
 
 /// One service.
 #[utoipa::path(get, path = "/api/v1/orgs/{org}/services/{slug}", params(("org" = String, Path), ("slug" = String, Path)),
     responses((status = 200, body = Service)))]
-async fn read_service(visit: Visit, Path((org, slug)): Path<(String, String)>) -> Answer<Service> {
-    let user = visit.user().await?;
-    Ok(Json(visit.engine.service(&visit.engine.as_admin(&user).await?, &org, &slug).await?))
+async fn read_service(ctx: RequestContext, Path((org, slug)): Path<(String, String)>) -> Answer<Service> {
+    let user = ctx.user().await?;
+    Ok(Json(ctx.engine.service(&ctx.engine.as_admin(&user).await?, &org, &slug).await?))
 }
 
 /// Changes a service. What is left out stays as it is.
 #[utoipa::path(patch, path = "/api/v1/orgs/{org}/services/{slug}", params(("org" = String, Path), ("slug" = String, Path)),
     request_body = ServiceSettings, responses((status = 200, body = Service)))]
-async fn change_service(visit: Visit, Path((org, slug)): Path<(String, String)>, body: Bytes) -> Answer<Service> {
-    let user = visit.user().await?;
-    let admin = visit.engine.as_admin(&user).await?;
+async fn change_service(
+    ctx: RequestContext,
+    Path((org, slug)): Path<(String, String)>,
+    body: Bytes,
+) -> Answer<Service> {
+    let user = ctx.user().await?;
+    let admin = ctx.engine.as_admin(&user).await?;
     parse_noting_ignored::<ServiceSettings>(&body, &[])?;
-    Ok(Json(visit.engine.change_service(&admin, &org, &slug, parse(&body)?).await?))
+    Ok(Json(ctx.engine.change_service(&admin, &org, &slug, parse(&body)?).await?))
 }
 
 /// Deletes a service, and ends all its tokens and cookies.
 #[utoipa::path(delete, path = "/api/v1/orgs/{org}/services/{slug}", params(("org" = String, Path), ("slug" = String, Path)),
     responses((status = 204)))]
-async fn delete_service(visit: Visit, Path((org, slug)): Path<(String, String)>) -> Result<StatusCode, Failure> {
-    let user = visit.user().await?;
-    visit.engine.delete_service(&visit.engine.as_admin(&user).await?, &org, &slug).await?;
+async fn delete_service(ctx: RequestContext, Path((org, slug)): Path<(String, String)>) -> Result<StatusCode, Failure> {
+    let user = ctx.user().await?;
+    ctx.engine.delete_service(&ctx.engine.as_admin(&user).await?, &org, &slug).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
 /// Replaces the client secret. The old one, and its client-credentials tokens, stop at once.
 #[utoipa::path(post, path = "/api/v1/orgs/{org}/services/{slug}/secret", params(("org" = String, Path), ("slug" = String, Path)),
     responses((status = 200, body = ServiceWithSecret)))]
-async fn replace_client_secret(visit: Visit, Path((org, slug)): Path<(String, String)>) -> Answer<ServiceWithSecret> {
-    let user = visit.user().await?;
-    Ok(Json(visit.engine.replace_client_secret(&visit.engine.as_admin(&user).await?, &org, &slug).await?))
+async fn replace_client_secret(
+    ctx: RequestContext,
+    Path((org, slug)): Path<(String, String)>,
+) -> Answer<ServiceWithSecret> {
+    let user = ctx.user().await?;
+    Ok(Json(ctx.engine.replace_client_secret(&ctx.engine.as_admin(&user).await?, &org, &slug).await?))
 }
 
 /// The services that the caller is signed in to, or has given their consent to.
 #[utoipa::path(get, path = "/api/v1/account/services", responses((status = 200, body = Page<Connected>)))]
-async fn list_connected_services(visit: Visit) -> Answer<Page<Connected>> {
-    Ok(Json(Page { items: visit.engine.connected_services(&visit.user().await?).await?, next_cursor: None }))
+async fn list_connected_services(ctx: RequestContext) -> Answer<Page<Connected>> {
+    Ok(Json(Page { items: ctx.engine.connected_services(&ctx.user().await?).await?, next_cursor: None }))
 }
 
 /// Signs the caller out of one service, and forgets their consent.
 #[utoipa::path(delete, path = "/api/v1/account/services/{client_id}", params(("client_id" = String, Path)), responses((status = 204)))]
-async fn disconnect_service(visit: Visit, Path(client_id): Path<String>) -> Result<StatusCode, Failure> {
-    visit.engine.disconnect_service(&visit.user().await?, &client_id).await?;
+async fn disconnect_service(ctx: RequestContext, Path(client_id): Path<String>) -> Result<StatusCode, Failure> {
+    ctx.engine.disconnect_service(&ctx.user().await?, &client_id).await?;
     Ok(StatusCode::NO_CONTENT)
 }

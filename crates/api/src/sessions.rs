@@ -1,5 +1,5 @@
 use axum::{Json, extract::Path, http::StatusCode};
-use doorward_http::{Failure, RouteFlag, RouteGroup, Visit};
+use doorward_http::{Failure, RequestContext, RouteFlag, RouteGroup};
 use engine::{
     Refusal,
     access::User,
@@ -58,8 +58,8 @@ impl CurrentSession {
 
 /// The caller's session.
 #[utoipa::path(get, path = "/api/auth/session", responses((status = 200, body = CurrentSession)))]
-async fn current_session(visit: Visit) -> Answer<CurrentSession> {
-    Ok(CurrentSession::of(&visit.user().await?))
+async fn current_session(ctx: RequestContext) -> Answer<CurrentSession> {
+    Ok(CurrentSession::of(&ctx.user().await?))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -72,25 +72,25 @@ struct Exchange {
 
 /// Sets the cookie for the session of an access token.
 #[utoipa::path(post, path = "/api/auth/session", security(()), request_body = Exchange, responses((status = 200, body = CurrentSession)))]
-async fn exchange_for_cookie(visit: Visit, Body(body): Body<Exchange>) -> Answer<CurrentSession> {
+async fn exchange_for_cookie(ctx: RequestContext, Body(body): Body<Exchange>) -> Answer<CurrentSession> {
     let token = body.access_token.or(body.id_token).ok_or(Refusal::malformed("`access_token` is required."))?;
-    let id = visit.engine.session_id_of_jwt(&visit.client, &token).await?;
-    let user = visit.engine.session(&visit.client, &id).await?.into_user()?;
-    visit.carry(user.id()).await?;
+    let id = ctx.engine.session_id_of_jwt(&ctx.client, &token).await?;
+    let user = ctx.engine.session(&ctx.client, &id).await?.into_user()?;
+    ctx.carry(user.id()).await?;
     Ok(CurrentSession::of(&user))
 }
 
 /// Ends the caller's session: its cookie, access tokens and refresh token.
 #[utoipa::path(delete, path = "/api/auth/session", responses((status = 204)))]
-pub async fn end_current_session(visit: Visit) -> Result<StatusCode, Failure> {
-    visit.sign_out().await?;
+pub async fn end_current_session(ctx: RequestContext) -> Result<StatusCode, Failure> {
+    ctx.sign_out().await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
 /// The same as `DELETE /api/auth/session`.
 #[utoipa::path(post, path = "/api/auth/logout", responses((status = 204)))]
-async fn sign_out(visit: Visit) -> Result<StatusCode, Failure> {
-    end_current_session(visit).await
+async fn sign_out(ctx: RequestContext) -> Result<StatusCode, Failure> {
+    end_current_session(ctx).await
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -100,26 +100,26 @@ struct Refresh {
 
 /// Trades a refresh token for new tokens. Shown again after 10 seconds, it ends the session.
 #[utoipa::path(post, path = "/api/auth/refresh", security(()), request_body = Refresh, responses((status = 200, body = Tokens)))]
-async fn refresh_session(visit: Visit, Body(body): Body<Refresh>) -> Answer<Tokens> {
-    Ok(Json(visit.engine.refresh_session(&visit.client, &body.refresh_token).await?))
+async fn refresh_session(ctx: RequestContext, Body(body): Body<Refresh>) -> Answer<Tokens> {
+    Ok(Json(ctx.engine.refresh_session(&ctx.client, &body.refresh_token).await?))
 }
 
 /// The caller's sessions, however they are carried.
 #[utoipa::path(get, path = "/auth/sessions", responses((status = 200, body = Vec<ListedSession>)))]
-async fn list_sessions(visit: Visit) -> Answer<Vec<ListedSession>> {
-    Ok(Json(visit.engine.sessions(&visit.user().await?).await?))
+async fn list_sessions(ctx: RequestContext) -> Answer<Vec<ListedSession>> {
+    Ok(Json(ctx.engine.sessions(&ctx.user().await?).await?))
 }
 
 /// Ends all the caller's sessions but this one.
 #[utoipa::path(delete, path = "/auth/sessions", responses((status = 204)))]
-async fn end_other_sessions(visit: Visit) -> Result<StatusCode, Failure> {
-    visit.engine.end_other_sessions(&visit.user().await?).await?;
+async fn end_other_sessions(ctx: RequestContext) -> Result<StatusCode, Failure> {
+    ctx.engine.end_other_sessions(&ctx.user().await?).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
 /// Ends one of the caller's sessions.
 #[utoipa::path(delete, path = "/auth/sessions/{id}", params(("id" = String, Path)), responses((status = 204)))]
-async fn end_session(visit: Visit, Path(id): Path<String>) -> Result<StatusCode, Failure> {
-    visit.engine.end_session(&visit.user().await?, &id).await?;
+async fn end_session(ctx: RequestContext, Path(id): Path<String>) -> Result<StatusCode, Failure> {
+    ctx.engine.end_session(&ctx.user().await?, &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }

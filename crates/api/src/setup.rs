@@ -1,5 +1,5 @@
 use axum::{Json, extract::FromRequestParts, http::request::Parts};
-use doorward_http::{Failure, RouteFlag, RouteGroup, Visit};
+use doorward_http::{Failure, RequestContext, RouteFlag, RouteGroup};
 use engine::{
     Refusal,
     setup::{SetupStep, Wizard},
@@ -36,15 +36,15 @@ struct SetupBegun {
 
 /// Begins the first run, and sets the cookie that the next step needs. 404 once there is an owner.
 #[utoipa::path(post, path = "/auth/setup", security(()), request_body = BeginSetup, responses((status = 200, body = SetupBegun)))]
-async fn begin_setup(visit: Visit, body: Result<Body<BeginSetup>, Failure>) -> Answer<SetupBegun> {
-    let engine = &visit.engine;
+async fn begin_setup(ctx: RequestContext, body: Result<Body<BeginSetup>, Failure>) -> Answer<SetupBegun> {
+    let engine = &ctx.engine;
     // Before the body, so that a closed route answers everything alike.
     if !engine.needs_setup().await? {
         return Err(Refusal::SetupClosed.into());
     }
     let Body(body) = body?;
-    let wizard = engine.begin_setup(&visit.client, &body.setup_token, &body.username, body.email.as_deref()).await?;
-    visit.carry(wizard.session_id()).await?;
+    let wizard = engine.begin_setup(&ctx.client, &body.setup_token, &body.username, body.email.as_deref()).await?;
+    ctx.carry(wizard.session_id()).await?;
     Ok(Json(SetupBegun {
         user_id: wizard.user_id().to_owned(),
         passkey_challenge: if engine.supports_passkeys() { Some(engine.setup_challenge(&wizard).await?) } else { None },
@@ -53,15 +53,15 @@ async fn begin_setup(visit: Visit, body: Result<Body<BeginSetup>, Failure>) -> A
 }
 
 /// The browser that is running the wizard. As an extractor, it refuses before the body is read.
-struct InWizard(Visit, Wizard);
+struct InWizard(RequestContext, Wizard);
 
-impl FromRequestParts<doorward_http::Web> for InWizard {
+impl FromRequestParts<doorward_http::AppState> for InWizard {
     type Rejection = Failure;
 
-    async fn from_request_parts(parts: &mut Parts, web: &doorward_http::Web) -> Result<Self, Failure> {
-        let visit = Visit::from_request_parts(parts, web).await?;
-        let wizard = visit.wizard().await?;
-        Ok(Self(visit, wizard))
+    async fn from_request_parts(parts: &mut Parts, state: &doorward_http::AppState) -> Result<Self, Failure> {
+        let ctx = RequestContext::from_request_parts(parts, state).await?;
+        let wizard = ctx.wizard().await?;
+        Ok(Self(ctx, wizard))
     }
 }
 
@@ -73,8 +73,8 @@ struct SetupPasskey {
 
 /// Gives the first owner a passkey, and signs them in.
 #[utoipa::path(post, path = "/auth/setup/passkey", security(("cookie" = [])), request_body = SetupPasskey, responses((status = 200, body = NewBackupCodes)))]
-async fn set_up_passkey(InWizard(visit, wizard): InWizard, Body(body): Body<SetupPasskey>) -> Answer<NewBackupCodes> {
-    finish(&visit, visit.engine.set_up_passkey(&wizard, &body.credential).await?).await
+async fn set_up_passkey(InWizard(ctx, wizard): InWizard, Body(body): Body<SetupPasskey>) -> Answer<NewBackupCodes> {
+    finish(&ctx, ctx.engine.set_up_passkey(&wizard, &body.credential).await?).await
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -86,11 +86,11 @@ struct SetupPassword {
 
 /// Gives the first owner a password with TOTP, and signs them in.
 #[utoipa::path(post, path = "/auth/setup/password", security(("cookie" = [])), request_body = SetupPassword, responses((status = 200, body = NewBackupCodes)))]
-async fn set_up_password(InWizard(visit, wizard): InWizard, Body(body): Body<SetupPassword>) -> Answer<NewBackupCodes> {
-    finish(&visit, visit.engine.set_up_password(&wizard, &body.password, &body.totp).await?).await
+async fn set_up_password(InWizard(ctx, wizard): InWizard, Body(body): Body<SetupPassword>) -> Answer<NewBackupCodes> {
+    finish(&ctx, ctx.engine.set_up_password(&wizard, &body.password, &body.totp).await?).await
 }
 
-async fn finish(visit: &Visit, step: SetupStep) -> Answer<NewBackupCodes> {
-    visit.enter_if_admitted(step.admission).await?;
+async fn finish(ctx: &RequestContext, step: SetupStep) -> Answer<NewBackupCodes> {
+    ctx.enter_if_admitted(step.admission).await?;
     Ok(NewBackupCodes::of(step.backup_codes))
 }

@@ -1,5 +1,5 @@
 use axum::Json;
-use doorward_http::Visit;
+use doorward_http::RequestContext;
 use engine::{
     Refusal,
     passkeys::Assertion,
@@ -23,9 +23,9 @@ pub fn routes() -> Routes {
 }
 
 /// Hands a sign-in to a program.
-pub async fn tokens(visit: &Visit, admission: &Admission) -> engine::Result<Tokens> {
-    let tokens = visit.engine.issue_tokens(admission).await?;
-    visit.trust_device(admission);
+pub async fn tokens(ctx: &RequestContext, admission: &Admission) -> engine::Result<Tokens> {
+    let tokens = ctx.engine.issue_tokens(admission).await?;
+    ctx.trust_device(admission);
     Ok(tokens)
 }
 
@@ -46,7 +46,7 @@ struct SignIn {
 
 /// Signs in by password. If a second factor is due, the answer has `mfa_required`.
 #[utoipa::path(post, path = "/api/auth/login", security(()), request_body = SignIn, responses((status = 200, body = Tokens)))]
-async fn sign_in(visit: Visit, Body(body): Body<SignIn>) -> Answer<Tokens> {
+async fn sign_in(ctx: RequestContext, Body(body): Body<SignIn>) -> Answer<Tokens> {
     let request = PasswordSignIn {
         name: either(&body.email, &body.username).unwrap_or_default(),
         password: &body.password,
@@ -54,8 +54,8 @@ async fn sign_in(visit: Visit, Body(body): Body<SignIn>) -> Answer<Tokens> {
         org: body.org_slug.as_deref(),
         is_one_step: false,
     };
-    let admission = visit.engine.sign_in_with_password(&visit.client, request).await?;
-    Ok(Json(tokens(&visit, &admission).await?))
+    let admission = ctx.engine.sign_in_with_password(&ctx.client, request).await?;
+    Ok(Json(tokens(&ctx, &admission).await?))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -75,12 +75,12 @@ fn assertion<'a>(challenge_id: &'a Option<String>, credential: &'a Option<Value>
 
 /// Finishes a sign-in that is waiting for its second factor.
 #[utoipa::path(post, path = "/api/auth/mfa/verify", security(()), request_body = VerifySecondFactor, responses((status = 200, body = Tokens)))]
-async fn verify_second_factor(visit: Visit, Body(body): Body<VerifySecondFactor>) -> Answer<Tokens> {
-    let session = visit.engine.pending_session(&visit.client, &body.preauth_token).await?;
+async fn verify_second_factor(ctx: RequestContext, Body(body): Body<VerifySecondFactor>) -> Answer<Tokens> {
+    let session = ctx.engine.pending_session(&ctx.client, &body.preauth_token).await?;
     let factor = assertion(&body.challenge_id, &body.credential)
         .map_or(SecondFactor::Code(body.code.as_deref().unwrap_or_default()), SecondFactor::Passkey);
-    let admission = visit.engine.verify_second_factor(&session, factor).await?;
-    Ok(Json(tokens(&visit, &admission).await?))
+    let admission = ctx.engine.verify_second_factor(&session, factor).await?;
+    Ok(Json(tokens(&ctx, &admission).await?))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -95,14 +95,14 @@ struct Reauthenticate {
 
 /// Confirms identity, by password or passkey, for 15 minutes of sensitive changes.
 #[utoipa::path(post, path = "/api/auth/reauthenticate", request_body = Reauthenticate, responses((status = 200, body = Success)))]
-async fn reauthenticate(visit: Visit, Body(body): Body<Reauthenticate>) -> Answer<Success> {
-    let session = visit.session().await?;
+async fn reauthenticate(ctx: RequestContext, Body(body): Body<Reauthenticate>) -> Answer<Success> {
+    let session = ctx.session().await?;
     let confirmation = assertion(&body.challenge_id, &body.credential)
         .map(Confirmation::Passkey)
         .or(body.password.as_deref().map(Confirmation::Password));
     let confirmation =
         confirmation.ok_or(Refusal::malformed("Send `password`, or `challenge_id` and `credential`."))?;
-    visit.reauthenticate(&session, confirmation, body.totp.as_deref()).await?;
+    ctx.reauthenticate(&session, confirmation, body.totp.as_deref()).await?;
     Ok(SUCCESS)
 }
 
@@ -114,7 +114,7 @@ struct ChangePassword {
 
 /// Replaces the password and ends every other session.
 #[utoipa::path(post, path = "/api/auth/change-password", request_body = ChangePassword, responses((status = 200, body = Message)))]
-async fn change_password(visit: Visit, Body(body): Body<ChangePassword>) -> Answer<Message> {
-    visit.engine.change_password(&visit.user().await?, &body.current_password, &body.new_password).await?;
+async fn change_password(ctx: RequestContext, Body(body): Body<ChangePassword>) -> Answer<Message> {
+    ctx.engine.change_password(&ctx.user().await?, &body.current_password, &body.new_password).await?;
     message("Your password is changed, and your other sessions have ended.")
 }

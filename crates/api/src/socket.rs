@@ -8,7 +8,7 @@ use axum::{
     http::{HeaderMap, header},
     response::Response,
 };
-use doorward_http::{Failure, InFlight, Patience, Place, RouteFlag, RouteGroup, Visit};
+use doorward_http::{Failure, InFlight, Patience, Place, RequestContext, RouteFlag, RouteGroup};
 use engine::{Engine, Error, Refusal, access::Client, proofs::SentProof, revocations::Ending, sockets::Connection};
 use rules::socket::{FromClient, FromServer, Identify, MOST_MESSAGE_BYTES};
 use tokio::time::{Instant, interval_at, timeout};
@@ -37,7 +37,7 @@ pub fn routes() -> Routes {
 /// A WebSocket. Its first message is `{"type": "identify", "token": …}`, and it closes when that token ends.
 #[utoipa::path(get, path = "/ws", security(()), responses((status = 101)))]
 async fn open_socket(
-    visit: Visit,
+    ctx: RequestContext,
     Extension((patience, in_flight)): Extension<(Patience, InFlight)>,
     place: Option<Extension<Place>>,
     headers: HeaderMap,
@@ -48,7 +48,7 @@ async fn open_socket(
         return Err(Refusal::malformed(sentence).into());
     };
     let host = headers.get(header::HOST).and_then(|host| host.to_str().ok()).map(str::to_owned);
-    let (engine, client) = (visit.engine, Client { address: visit.client.address, ..Client::default() });
+    let (engine, client) = (ctx.engine, Client { address: ctx.client.address, ..Client::default() });
     let upgrade = upgrade
         .read_buffer_size(READ_BUFFER_BYTES)
         .write_buffer_size(0)

@@ -1,5 +1,5 @@
 use axum::{Json, extract::Path, http::StatusCode};
-use doorward_http::{Failure, Visit};
+use doorward_http::{Failure, RequestContext};
 use engine::{
     paging::{ListQuery, Page},
     users::{AddedUser, NewUser, Profile, UserChange},
@@ -20,9 +20,9 @@ pub fn routes() -> Routes {
 
 /// All users for an owner, and for an admin the members of their organizations.
 #[utoipa::path(get, path = "/api/v1/users", params(ListQuery), responses((status = 200, body = Page<Profile>)))]
-async fn list_users(visit: Visit, Query(query): Query<ListQuery>) -> Answer<Page<Profile>> {
-    let user = visit.user().await?;
-    Ok(Json(visit.engine.users(&visit.engine.as_admin(&user).await?, None, &query).await?))
+async fn list_users(ctx: RequestContext, Query(query): Query<ListQuery>) -> Answer<Page<Profile>> {
+    let user = ctx.user().await?;
+    Ok(Json(ctx.engine.users(&ctx.engine.as_admin(&user).await?, None, &query).await?))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -54,8 +54,8 @@ enum UserAdded {
 
 /// Adds or invites a user. For owners, and admins of the organization.
 #[utoipa::path(post, path = "/api/v1/users", request_body = AddUser, responses((status = 201, body = UserAdded)))]
-async fn add_user(visit: Visit, Body(body): Body<AddUser>) -> Result<(StatusCode, Json<UserAdded>), Failure> {
-    let user = visit.user().await?;
+async fn add_user(ctx: RequestContext, Body(body): Body<AddUser>) -> Result<(StatusCode, Json<UserAdded>), Failure> {
+    let user = ctx.user().await?;
     let new = NewUser {
         email: &body.email,
         username: body.username.as_deref(),
@@ -64,7 +64,7 @@ async fn add_user(visit: Visit, Body(body): Body<AddUser>) -> Result<(StatusCode
         org: body.org.as_deref(),
         sites: body.sites.as_deref().unwrap_or_default(),
     };
-    let added = match visit.engine.invite_user(&visit.engine.as_admin(&user).await?, new).await? {
+    let added = match ctx.engine.invite_user(&ctx.engine.as_admin(&user).await?, new).await? {
         AddedUser::New { profile, invite_url, is_mail_withheld } => {
             UserAdded::New { profile, invite_url, mail_withheld: is_mail_withheld }
         }
@@ -75,9 +75,9 @@ async fn add_user(visit: Visit, Body(body): Body<AddUser>) -> Result<(StatusCode
 
 /// One user. For owners, and admins of one of the user's organizations.
 #[utoipa::path(get, path = "/api/v1/users/{id}", params(("id" = String, Path)), responses((status = 200, body = Profile)))]
-async fn read_user(visit: Visit, Path(id): Path<String>) -> Answer<Profile> {
-    let user = visit.user().await?;
-    Ok(Json(visit.engine.user(&visit.engine.as_admin(&user).await?, &id).await?))
+async fn read_user(ctx: RequestContext, Path(id): Path<String>) -> Answer<Profile> {
+    let user = ctx.user().await?;
+    Ok(Json(ctx.engine.user(&ctx.engine.as_admin(&user).await?, &id).await?))
 }
 
 /// What is left out stays as it is.
@@ -90,16 +90,16 @@ struct ChangeUser {
 
 /// Disables, promotes or renames a user. For owners.
 #[utoipa::path(patch, path = "/api/v1/users/{id}", params(("id" = String, Path)), request_body = ChangeUser, responses((status = 200, body = Profile)))]
-async fn change_user(visit: Visit, Path(id): Path<String>, Body(body): Body<ChangeUser>) -> Answer<Profile> {
-    let user = visit.user().await?;
+async fn change_user(ctx: RequestContext, Path(id): Path<String>, Body(body): Body<ChangeUser>) -> Answer<Profile> {
+    let user = ctx.user().await?;
     let change = UserChange { disabled: body.disabled, owner: body.owner, display_name: body.display_name.as_deref() };
-    Ok(Json(visit.engine.change_user(&visit.engine.as_owner(&user).await?, &id, change).await?))
+    Ok(Json(ctx.engine.change_user(&ctx.engine.as_owner(&user).await?, &id, change).await?))
 }
 
 /// Deletes a user. For owners.
 #[utoipa::path(delete, path = "/api/v1/users/{id}", params(("id" = String, Path)), responses((status = 204)))]
-async fn delete_user(visit: Visit, Path(id): Path<String>) -> Result<StatusCode, Failure> {
-    let user = visit.user().await?;
-    visit.engine.delete_user(&visit.engine.as_owner(&user).await?, &id).await?;
+async fn delete_user(ctx: RequestContext, Path(id): Path<String>) -> Result<StatusCode, Failure> {
+    let user = ctx.user().await?;
+    ctx.engine.delete_user(&ctx.engine.as_owner(&user).await?, &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -16,7 +16,7 @@ pub fn drop_foreign(headers: &mut HeaderMap) {
     };
 }
 
-/// The last of that name, which is also the one that a `Visit` gets.
+/// The last of that name, which is also the one that a `RequestContext` gets.
 pub fn find(headers: &HeaderMap, name: &str) -> Option<String> {
     let cookies = pairs(headers).filter_map(|pair| Cookie::parse_encoded(str::from_utf8(pair).ok()?).ok());
     let cookie = cookies.filter(|cookie| cookie.name() == name).last();

@@ -14,7 +14,7 @@ mod posted;
 mod timeouts;
 
 pub use body::BodyBounds;
-pub use context::{Assets, BrowserFlow, SESSION_COOKIE, ShowFlow, Visit, Web};
+pub use context::{AppState, Assets, BrowserFlow, RequestContext, SESSION_COOKIE, ShowFlow};
 pub use failure::{Failure, REQUEST_ID};
 pub use in_flight::InFlight;
 pub use lobby::{Lobby, Place};

@@ -54,11 +54,11 @@ pub async fn live_through(engine: &Engine, clock: &ManualClock, sites: &[&str]) 
         let is_weekend = day_ends.to_utc().weekday().number_from_monday() > 5;
         let visits = if is_weekend { 1 + day % 3 } else { 5 + day * 7 % 5 + day / 8 };
         clock.advance(day_ends.since(engine.now()).saturating_sub(minutes(9 * visits)));
-        for visit in 0..visits {
-            let (name, ..) = USERS[((day + visit * 3) % 8) as usize];
-            let password = if (day * 5 + visit * 7) % 11 == 0 { "a slip of the finger" } else { PASSWORD };
+        for ctx in 0..visits {
+            let (name, ..) = USERS[((day + ctx * 3) % 8) as usize];
+            let password = if (day * 5 + ctx * 7) % 11 == 0 { "a slip of the finger" } else { PASSWORD };
             // Some are refused, as they are meant to be.
-            let _ = sign_in(engine, name, password, 10 + visit as u8).await;
+            let _ = sign_in(engine, name, password, 10 + ctx as u8).await;
             clock.advance(minutes(9));
         }
         for (_, site, name) in IDLE_MACHINES.into_iter().filter(|(paired_on, ..)| *paired_on == day) {

@@ -7,7 +7,7 @@ use axum::{
     response::{IntoResponse, Redirect, Response},
     routing::get,
 };
-use doorward_http::{Assets, Failure, Web};
+use doorward_http::{AppState, Assets, Failure};
 use engine::Refusal;
 
 struct File {
@@ -20,7 +20,7 @@ struct File {
 
 include!(concat!(env!("OUT_DIR"), "/assets.rs"));
 
-pub fn routes() -> Router<Web> {
+pub fn routes() -> Router<AppState> {
     Router::new()
         .route("/assets/{name}", get(file))
         .route("/favicon.ico", get(async || Redirect::temporary(&format!("/assets/{}", NAMES.icon))))

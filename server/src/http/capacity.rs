@@ -9,14 +9,14 @@ use doorward_http::{Failure, Place, RouteFlag};
 use engine::access::Client;
 use futures_util::StreamExt;
 
-use super::middleware::{Gate, Next};
+use super::middleware::{Middleware, Next};
 
-pub(super) async fn admit(gate: &Gate, request: Request, next: Next<'_>) -> Response {
+pub(super) async fn admit(middleware: &Middleware, request: Request, next: Next<'_>) -> Response {
     if next.policy.has(RouteFlag::AlwaysServed) {
         return next.run(request).await;
     }
     let address = request.extensions().get::<Client>().and_then(|client| client.address);
-    let _share = match gate.engine.check_clock().and_then(|()| Ok(gate.in_flight.count(address)?)) {
+    let _share = match middleware.engine.check_clock().and_then(|()| Ok(middleware.in_flight.count(address)?)) {
         Ok(share) => share,
         Err(error) => return Failure(error).into_response(),
     };

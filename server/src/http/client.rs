@@ -8,7 +8,7 @@ use axum::{
 };
 use engine::{access::Client, proofs::SentProof};
 
-use super::{HttpSettings, middleware::Gate};
+use super::{HttpSettings, middleware::Middleware};
 
 const FORWARDED_FOR: &str = "x-forwarded-for";
 const MOST_USER_AGENT_CHARS: usize = 400;
@@ -21,15 +21,15 @@ pub struct Peer(pub IpAddr);
 #[derive(Clone, Copy)]
 pub(super) struct ArrivedInTheClear;
 
-pub(super) fn identify(gate: &Gate, request: &mut Request) {
+pub(super) fn identify(middleware: &Middleware, request: &mut Request) {
     let peer = request.extensions().get::<Peer>().map(|peer| peer.0.to_canonical());
     let headers = request.headers();
-    let is_proxied = peer.is_some_and(|peer| gate.settings.trusts(peer));
+    let is_proxied = peer.is_some_and(|peer| middleware.settings.trusts(peer));
     if let Some(peer) = peer.filter(|_| !is_proxied && headers.contains_key(FORWARDED_FOR)) {
-        gate.engine.note_untrusted_proxy(peer);
+        middleware.engine.note_untrusted_proxy(peer);
     }
     let client = Client {
-        address: peer.map(|peer| gate.settings.client_address(peer, headers)),
+        address: peer.map(|peer| middleware.settings.client_address(peer, headers)),
         user_agent: headers.get(header::USER_AGENT).map(|value| {
             let text = String::from_utf8_lossy(value.as_bytes());
             text.chars().filter(|c| !c.is_control()).take(MOST_USER_AGENT_CHARS).collect()

@@ -15,10 +15,10 @@ use tower_http::cors::{AllowHeaders, AllowOrigin, CorsLayer};
 
 use super::{
     HttpSettings,
-    middleware::{Gate, Next, policy_of},
+    middleware::{Middleware, Next, policy_of},
 };
 
-pub(super) fn apply<'a>(gate: &Gate, request: Request, next: Next<'a>) -> BoxFuture<'a, Response> {
+pub(super) fn apply<'a>(middleware: &Middleware, request: Request, next: Next<'a>) -> BoxFuture<'a, Response> {
     // Most requests come from no browser, and the layer would add nothing else for them.
     if !request.headers().contains_key(header::ORIGIN) && request.method() != Method::OPTIONS {
         return Box::pin(next.run(request).map(|mut response| {
@@ -27,7 +27,7 @@ pub(super) fn apply<'a>(gate: &Gate, request: Request, next: Next<'a>) -> BoxFut
         }));
     }
     let rest = service_fn(move |request| next.run(request).map(Ok::<_, Infallible>));
-    Box::pin(gate.cors.layer(rest).oneshot(request).map(IntoResponse::into_response))
+    Box::pin(middleware.cors.layer(rest).oneshot(request).map(IntoResponse::into_response))
 }
 
 pub(super) fn layer(engine: &Arc<Engine>, settings: &HttpSettings) -> CorsLayer {

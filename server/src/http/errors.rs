@@ -13,7 +13,7 @@ use engine::{Error, Fault, Refusal};
 
 use super::{
     assets,
-    middleware::{Gate, Next},
+    middleware::{Middleware, Next},
 };
 
 const TIME_TO_ANSWER: Duration = Duration::from_secs(30);
@@ -21,7 +21,7 @@ const TIME_TO_ANSWER: Duration = Duration::from_secs(30);
 #[derive(Clone, Copy)]
 struct Panicked;
 
-pub(super) async fn explain(gate: &Gate, request: Request, next: Next<'_>) -> Response {
+pub(super) async fn explain(middleware: &Middleware, request: Request, next: Next<'_>) -> Response {
     let wants_page = !next.policy.has(RouteFlag::Api) && !next.policy.has(RouteFlag::JsonErrors);
     let response = next.run(request).await;
     let media_type = response.headers().get(header::CONTENT_TYPE).map_or(&[][..], |value| value.as_bytes());
@@ -31,7 +31,7 @@ pub(super) async fn explain(gate: &Gate, request: Request, next: Next<'_>) -> Re
     }
     let error = cause(&response);
     let mut explained = if wants_page {
-        Box::pin(error_page(assets::NAMES, &gate.engine.settings().instance_name, error)).await
+        Box::pin(error_page(assets::NAMES, &middleware.engine.settings().instance_name, error)).await
     } else {
         Failure(error).into_response()
     };

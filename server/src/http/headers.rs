@@ -11,7 +11,7 @@ use engine::settings::PublicUrl;
 
 use super::{
     client::ArrivedInTheClear,
-    middleware::{Gate, Next},
+    middleware::{Middleware, Next},
 };
 
 /// A handler's own value wins: pages have a wider policy, and assets are cached.
@@ -32,8 +32,8 @@ pub(super) fn defaults(public_url: &PublicUrl) -> HeaderMap {
     headers
 }
 
-pub(super) async fn secure(gate: &Gate, request: Request, next: Next<'_>) -> Response {
-    let public_url = &gate.engine.settings().public_url;
+pub(super) async fn secure(middleware: &Middleware, request: Request, next: Next<'_>) -> Response {
+    let public_url = &middleware.engine.settings().public_url;
     let is_in_the_clear =
         request.extensions().get::<ArrivedInTheClear>().is_some() && !next.policy.has(RouteFlag::AnotherHost);
     let mut response = if public_url.is_https() && is_in_the_clear {
@@ -41,7 +41,7 @@ pub(super) async fn secure(gate: &Gate, request: Request, next: Next<'_>) -> Res
     } else {
         next.run(request).await
     };
-    let own = std::mem::replace(response.headers_mut(), gate.default_headers.clone());
+    let own = std::mem::replace(response.headers_mut(), middleware.default_headers.clone());
     response.headers_mut().extend(own);
     response
 }

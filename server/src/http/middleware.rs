@@ -19,7 +19,7 @@ use tower_sessions::SessionManager;
 use super::{HttpSettings, body, capacity, client, cors, errors, headers, origin, trace, vacancy};
 
 /// What every request shares.
-pub(super) struct Gate {
+pub(super) struct Middleware {
     pub engine: Arc<Engine>,
     pub settings: HttpSettings,
     pub in_flight: InFlight,
@@ -36,20 +36,20 @@ type Step = for<'a> fn(Request, Next<'a>) -> BoxFuture<'a, Response>;
 /// each would clone all the later ones for every request.
 const STEPS: [Step; 9] = [
     |request, next| Box::pin(trace::log(request, next)),
-    |request, next| Box::pin(headers::secure(next.gate, request, next)),
-    |request, next| cors::apply(next.gate, request, next),
-    |request, next| Box::pin(errors::explain(next.gate, request, next)),
+    |request, next| Box::pin(headers::secure(next.middleware, request, next)),
+    |request, next| cors::apply(next.middleware, request, next),
+    |request, next| Box::pin(errors::explain(next.middleware, request, next)),
     |request, next| Box::pin(body::read(request, next)),
-    |request, next| Box::pin(capacity::admit(next.gate, request, next)),
-    |request, next| Box::pin(origin::check(next.gate, request, next)),
+    |request, next| Box::pin(capacity::admit(next.middleware, request, next)),
+    |request, next| Box::pin(origin::check(next.middleware, request, next)),
     |request, next| Box::pin(errors::time_limit(request, next)),
-    |request, next| Box::pin(vacancy::withhold_verdict(next.gate, request, next)),
+    |request, next| Box::pin(vacancy::withhold_verdict(next.middleware, request, next)),
 ];
 
 /// The rest of a request's way, as one step sees it.
 #[derive(Clone, Copy)]
 pub(super) struct Next<'a> {
-    gate: &'a Gate,
+    middleware: &'a Middleware,
     pub policy: RoutePolicy,
     steps: &'static [Step],
 }
@@ -63,8 +63,8 @@ impl<'a> Next<'a> {
     pub fn run(self, request: Request) -> BoxFuture<'a, Response> {
         match self.steps {
             [step, steps @ ..] => step(request, Self { steps, ..self }),
-            [] if self.policy.has(RouteFlag::NoSession) => route(self.gate.routes.clone(), request),
-            [] => route(self.gate.routes_with_session.clone(), request),
+            [] if self.policy.has(RouteFlag::NoSession) => route(self.middleware.routes.clone(), request),
+            [] => route(self.middleware.routes_with_session.clone(), request),
         }
     }
 }
@@ -76,11 +76,11 @@ fn route(
     Box::pin(CatchPanic::custom(routes, errors::after_panic).oneshot(request).map(IntoResponse::into_response))
 }
 
-impl Gate {
+impl Middleware {
     pub async fn answer(self: Arc<Self>, mut request: Request) -> Result<Response, Infallible> {
         cookies::drop_foreign(request.headers_mut());
         client::identify(&self, &mut request);
-        Ok(Next { gate: &self, policy: policy_of(request.uri().path()), steps: &STEPS }.run(request).await)
+        Ok(Next { middleware: &self, policy: policy_of(request.uri().path()), steps: &STEPS }.run(request).await)
     }
 }
 

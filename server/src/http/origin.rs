@@ -5,13 +5,13 @@ use axum::{
     http::{HeaderMap, header},
     response::{IntoResponse, Response},
 };
-use doorward_http::{Failure, RouteFlag, RoutePolicy, SESSION_COOKIE, Visit, cookies};
+use doorward_http::{Failure, RequestContext, RouteFlag, RoutePolicy, SESSION_COOKIE, cookies};
 use engine::{Refusal, settings::PublicUrl};
 
-use super::middleware::{Gate, Next};
+use super::middleware::{Middleware, Next};
 
-pub(super) async fn check(gate: &Gate, request: Request, next: Next<'_>) -> Response {
-    let public_url = &gate.engine.settings().public_url;
+pub(super) async fn check(middleware: &Middleware, request: Request, next: Next<'_>) -> Response {
+    let public_url = &middleware.engine.settings().public_url;
     if !request.method().is_safe()
         && is_from_elsewhere(request.headers(), public_url)
         && !needs_no_cookie(&request, next.policy)
@@ -42,5 +42,5 @@ fn needs_no_cookie(request: &Request, policy: RoutePolicy) -> bool {
     policy.has(RouteFlag::CrossOriginForms)
         || (policy.has(RouteFlag::Api)
             && !signs_in
-            && (Visit::bearer_token(headers).is_some() || (is_json && !has_cookie)))
+            && (RequestContext::bearer_token(headers).is_some() || (is_json && !has_cookie)))
 }

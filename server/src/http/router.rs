@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use axum::Router;
-use doorward_http::{InFlight, SESSION_COOKIE, Web};
+use doorward_http::{AppState, InFlight, SESSION_COOKIE};
 use engine::{Engine, sessions::CookieStore};
 use tower::{Layer, service_fn};
 use tower_sessions::{Expiry, SessionManagerLayer, cookie::SameSite};
 
-use super::{HttpSettings, assets, cors, headers, middleware::Gate};
+use super::{HttpSettings, assets, cors, headers, middleware::Middleware};
 
 /// Requests must carry their [`Peer`](super::Peer) as an extension.
 pub fn router(engine: Arc<Engine>, settings: HttpSettings) -> Router {
@@ -22,8 +22,8 @@ pub fn router(engine: Arc<Engine>, settings: HttpSettings) -> Router {
     let routes = app::routes::router()
         .merge(api::routes(settings.patience, in_flight.clone()))
         .merge(assets::routes())
-        .with_state(Web { engine: Arc::clone(&engine), assets: assets::NAMES, show_flow: app::routes::show_flow });
-    let gate = Arc::new(Gate {
+        .with_state(AppState { engine: Arc::clone(&engine), assets: assets::NAMES, show_flow: app::routes::show_flow });
+    let middleware = Arc::new(Middleware {
         cors: cors::layer(&engine, &settings),
         default_headers: headers::defaults(&engine.settings().public_url),
         routes_with_session: cookies.layer(routes.clone()),
@@ -32,5 +32,5 @@ pub fn router(engine: Arc<Engine>, settings: HttpSettings) -> Router {
         settings,
         in_flight,
     });
-    Router::new().fallback_service(service_fn(move |request| Box::pin(Arc::clone(&gate).answer(request))))
+    Router::new().fallback_service(service_fn(move |request| Box::pin(Arc::clone(&middleware).answer(request))))
 }

@@ -9,18 +9,18 @@ use axum::{
 use doorward_http::{Failure, OauthFailure, RouteFlag, SESSION_COOKIE};
 use engine::{Engine, Error, Fault, Refusal};
 
-use super::middleware::{Gate, Next};
+use super::middleware::{Middleware, Next};
 
-pub(super) async fn withhold_verdict(gate: &Gate, request: Request, next: Next<'_>) -> Response {
+pub(super) async fn withhold_verdict(middleware: &Middleware, request: Request, next: Next<'_>) -> Response {
     let is_oauth = next.policy.has(RouteFlag::OauthErrors);
     let only_reads = request.method().is_safe();
     let mut response = next.run(request).await;
     if only_reads && response.headers().contains_key(SET_COOKIE) {
-        Box::pin(keep_session_cookie(&gate.engine, &mut response)).await;
+        Box::pin(keep_session_cookie(&middleware.engine, &mut response)).await;
     }
     let Some(refusal) = response.extensions().get::<Refusal>().cloned() else { return response };
-    let error: Error = match Box::pin(gate.engine.may_await_restore(&refusal)).await {
-        Ok(false) if refusal == Refusal::AgentExpired && gate.engine.doubts_clock() => Fault::ClockStepped.into(),
+    let error: Error = match Box::pin(middleware.engine.may_await_restore(&refusal)).await {
+        Ok(false) if refusal == Refusal::AgentExpired && middleware.engine.doubts_clock() => Fault::ClockStepped.into(),
         Ok(false) => return response,
         Ok(true) => Refusal::NotSetUp.into(),
         Err(error) => error,

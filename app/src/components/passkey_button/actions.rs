@@ -29,10 +29,10 @@ pub async fn sign_in_with_passkey(
     credential: String,
     return_url: Option<String>,
 ) -> Result<Next, Problem> {
-    act(|visit| async move {
+    act(|ctx| async move {
         let assertion = Assertion { challenge_id: &challenge_id, credential: &read_credential(&credential)? };
-        let admission = visit.engine.sign_in_with_passkey(&visit.client, assertion).await?;
-        proceed(&visit, &admission, return_url).await
+        let admission = ctx.engine.sign_in_with_passkey(&ctx.client, assertion).await?;
+        proceed(&ctx, &admission, return_url).await
     })
     .await
 }
@@ -43,11 +43,11 @@ pub async fn verify_with_passkey(
     credential: String,
     return_url: Option<String>,
 ) -> Result<Next, Problem> {
-    act(|visit| async move {
+    act(|ctx| async move {
         let assertion = Assertion { challenge_id: &challenge_id, credential: &read_credential(&credential)? };
         let admission =
-            visit.engine.verify_second_factor(&visit.session().await?, SecondFactor::Passkey(assertion)).await?;
-        proceed(&visit, &admission, return_url).await
+            ctx.engine.verify_second_factor(&ctx.session().await?, SecondFactor::Passkey(assertion)).await?;
+        proceed(&ctx, &admission, return_url).await
     })
     .await
 }
@@ -59,10 +59,10 @@ pub async fn confirm_with_passkey(
     code: Option<String>,
     return_url: Option<String>,
 ) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let session = visit.session().await?;
+    act(|ctx| async move {
+        let session = ctx.session().await?;
         let assertion = Assertion { challenge_id: &challenge_id, credential: &read_credential(&credential)? };
-        visit.reauthenticate(&session, Confirmation::Passkey(assertion), code.as_deref()).await?;
+        ctx.reauthenticate(&session, Confirmation::Passkey(assertion), code.as_deref()).await?;
         Ok(Next::to(ReturnUrl::or_home(return_url.as_deref()).as_str()))
     })
     .await
@@ -76,20 +76,20 @@ pub async fn add_passkey(
     remove_passkeys: Option<String>,
     return_url: Option<String>,
 ) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let session = visit.session().await?;
+    act(|ctx| async move {
+        let session = ctx.session().await?;
         let enroller = session.enroller()?;
         let credential = read_credential(&credential)?;
         let lost: Vec<String> = remove_passkeys.unwrap_or_default().split_whitespace().map(str::to_owned).collect();
-        let added = visit
+        let added = ctx
             .engine
             .finish_passkey_registration(&enroller, &challenge_id, &credential, Some(lost.as_slice()))
             .await?;
-        visit.enter_if_admitted(added.admission).await?;
-        visit.notify("Passkey added.").await?;
+        ctx.enter_if_admitted(added.admission).await?;
+        ctx.notify("Passkey added.").await?;
         let return_url = ReturnUrl::or_home(return_url.as_deref());
         match added.backup_codes {
-            Some(codes) => show_backup_codes(&visit, codes, &return_url).await,
+            Some(codes) => show_backup_codes(&ctx, codes, &return_url).await,
             None => Ok(Next::to(return_url.as_str())),
         }
     })
@@ -99,14 +99,14 @@ pub async fn add_passkey(
 /// The options for the passkey prompt, as JSON.
 #[server(prefix = "/fn", endpoint = "setup-passkey-options")]
 pub async fn setup_passkey_options() -> Result<String, Problem> {
-    act(|visit| async move { Ok(visit.engine.setup_challenge(&visit.wizard().await?).await?.to_string()) }).await
+    act(|ctx| async move { Ok(ctx.engine.setup_challenge(&ctx.wizard().await?).await?.to_string()) }).await
 }
 
 #[server(prefix = "/fn", endpoint = "set-up-passkey")]
 pub async fn set_up_passkey(credential: String) -> Result<Next, Problem> {
-    act(|visit| async move {
-        let step = visit.engine.set_up_passkey(&visit.wizard().await?, &read_credential(&credential)?).await?;
-        visit.enter_if_admitted(step.admission).await?;
+    act(|ctx| async move {
+        let step = ctx.engine.set_up_passkey(&ctx.wizard().await?, &read_credential(&credential)?).await?;
+        ctx.enter_if_admitted(step.admission).await?;
         Ok(Next::to(Step::Password.href()))
     })
     .await

@@ -48,8 +48,8 @@ pub struct Prompt {
 
 #[cfg(feature = "ssr")]
 impl Prompt {
-    pub fn new(visit: &crate::web::Visit, purpose: Purpose, return_url: &rules::return_url::ReturnUrl) -> Self {
-        let public_url = visit.engine.settings().public_url.to_string();
+    pub fn new(ctx: &crate::web::RequestContext, purpose: Purpose, return_url: &rules::return_url::ReturnUrl) -> Self {
+        let public_url = ctx.engine.settings().public_url.to_string();
         Self { purpose, public_url, return_url: return_url.as_str().to_owned() }
     }
 }

@@ -21,7 +21,7 @@ use rules::return_url::{ReturnUrl, query_value};
 use serde::{Serialize, de::DeserializeOwned};
 use tower_cookies::{Cookie, Cookies, cookie::SameSite};
 
-pub use self::state::{Assets, BrowserFlow, ShowFlow, Web};
+pub use self::state::{AppState, Assets, BrowserFlow, ShowFlow};
 use crate::{Failure, Posted};
 
 pub const SESSION_COOKIE: &str = "doorward_session";
@@ -37,7 +37,7 @@ const REPLACED_KEY: &str = "replaces";
 const NOTICE_KEY: &str = "notice";
 
 #[derive(Clone)]
-pub struct Visit {
+pub struct RequestContext {
     pub engine: Arc<Engine>,
     pub client: Client,
     /// What a form sent, if that is what this is.
@@ -50,10 +50,10 @@ pub struct Visit {
     cookies: Cookies,
 }
 
-impl FromRequestParts<Web> for Visit {
+impl FromRequestParts<AppState> for RequestContext {
     type Rejection = Failure;
 
-    async fn from_request_parts(parts: &mut Parts, web: &Web) -> Result<Self, Failure> {
+    async fn from_request_parts(parts: &mut Parts, state: &AppState) -> Result<Self, Failure> {
         let extensions = &parts.extensions;
         let (Some(client), Some(cookie_session), Some(cookies)) =
             (extensions.get::<Client>(), extensions.get::<tower_sessions::Session>(), extensions.get::<Cookies>())
@@ -63,7 +63,7 @@ impl FromRequestParts<Web> for Visit {
         let secret = |name| cookies.get(name).map(|cookie| Secret::from(cookie.value().to_owned()));
         let link_mark = secret(LINK_COOKIE).filter(|mark| !mark.expose().is_empty());
         Ok(Self {
-            engine: Arc::clone(&web.engine),
+            engine: Arc::clone(&state.engine),
             client: Client {
                 device_token: secret(DEVICE_COOKIE),
                 link_mark,
@@ -71,8 +71,8 @@ impl FromRequestParts<Web> for Visit {
                 ..client.clone()
             },
             form: Posted::default(),
-            assets: web.assets,
-            show_flow: web.show_flow,
+            assets: state.assets,
+            show_flow: state.show_flow,
             bearer: Self::bearer_token(&parts.headers).map(str::to_owned),
             uri: parts.uri.clone(),
             cookie_session: cookie_session.clone(),
@@ -82,7 +82,7 @@ impl FromRequestParts<Web> for Visit {
 }
 
 /// Who is calling. With a bearer token, the cookie is never looked at.
-impl Visit {
+impl RequestContext {
     pub fn bearer_token(headers: &HeaderMap) -> Option<&str> {
         let (scheme, token) = headers.get(header::AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
         ["Bearer", "DPoP"].iter().any(|known| scheme.eq_ignore_ascii_case(known)).then(|| token.trim())
@@ -125,7 +125,7 @@ impl Visit {
 }
 
 /// The cookies.
-impl Visit {
+impl RequestContext {
     /// Gives the browser a new cookie that carries this session.
     pub async fn carry(&self, session_id: &str) -> Result<()> {
         self.cookie_session.cycle_id().await?;
@@ -290,7 +290,7 @@ impl Visit {
 }
 
 /// The address.
-impl Visit {
+impl RequestContext {
     /// A query parameter, unless it is blank.
     pub fn query(&self, name: &str) -> Option<String> {
         let mut query: HashMap<String, String> = serde_urlencoded::from_str(self.uri.query()?).ok()?;

@@ -6,11 +6,11 @@ use axum::response::Response;
 use engine::Engine;
 use futures_util::future::BoxFuture;
 
-use super::Visit;
+use super::RequestContext;
 
 /// What every handler shares.
 #[derive(Clone)]
-pub struct Web {
+pub struct AppState {
     pub engine: Arc<Engine>,
     pub assets: Assets,
     /// Lets the API answer with a page, without depending on the pages.
@@ -36,4 +36,4 @@ pub enum BrowserFlow {
     FromProvider,
 }
 
-pub type ShowFlow = fn(BrowserFlow, Visit) -> BoxFuture<'static, Response>;
+pub type ShowFlow = fn(BrowserFlow, RequestContext) -> BoxFuture<'static, Response>;
