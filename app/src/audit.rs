@@ -15,7 +15,7 @@ use crate::{
         Alert, Glyph, Icon, Moment, NextPage, PageHead, Table, When,
         choices::{Select, fixed},
     },
-    web::{Page, RequestContext, Section, Shown},
+    web::{Page, PageResult, RequestContext, Section},
 };
 
 /// The page's query, as it was typed.
@@ -32,7 +32,7 @@ struct Model {
     now: Timestamp,
 }
 
-pub async fn page(ctx: RequestContext) -> Shown {
+pub async fn page(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     let admin = ctx.engine.as_admin(&user).await?;
     let scope = Scope::spanning(Span::AllOrOne, &ctx, &admin).await?;

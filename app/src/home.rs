@@ -4,7 +4,7 @@ use crate::{
     components::site_picker::NoSites,
     pairing::page::pair_command,
     ui::{Command, Empty, Glyph, Icon, Moment, NextPage, PageHead, Panel, Row, When, counted},
-    web::{Page, RequestContext, Section, Shown},
+    web::{Page, PageResult, RequestContext, Section},
 };
 use engine::{
     agents::{AgentToken, SiteMachines},
@@ -26,7 +26,7 @@ struct Model {
     now: Timestamp,
 }
 
-pub async fn page(ctx: RequestContext) -> Shown {
+pub async fn page(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     let query = ListQuery::new(None, SITES_PER_PAGE, ctx.query("cursor"));
     let model = Model {

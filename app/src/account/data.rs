@@ -8,10 +8,10 @@ use crate::{
         BackLink, Card, Glyph, Icon,
         form::{Form, Submit},
     },
-    web::{Page, RequestContext, Section, Shown},
+    web::{Page, PageResult, RequestContext, Section},
 };
 
-pub async fn export(ctx: RequestContext) -> Shown {
+pub async fn export(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     user.confirmed()?;
     Ok(Page::new("Export your data", (), export_view).under(Section::Account, &user))
@@ -30,7 +30,7 @@ fn export_view((): ()) -> impl IntoView {
     }
 }
 
-pub async fn delete(ctx: RequestContext) -> Shown {
+pub async fn delete(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     let name = user.confirmed()?.account().sign_in_name().to_owned();
     Ok(Page::new("Delete your account", name, delete_view).under(Section::Account, &user))

@@ -3,7 +3,7 @@ use crate::{
     passkeys::page::PasskeyFacts,
     providers::page::LinkedAccounts,
     ui::{Glyph, PageHead, Panel, Row, Tabs, counted},
-    web::{Page, RequestContext, Section, Shown},
+    web::{Page, PageResult, RequestContext, Section},
 };
 use engine::{
     clock::Timestamp,
@@ -21,7 +21,7 @@ struct Model {
     now: Timestamp,
 }
 
-pub async fn page(ctx: RequestContext) -> Shown {
+pub async fn page(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     let model = Model {
         account: user.account().clone(),

@@ -7,10 +7,10 @@ use crate::{
         BackLink, Card, Glyph,
         form::{Field, Form, Kind, NewPasswordField, Submit, WhosePassword},
     },
-    web::{Page, RequestContext, Section, Shown},
+    web::{Page, PageResult, RequestContext, Section},
 };
 
-pub async fn page(ctx: RequestContext) -> Shown {
+pub async fn page(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     let account = user.account().clone();
     // Asked before the form is filled in, so that nothing has to be typed twice.

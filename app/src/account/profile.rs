@@ -9,10 +9,10 @@ use crate::{
         BackLink, Card, Glyph,
         form::{Field, Form, Hidden, Kind, Submit},
     },
-    web::{Page, RequestContext, Section, Shown, links::REPEATABLE},
+    web::{Page, PageResult, RequestContext, Section, links::REPEATABLE},
 };
 
-pub async fn name(ctx: RequestContext) -> Shown {
+pub async fn name(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     Ok(Page::new("Your name", user.account().display_name.clone(), name_view).under(Section::Account, &user))
 }
@@ -29,7 +29,7 @@ fn name_view(name: Option<String>) -> impl IntoView {
     }
 }
 
-pub async fn email(ctx: RequestContext) -> Shown {
+pub async fn email(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     let page = match ctx.query("token") {
         Some(_) => {
@@ -70,7 +70,7 @@ fn confirm_view((email, token): (String, String)) -> impl IntoView {
     }
 }
 
-pub async fn verify(ctx: RequestContext) -> Shown {
+pub async fn verify(ctx: RequestContext) -> PageResult {
     Ok(Page::new("Verify your email", (), verify_view).under(Section::Account, &*ctx.user().await?))
 }
 

@@ -12,7 +12,7 @@ use crate::{
     audit::Entries,
     components::ALL_ORGS,
     ui::{Caution, PageHead, Panel, grouped},
-    web::{Page, RequestContext, Section, Shown},
+    web::{Page, PageResult, RequestContext, Section},
 };
 
 const DAYS: u32 = 30;
@@ -28,7 +28,7 @@ struct Model {
     now: Timestamp,
 }
 
-pub async fn page(ctx: RequestContext) -> Shown {
+pub async fn page(ctx: RequestContext) -> PageResult {
     let (user, engine) = (ctx.user().await?, &ctx.engine);
     let (admin, is_owner) = (engine.as_admin(&user).await?, user.account().role == Role::Owner);
     let model = Model {

@@ -10,7 +10,7 @@ use crate::{
         Caution, PageHead, Panel,
         form::{Field, Form, Kind, Submit},
     },
-    web::{Page, RequestContext, Section, Shown, act},
+    web::{Page, PageResult, RequestContext, Section, act},
 };
 
 #[server(prefix = "/fn", endpoint = "send-test-mail")]
@@ -38,7 +38,7 @@ struct Model {
     email: String,
 }
 
-pub async fn page(ctx: RequestContext) -> Shown {
+pub async fn page(ctx: RequestContext) -> PageResult {
     let (user, engine) = (ctx.user().await?, &ctx.engine);
     engine.as_owner(&user).await?;
     let settings = engine.settings();

@@ -8,7 +8,7 @@ use super::{
 use crate::{
     components::site_picker::{NoSites, SitePicker},
     ui::{PageHead, form::Hidden},
-    web::{Page, RequestContext, Section, Shown},
+    web::{Page, PageResult, RequestContext, Section},
 };
 
 #[derive(Clone)]
@@ -18,7 +18,7 @@ struct Model {
     pending: Option<Pending>,
 }
 
-pub async fn page(ctx: RequestContext) -> Shown {
+pub async fn page(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     let owner = ctx.engine.as_owner(&user).await?;
     let picker = SitePicker::load(&ctx, &user, "site", None, ctx.query("site").into_iter().collect()).await?;

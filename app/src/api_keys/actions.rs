@@ -19,7 +19,7 @@ pub async fn add_api_key(name: String, lifetime: u16, rate_limit: Option<String>
         let new =
             NewApiKey { name, agent_type: None, expires_at, rate_limit: number("rate_limit", rate_limit.as_deref())? };
         let (_, key) = ctx.engine.add_api_key(&user.confirmed()?, &new).await?;
-        ctx.leave(NEW_KEY, key.expose()).await?;
+        ctx.set_flash(NEW_KEY, key.expose()).await?;
         Ok(Next::to("/account/keys/new"))
     })
     .await

@@ -14,12 +14,12 @@ use crate::{
         choices::{Select, fixed},
         form::{AreYouSure, Field, Form, Kind, Submit},
     },
-    web::{Page, RequestContext, Section, Shown},
+    web::{Page, PageResult, RequestContext, Section},
 };
 
 const KEYS_PER_PAGE: u32 = 25;
 
-pub async fn list(ctx: RequestContext) -> Shown {
+pub async fn list(ctx: RequestContext) -> PageResult {
     let (user, engine) = (ctx.user().await?, &ctx.engine);
     let page = match ctx.query("revoke") {
         Some(id) => {
@@ -74,9 +74,9 @@ fn revoke_view(ApiKey { id, name, .. }: ApiKey) -> impl IntoView {
     view! { <AreYouSure title=format!("Revoke {name}?") lead action=DeleteApiKey::PATH id label="Revoke key" back="/account/keys" /> }
 }
 
-pub async fn new(ctx: RequestContext) -> Shown {
+pub async fn new(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
-    let page = match ctx.take(NEW_KEY).await? {
+    let page = match ctx.take_flash(NEW_KEY).await? {
         Some(key) => Page::new("Copy your API key", key, made_view),
         None => {
             user.confirmed()?;

@@ -31,7 +31,7 @@ pub async fn make_install_command(site: String, uses: Option<String>, lifetime: 
         let issued = ctx.engine.add_enrolment(&user, &site, new).await?;
         let command = format!("{} {flag} {}", crate::pairing::page::pair_command(&ctx), issued.secret.expose());
         let site_name = ctx.engine.own_site(&user, &site).await?.name;
-        ctx.leave(NEW_COMMAND, (command, format!("{} on {site_name}", counted(issued.uses, "machine")))).await?;
+        ctx.set_flash(NEW_COMMAND, (command, format!("{} on {site_name}", counted(issued.uses, "machine")))).await?;
         Ok(Next::to(install_page(&site)))
     })
     .await

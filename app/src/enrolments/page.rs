@@ -12,7 +12,7 @@ use crate::{
         counted,
         form::{Field, Form, Kind, RowAction, Submit},
     },
-    web::{Page, RequestContext, Section, Shown, Stop},
+    web::{Page, PageError, PageResult, RequestContext, Section},
 };
 
 const MOST_SHOWN: u32 = 50;
@@ -27,14 +27,14 @@ struct Model {
     now: Timestamp,
 }
 
-pub async fn page(ctx: RequestContext) -> Shown {
+pub async fn page(ctx: RequestContext) -> PageResult {
     let (user, engine) = (ctx.user().await?, &ctx.engine);
-    if let Some(made) = ctx.take(NEW_COMMAND).await? {
+    if let Some(made) = ctx.take_flash(NEW_COMMAND).await? {
         return Ok(Page::new("Your install command", made, made_view).under(Section::Home, &user));
     }
     let picker = SitePicker::load(&ctx, &user, "site", None, ctx.query("site").into_iter().collect()).await?;
     if picker.is_empty() {
-        return Err(Stop::go_to("/add"));
+        return Err(PageError::go_to("/add"));
     }
     let open = engine.newest_enrolments(&user, MOST_SHOWN).await?;
     let site_ids: Vec<_> = open.iter().map(|enrolment| enrolment.site_id.clone()).collect();

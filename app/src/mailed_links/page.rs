@@ -5,7 +5,7 @@ use crate::{
         counted,
         form::{Field, Form, Hidden, Kind, NewPasswordField, Submit, WhosePassword},
     },
-    web::{Page, RequestContext, Shown, links::REPEATABLE},
+    web::{Page, PageResult, RequestContext, links::REPEATABLE},
 };
 use engine::{links::Purpose, users::Account};
 use leptos::{prelude::*, server_fn::ServerFn};
@@ -23,7 +23,7 @@ struct Request {
     sent: &'static str,
 }
 
-pub async fn request_magic_link(ctx: RequestContext) -> Shown {
+pub async fn request_magic_link(ctx: RequestContext) -> PageResult {
     let request = Request {
         path: "/magic-link",
         title: "Sign in by email",
@@ -34,7 +34,7 @@ pub async fn request_magic_link(ctx: RequestContext) -> Shown {
     Ok(request.page(&ctx))
 }
 
-pub async fn forgot_password(ctx: RequestContext) -> Shown {
+pub async fn forgot_password(ctx: RequestContext) -> PageResult {
     let request = Request {
         path: "/forgot-password",
         title: "Forgot your password?",
@@ -45,7 +45,7 @@ pub async fn forgot_password(ctx: RequestContext) -> Shown {
     Ok(request.page(&ctx))
 }
 
-pub async fn resend_verification(ctx: RequestContext) -> Shown {
+pub async fn resend_verification(ctx: RequestContext) -> PageResult {
     let request = Request {
         path: "/resend-verification",
         title: "Get a new verification link",
@@ -114,7 +114,7 @@ pub fn Joining(org: Option<String>) -> impl IntoView {
     )
 }
 
-pub async fn use_magic_link(ctx: RequestContext) -> Shown {
+pub async fn use_magic_link(ctx: RequestContext) -> PageResult {
     let token = ctx.open_link();
     let account = ctx.engine.link_holder(&[Purpose::MagicLink], &token).await?;
     let asked = ctx.engine.return_url(ctx.query("redirect_uri").as_deref()).await?;
@@ -138,7 +138,7 @@ fn magic_link_view((account, org, token, return_url): (Account, Option<String>, 
     }
 }
 
-pub async fn reset_password(ctx: RequestContext) -> Shown {
+pub async fn reset_password(ctx: RequestContext) -> PageResult {
     let token = ctx.open_link();
     let (account, keys) = ctx.engine.pending_reset(&token).await?;
     let org = ctx.engine.organization_to_join(Purpose::ResetPassword, &token).await?;

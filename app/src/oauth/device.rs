@@ -10,12 +10,12 @@ use crate::{
         Card, Caution, Glyph, Moment, Refused, When,
         form::{FieldError, Submit},
     },
-    web::{Page, RequestContext, Section, Shown},
+    web::{Page, PageResult, RequestContext, Section},
 };
 
 const TITLE: &str = "Connect a device";
 
-pub async fn page(ctx: RequestContext) -> Shown {
+pub async fn page(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     let page = match (ctx.query("done"), ctx.query("user_code")) {
         (Some(done), _) => Page::new(TITLE, done == "approved", done_view),

@@ -17,10 +17,10 @@ use crate::{
         Card, Glyph, Icon,
         form::{Form, Hidden, Submit},
     },
-    web::{Page, RequestContext, Shown, Stop, session::sign_out_if_signed_in},
+    web::{Page, PageError, PageResult, RequestContext, session::sign_out_if_signed_in},
 };
 
-pub async fn authorize(ctx: RequestContext) -> Shown {
+pub async fn authorize(ctx: RequestContext) -> PageResult {
     let request = ctx.parameters();
     let user = match signed_in(&ctx).await {
         // Such a request must never be shown a page.
@@ -30,7 +30,7 @@ pub async fn authorize(ctx: RequestContext) -> Shown {
     Err(follow(ctx.engine.authorize(&ctx.client, &request, user.as_ref()).await?))
 }
 
-pub async fn authorize_proxied(ctx: RequestContext) -> Shown {
+pub async fn authorize_proxied(ctx: RequestContext) -> PageResult {
     Err(follow(ctx.engine.authorize_proxied(&ctx.parameters(), signed_in(&ctx).await?.as_ref()).await?))
 }
 
@@ -40,8 +40,8 @@ async fn signed_in(ctx: &RequestContext) -> engine::Result<Option<User>> {
     session.map(|session| session.into_user()).transpose()
 }
 
-fn follow(step: Step) -> Stop {
-    Stop::Found(match step {
+fn follow(step: Step) -> PageError {
+    PageError::Found(match step {
         Step::Leave(url) => url,
         Step::Consent { then } => then.via("/oauth/consent"),
         Step::SignIn { then, again } => {
@@ -54,7 +54,7 @@ fn follow(step: Step) -> Stop {
     })
 }
 
-pub async fn consent(ctx: RequestContext) -> Shown {
+pub async fn consent(ctx: RequestContext) -> PageResult {
     let (user, then) = (ctx.user().await?, ctx.return_url());
     let asking = ctx.engine.asking(&then).await?.ok_or(Refusal::UnknownClient)?;
     let org = asking.org.clone();
@@ -117,16 +117,16 @@ pub fn Decision(
 }
 
 /// Any site can send a browser here, so it signs out unasked only for a service of this very session.
-pub async fn logout(ctx: RequestContext) -> Shown {
+pub async fn logout(ctx: RequestContext) -> PageResult {
     let logout = ctx.engine.read_logout(&ctx.parameters()).await?;
-    let ask = || Stop::Found(format!("/oauth/sign-out?{}", logout.query));
+    let ask = || PageError::Found(format!("/oauth/sign-out?{}", logout.query));
     match ctx.session_if_any().await? {
         Some(session) if logout.session_id.as_deref() != Some(session.id()) => return Err(ask()),
         Some(_) => sign_out_if_signed_in(&ctx).await?,
         None if is_paused(&ctx).await => return Err(ask()),
         None => {}
     }
-    Err(Stop::Found(logout.then.unwrap_or_else(|| "/login?signedOut=1".to_owned())))
+    Err(PageError::Found(logout.then.unwrap_or_else(|| "/login?signedOut=1".to_owned())))
 }
 
 /// Whether there is a session that opens nothing now, and would work again if its user were let back in.
@@ -135,7 +135,7 @@ async fn is_paused(ctx: &RequestContext) -> bool {
     matches!(ctx.session().await, Err(Error::Refused(OrganizationSuspended | MembershipDisabled | NotInOrganization)))
 }
 
-pub async fn sign_out(ctx: RequestContext) -> Shown {
+pub async fn sign_out(ctx: RequestContext) -> PageResult {
     Ok(Page::new("Sign out?", ctx.engine.read_logout(&ctx.parameters()).await?, sign_out_view))
 }
 

@@ -12,10 +12,10 @@ use crate::{
         Glyph, NextPage, PageHead, Panel, Row, Rows,
         form::{AreYouSure, Field, Form, Kind, Submit},
     },
-    web::{Page, RequestContext, Section, Shown},
+    web::{Page, PageResult, RequestContext, Section},
 };
 
-pub async fn page(ctx: RequestContext) -> Shown {
+pub async fn page(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     let query = ListQuery::new(ctx.query("q"), ROWS_PER_PAGE, ctx.query("cursor"));
     let orgs = ctx.engine.organizations(&ctx.engine.as_admin(&user).await?, &query).await?;
@@ -64,7 +64,7 @@ fn row(Organization { slug, name, status, require_mfa, .. }: Organization) -> An
     .into_any()
 }
 
-pub async fn delete(ctx: RequestContext) -> Shown {
+pub async fn delete(ctx: RequestContext) -> PageResult {
     let (user, engine) = (ctx.user().await?, &ctx.engine);
     engine.as_owner(&user).await?;
     let org = engine.organization(&engine.as_admin(&user).await?, &ctx.query("org").unwrap_or_default()).await?;

@@ -15,7 +15,7 @@ use crate::{
         choices::Checkbox,
         form::{Field, Form, Hidden, Kind, RowAction, Submit},
     },
-    web::{Page, RequestContext, Section, Shown},
+    web::{Page, PageResult, RequestContext, Section},
 };
 
 #[derive(Clone)]
@@ -26,7 +26,7 @@ struct Model {
     is_one_of_several: bool,
 }
 
-pub async fn page(ctx: RequestContext) -> Shown {
+pub async fn page(ctx: RequestContext) -> PageResult {
     let (user, engine) = (ctx.user().await?, &ctx.engine);
     let admin = engine.as_admin(&user).await?;
     let slug = Scope::load(&ctx, &admin).await?.org;

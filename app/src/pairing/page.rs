@@ -4,7 +4,7 @@ use crate::{
         Card, Command, Glyph, Moment, Refused, Tabs, When,
         form::{FieldError, Form, Hidden, Submit},
     },
-    web::{Page, RequestContext, Section, Shown},
+    web::{Page, PageResult, RequestContext, Section},
 };
 use engine::{
     Error,
@@ -26,12 +26,12 @@ pub fn pair_command(ctx: &RequestContext) -> String {
     format!("doorward-agent pair {}", ctx.engine.settings().public_url)
 }
 
-pub async fn page(ctx: RequestContext) -> Shown {
+pub async fn page(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     Ok(step(&ctx, &user).await?.under(Section::Home, &user))
 }
 
-async fn step(ctx: &RequestContext, user: &User) -> Shown {
+async fn step(ctx: &RequestContext, user: &User) -> PageResult {
     if let Some(id) = ctx.query("pairing") {
         return Ok(Page::new(TITLE, (ctx.engine.pairing_outcome(user, &id).await?, id), outcome_view));
     }

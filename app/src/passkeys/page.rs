@@ -11,10 +11,10 @@ use crate::{
         BackLink, Card, Glyph, Moment, When,
         form::{Field, Form, Hidden, Submit},
     },
-    web::{Page, RequestContext, Section, Shown},
+    web::{Page, PageResult, RequestContext, Section},
 };
 
-pub async fn page(ctx: RequestContext) -> Shown {
+pub async fn page(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     let id = ctx.query("id").unwrap_or_default();
     let passkeys = ctx.engine.passkeys(&user).await?;

@@ -8,7 +8,9 @@ use crate::web::act;
 pub async fn link_provider(name: String) -> Result<Next, Problem> {
     act(|ctx| async move {
         let (user, mark) = (ctx.user().await?, ctx.provider_mark());
-        Ok(Next::to(ctx.depart(ctx.engine.begin_linking(&user.confirmed()?, &name, mark.as_deref()).await?)))
+        Ok(Next::to(
+            ctx.redirect_to_provider(ctx.engine.begin_linking(&user.confirmed()?, &name, mark.as_deref()).await?),
+        ))
     })
     .await
 }

@@ -12,11 +12,11 @@ use crate::{
         BackLink, Card, Glyph, Panel, Row,
         form::{Form, Hidden, RowAction, Submit},
     },
-    web::{Page, RequestContext, Section, Shown, Stop, session::proceed},
+    web::{Page, PageError, PageResult, RequestContext, Section, session::proceed},
 };
 
 /// `/auth/{provider}` and `/auth/admin/{provider}`.
-pub async fn depart(ctx: RequestContext) -> Shown {
+pub async fn depart(ctx: RequestContext) -> PageResult {
     let (route, name) = ctx.path().rsplit_once('/').unwrap_or_default();
     let (engine, request, mark) = (&ctx.engine, ctx.parameters(), ctx.provider_mark());
     let is_for_admins = route == "/auth/admin";
@@ -25,7 +25,7 @@ pub async fn depart(ctx: RequestContext) -> Shown {
         false => engine.begin_provider_sign_in(&ctx.client, name, &request, mark.as_deref()).await,
     };
     let error = match departure {
-        Ok(departure) => return Err(Stop::Found(ctx.depart(departure))),
+        Ok(departure) => return Err(PageError::Found(ctx.redirect_to_provider(departure))),
         Err(error) => error,
     };
     let then = match is_for_admins {
@@ -35,9 +35,9 @@ pub async fn depart(ctx: RequestContext) -> Shown {
     Ok(failure(error, then.map(WayBack::SignIn)))
 }
 
-pub async fn callback(ctx: RequestContext) -> Shown {
+pub async fn callback(ctx: RequestContext) -> PageResult {
     match arrive(&ctx).await {
-        Ok(next) => Err(Stop::Found(next.location)),
+        Ok(next) => Err(PageError::Found(next.location)),
         // The sign-in page would only send them on, as whom they are.
         Err(error @ Error::Refused(Refusal::SignedInAsAnother)) => Err(error.into()),
         Err(error) => Ok(failure(error, ctx.engine.way_back_from_provider(ctx.path(), &ctx.parameters()))),
@@ -61,12 +61,12 @@ fn failure(error: Error, way_back: Option<WayBack>) -> Page {
 }
 
 /// A return URL is local, and the admin address need not be.
-pub async fn arrived(ctx: RequestContext) -> Shown {
+pub async fn arrived(ctx: RequestContext) -> PageResult {
     ctx.engine.as_admin(&ctx.user().await?).await?;
-    Err(Stop::Found(ctx.engine.settings().admin_url.as_ref().map_or("/admin", |url| url.as_str()).to_owned()))
+    Err(PageError::Found(ctx.engine.settings().admin_url.as_ref().map_or("/admin", |url| url.as_str()).to_owned()))
 }
 
-pub async fn link(ctx: RequestContext) -> Shown {
+pub async fn link(ctx: RequestContext) -> PageResult {
     let (user, name) = (ctx.user().await?, ctx.query("provider").unwrap_or_default());
     user.confirmed()?;
     let provider = ctx.engine.linkable_providers(&user).await?.into_iter().find(|provider| provider.name == name);

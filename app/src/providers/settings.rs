@@ -15,7 +15,7 @@ use crate::{
         choices::Checkbox,
         form::{Field, Form, Hidden, Kind, MoreFields, Submit},
     },
-    web::{Page, RequestContext, Section, Shown, act},
+    web::{Page, PageResult, RequestContext, Section, act},
 };
 
 /// What a form calls a provider: its organization, which is empty for the instance, and its name.
@@ -122,7 +122,7 @@ pub fn Providers(providers: Vec<ProviderSummary>, org: Option<String>) -> impl I
     }
 }
 
-pub async fn page(ctx: RequestContext) -> Shown {
+pub async fn page(ctx: RequestContext) -> PageResult {
     let (user, org) = (ctx.user().await?, ctx.query("org"));
     let provider = listed(&ctx, org.as_deref())
         .await?

@@ -12,7 +12,7 @@ use crate::{
         Card, Glyph, Refused,
         form::{Field, Form, Hidden, Kind, NewPasswordField, Submit, WhosePassword},
     },
-    web::{Page, RequestContext, Shown, links::REPEATABLE},
+    web::{Page, PageResult, RequestContext, links::REPEATABLE},
 };
 
 #[derive(Clone)]
@@ -24,7 +24,7 @@ struct NewMethod {
     now: Timestamp,
 }
 
-pub async fn page(ctx: RequestContext) -> Shown {
+pub async fn page(ctx: RequestContext) -> PageResult {
     if ctx.query("token").is_some() {
         let token = ctx.open_link();
         let name = ctx.engine.link_holder(&[engine::links::Purpose::Recovery], &token).await?.sign_in_name().to_owned();

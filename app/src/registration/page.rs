@@ -12,10 +12,10 @@ use crate::{
         Card, Glyph,
         form::{Field, Form, Hidden, Kind, NewPasswordField, Submit, WhosePassword},
     },
-    web::{Page, RequestContext, Section, Shown, links::REPEATABLE},
+    web::{Page, PageResult, RequestContext, Section, links::REPEATABLE},
 };
 
-pub async fn register(ctx: RequestContext) -> Shown {
+pub async fn register(ctx: RequestContext) -> PageResult {
     if !ctx.engine.settings().is_registration_open {
         return Err(Refusal::RegistrationClosed.into());
     }
@@ -47,7 +47,7 @@ fn register_view((org, return_url): (String, ReturnUrl)) -> impl IntoView {
     }
 }
 
-pub async fn verify_email(ctx: RequestContext) -> Shown {
+pub async fn verify_email(ctx: RequestContext) -> PageResult {
     let token = ctx.open_link();
     let (account, is_own) = ctx.engine.pending_registration(&ctx.client, &token).await?;
     let org = ctx.engine.organization_to_join(Purpose::VerifyEmail, &token).await?;
@@ -74,7 +74,7 @@ fn verify_view((email, org, token, is_own): (String, Option<String>, String, boo
     }
 }
 
-pub async fn invitation(ctx: RequestContext) -> Shown {
+pub async fn invitation(ctx: RequestContext) -> PageResult {
     let token = ctx.open_link();
     let account = ctx.engine.link_holder(&[Purpose::Invitation, Purpose::MailedInvitation], &token).await?;
     let org = ctx.engine.inviting_organization(&account).await?;
@@ -96,7 +96,7 @@ fn invitation_view((account, token, org): (Account, String, Option<String>)) -> 
     }
 }
 
-pub async fn join(ctx: RequestContext) -> Shown {
+pub async fn join(ctx: RequestContext) -> PageResult {
     let (user, token) = (ctx.user().await?, ctx.open_link());
     let (org, role) = ctx.engine.invitation_to_join(&user, &token).await?;
     Ok(Page::new("Join an organization", (org, role, token), join_view).under(Section::Account, &user))

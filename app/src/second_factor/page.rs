@@ -12,10 +12,10 @@ use crate::{
         BackLink, Card, Glyph, counted,
         form::{Field, Form, Hidden, Kind, Submit},
     },
-    web::{Page, RequestContext, Section, Shown, Stop, session::NEW_CODES_KEY},
+    web::{Page, PageError, PageResult, RequestContext, Section, session::NEW_CODES_KEY},
 };
 
-pub async fn totp(ctx: RequestContext) -> Shown {
+pub async fn totp(ctx: RequestContext) -> PageResult {
     let user = ctx.session().await?;
     let guarding = user.guarding()?;
     let page = if user.account().guards.has_totp {
@@ -57,9 +57,9 @@ fn turn_off_view((): ()) -> impl IntoView {
     }
 }
 
-pub async fn backup_codes(ctx: RequestContext) -> Shown {
+pub async fn backup_codes(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
-    let page = match ctx.take(NEW_CODES_KEY).await? {
+    let page = match ctx.take_flash(NEW_CODES_KEY).await? {
         Some(codes) => {
             let model = (CodeSheet::new(&ctx, user.account().sign_in_name(), codes), ctx.return_url());
             Page::new("Save your backup codes", model, |(sheet, next)| {
@@ -85,10 +85,10 @@ fn renew_view(left: u64) -> impl IntoView {
 }
 
 /// For a member who has no second factor, in an organization that requires one.
-pub async fn required(ctx: RequestContext) -> Shown {
+pub async fn required(ctx: RequestContext) -> PageResult {
     let (session, return_url) = (ctx.session().await?, ctx.return_url());
     if !session.account().guards.must_enrol() {
-        return Err(Stop::go_to(return_url.as_str()));
+        return Err(PageError::go_to(return_url.as_str()));
     }
     session.guarding()?;
     let model = (Prompt::new(&ctx, Purpose::Recover, &return_url), return_url.via("/account/totp"));

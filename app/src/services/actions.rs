@@ -30,7 +30,7 @@ async fn show_secret(
     ServiceWithSecret { service, client_secret }: ServiceWithSecret,
     sentence: &str,
 ) -> engine::Result<Next> {
-    ctx.leave(NEW_SECRET, (&service.client_id, client_secret)).await?;
+    ctx.set_flash(NEW_SECRET, (&service.client_id, client_secret)).await?;
     Next::with_notice(ctx, sentence, page_of("/admin/service", &id_of(&service))).await
 }
 

@@ -6,13 +6,13 @@ use leptos::prelude::*;
 use super::{ServiceFrame, actions::NEW_SECRET, id_of, page_of, snippets};
 use crate::{
     ui::{Caution, CopyButton, Copyable, Panel},
-    web::{Page, RequestContext, Section, Shown},
+    web::{Page, PageResult, RequestContext, Section},
 };
 
-pub async fn page(ctx: RequestContext) -> Shown {
+pub async fn page(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     let service = super::load(&ctx, &user).await?;
-    let made: Option<(String, Option<String>)> = ctx.take(NEW_SECRET).await?;
+    let made: Option<(String, Option<String>)> = ctx.take_flash(NEW_SECRET).await?;
     let secret = made.filter(|(client_id, _)| *client_id == service.client_id).and_then(|(_, secret)| secret);
     let (title, issuer) = (service.settings.name.clone(), ctx.engine.settings().public_url.to_string());
     Ok(Page::new(title, (service, issuer, secret), connect_view).under(Section::Services, &user))

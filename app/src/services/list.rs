@@ -9,10 +9,10 @@ use crate::{
         choices::Checkbox,
         form::{Field, Form, Kind, MoreFields, Submit},
     },
-    web::{Page, RequestContext, Section, Shown},
+    web::{Page, PageResult, RequestContext, Section},
 };
 
-pub async fn page(ctx: RequestContext) -> Shown {
+pub async fn page(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     let admin = ctx.engine.as_admin(&user).await?;
     let scope = Scope::load(&ctx, &admin).await?;
@@ -65,7 +65,7 @@ fn row(service: Service) -> AnyView {
     .into_any()
 }
 
-pub async fn new(ctx: RequestContext) -> Shown {
+pub async fn new(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     let admin = ctx.engine.as_admin(&user).await?;
     let scope = Scope::load(&ctx, &admin).await?;

@@ -9,10 +9,10 @@ use crate::{
         choices::{Checkbox, Checkboxes, Select, fixed},
         form::{AreYouSure, Field, Form, Hidden, Kind, MoreFields, Submit},
     },
-    web::{Page, RequestContext, Section, Shown},
+    web::{Page, PageResult, RequestContext, Section},
 };
 
-pub async fn page(ctx: RequestContext) -> Shown {
+pub async fn page(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     let service = super::load(&ctx, &user).await?;
     let (org, settings) = (Some(service.org.as_str()), &service.settings);
@@ -120,12 +120,12 @@ fn Proxy(id: String, settings: ServiceSettings, sites: SitePicker) -> impl IntoV
     }
 }
 
-pub async fn replace_secret(ctx: RequestContext) -> Shown {
+pub async fn replace_secret(ctx: RequestContext) -> PageResult {
     let lead = "The old one stops at once, and the application cannot sign anyone in until it has the new one.";
     ask(ctx, ("Replace the secret of", lead, ReplaceClientSecret::PATH, "Replace secret")).await
 }
 
-pub async fn delete(ctx: RequestContext) -> Shown {
+pub async fn delete(ctx: RequestContext) -> PageResult {
     ask(
         ctx,
         (
@@ -141,7 +141,7 @@ pub async fn delete(ctx: RequestContext) -> Shown {
 /// The start of the title, the lead, the server function and the button.
 type Question = (&'static str, &'static str, &'static str, &'static str);
 
-async fn ask(ctx: RequestContext, question: Question) -> Shown {
+async fn ask(ctx: RequestContext, question: Question) -> PageResult {
     let user = ctx.user().await?;
     let view = |(service, (verb, lead, action, label)): (Service, Question)| {
         let (title, back) = (format!("{verb} {}?", service.settings.name), page_of("/admin/service", &id_of(&service)));

@@ -5,7 +5,7 @@ use crate::{
         Glyph, Moment, NextPage, Panel, Row, When,
         form::{Form, RowAction, Submit},
     },
-    web::{Page, RequestContext, Section, Shown},
+    web::{Page, PageResult, RequestContext, Section},
 };
 use engine::grants::Connected;
 use engine::{
@@ -21,7 +21,7 @@ use super::actions::{EndOtherSessions, EndSession, ForgetDevice};
 
 const ENTRIES_PER_PAGE: u32 = 25;
 
-pub async fn sessions(ctx: RequestContext) -> Shown {
+pub async fn sessions(ctx: RequestContext) -> PageResult {
     let (user, engine) = (ctx.user().await?, &ctx.engine);
     let model = (
         engine.sessions(&user).await?,
@@ -101,7 +101,7 @@ fn device_row(TrustedDevice { id, device, last_used, current, .. }: TrustedDevic
     }
 }
 
-pub async fn activity(ctx: RequestContext) -> Shown {
+pub async fn activity(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     let entries = ctx.engine.activity(&user, &ListQuery::new(None, ENTRIES_PER_PAGE, ctx.query("cursor"))).await?;
     Ok(Page::new("Recent activity", (entries, ctx.engine.now()), activity_view).under(Section::Account, &user))

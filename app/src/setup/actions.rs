@@ -11,7 +11,7 @@ use crate::action::{Next, Problem};
 pub async fn begin_setup(setup_token: String, username: String, email: Option<String>) -> Result<Next, Problem> {
     act(|ctx| async move {
         let wizard = ctx.engine.begin_setup(&ctx.client, &setup_token, &username, email.as_deref()).await?;
-        ctx.carry(wizard.session_id()).await?;
+        ctx.set_session_cookie(wizard.session_id()).await?;
         Ok(Next::to(Step::Passkey.href()))
     })
     .await
@@ -21,7 +21,7 @@ pub async fn begin_setup(setup_token: String, username: String, email: Option<St
 pub async fn set_up_password(password: String, code: String) -> Result<Next, Problem> {
     act(|ctx| async move {
         let step = ctx.engine.set_up_password(&ctx.wizard().await?, &password, &code).await?;
-        ctx.enter_if_admitted(step.admission).await?;
+        ctx.sign_in_if_admitted(step.admission).await?;
         Ok(Next::to(Step::BackupCodes.href()))
     })
     .await

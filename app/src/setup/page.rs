@@ -14,10 +14,10 @@ use crate::{
         Card, Glyph, Refused,
         form::{Field, Form, Hidden, Kind, NewPasswordField, Submit, WhosePassword},
     },
-    web::{Page, RequestContext, Shown},
+    web::{Page, PageResult, RequestContext},
 };
 
-pub async fn page(ctx: RequestContext) -> Shown {
+pub async fn page(ctx: RequestContext) -> PageResult {
     let token = ctx.query("token");
     let wizard = match ctx.wizard().await {
         Err(Error::Refused(Refusal::SetupNotBegun)) => return Ok(Page::new("Set up", token, account_view)),

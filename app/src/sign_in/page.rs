@@ -5,7 +5,7 @@ use crate::{
         Alert, Card, Glyph, Icon, Notice,
         form::{Field, Form, Hidden, Kind, Submit, WhosePassword},
     },
-    web::{Page, RequestContext, Shown, Stop},
+    web::{Page, PageError, PageResult, RequestContext},
 };
 use leptos::{prelude::*, server_fn::ServerFn};
 use rules::{return_url::ReturnUrl, sign_in::Stage};
@@ -23,15 +23,15 @@ struct Login {
     providers: Vec<engine::providers::ProviderSummary>,
 }
 
-pub async fn login(ctx: RequestContext) -> Shown {
+pub async fn login(ctx: RequestContext) -> PageResult {
     let return_url = ctx.engine.return_url(ctx.query("returnUrl").as_deref()).await?;
     let is_signed_in = ctx.session_if_any().await?.is_some_and(|session| session.stage() == Stage::Complete);
     if is_signed_in && ctx.query("again").is_none() {
-        return Err(Stop::go_to(return_url.as_str()));
+        return Err(PageError::go_to(return_url.as_str()));
     }
     let can_register = ctx.engine.settings().is_registration_open;
     if !can_register && ctx.engine.is_untouched().await? {
-        return Err(Stop::go_to("/setup"));
+        return Err(PageError::go_to("/setup"));
     }
     ctx.remember_destination(&return_url);
     let prompt = Prompt::new(&ctx, Purpose::SignIn, &return_url);
@@ -111,7 +111,7 @@ struct Confirm {
     has_totp: bool,
 }
 
-pub async fn confirm(ctx: RequestContext) -> Shown {
+pub async fn confirm(ctx: RequestContext) -> PageResult {
     let session = ctx.session().await?;
     session.check_complete()?;
     let (account, return_url) = (session.account(), ctx.return_url());

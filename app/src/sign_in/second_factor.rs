@@ -10,7 +10,7 @@ use crate::{
         form::{Field, Form, Hidden, Kind, Submit},
     },
     web::{
-        Page, RequestContext, Shown, Stop,
+        Page, PageError, PageResult, RequestContext,
         session::{SignOut, page_of},
     },
 };
@@ -23,13 +23,13 @@ struct Model {
     wants_backup_code: bool,
 }
 
-pub async fn page(ctx: RequestContext) -> Shown {
+pub async fn page(ctx: RequestContext) -> PageResult {
     let return_url = ctx.return_url();
     let Some(session) = ctx.session_if_any().await? else {
-        return Err(Stop::go_to(return_url.via("/login?timedOut=1")));
+        return Err(PageError::go_to(return_url.via("/login?timedOut=1")));
     };
     if !session.stage().awaits_second_factor() {
-        return Err(Stop::go_to(page_of(session.stage(), &return_url)));
+        return Err(PageError::go_to(page_of(session.stage(), &return_url)));
     }
     let account = session.account().clone();
     let purpose = Purpose::SecondFactor { name: account.sign_in_name().to_owned() };

@@ -4,7 +4,7 @@ use crate::{
         Empty, Glyph, NextPage, PageHead, Panel, Row, Rows, counted,
         form::{Field, Form, Kind, Submit},
     },
-    web::{Page, RequestContext, Section, Shown},
+    web::{Page, PageResult, RequestContext, Section},
 };
 use engine::{agents::SiteMachines, paging};
 use leptos::{prelude::*, server_fn::ServerFn};
@@ -14,7 +14,7 @@ use super::actions::AddSite;
 
 const PATH: &str = "/admin/sites";
 
-pub async fn page(ctx: RequestContext) -> Shown {
+pub async fn page(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     let scope = Scope::spanning(Span::OneOrAll, &ctx, &ctx.engine.as_admin(&user).await?).await?;
     let model = (ctx.engine.counted_sites(&user, scope.filter(), &scope.query).await?, scope);

@@ -11,18 +11,18 @@ use crate::{
         counted,
         form::{AreYouSure, Field, Form, Hidden, Submit},
     },
-    web::{Page, RequestContext, Section, Shown},
+    web::{Page, PageResult, RequestContext, Section},
 };
 
-pub async fn page(ctx: RequestContext) -> Shown {
+pub async fn page(ctx: RequestContext) -> PageResult {
     show(ctx, "Site settings", settings_view).await
 }
 
-pub async fn delete(ctx: RequestContext) -> Shown {
+pub async fn delete(ctx: RequestContext) -> PageResult {
     show(ctx, "Delete a site", delete_view).await
 }
 
-async fn show(ctx: RequestContext, title: &'static str, view: fn(Site) -> AnyView) -> Shown {
+async fn show(ctx: RequestContext, title: &'static str, view: fn(Site) -> AnyView) -> PageResult {
     let user = ctx.user().await?;
     let admin = ctx.engine.as_admin(&user).await?;
     let site = ctx.engine.administered_site(&admin, &ctx.query("id").unwrap_or_default()).await?;

@@ -17,7 +17,7 @@ use crate::{
         form::{Field, Form, Hidden, Kind, MoreFields, Submit, UPLOAD_ACTION},
         grouped,
     },
-    web::{Page, RequestContext, Section, Shown},
+    web::{Page, PageResult, RequestContext, Section},
 };
 
 const TITLE: &str = "Import users";
@@ -32,7 +32,7 @@ struct Org {
     into: String,
 }
 
-pub async fn page(ctx: RequestContext) -> Shown {
+pub async fn page(ctx: RequestContext) -> PageResult {
     let (user, engine) = (ctx.user().await?, &ctx.engine);
     let Some((upload, Joined { slug, name })) = engine.upload(&engine.as_owner(&user).await?).await? else {
         // Asked now, so that the file need not be chosen twice.

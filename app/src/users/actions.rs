@@ -45,7 +45,7 @@ pub async fn invite_user(
         let sentence = outcomes::of_invitation(&ctx.engine, &added, email.trim(), role, org_name.as_deref());
         match added {
             AddedUser::New { profile, invite_url, .. } => {
-                ctx.leave(INVITE_URL_KEY, (&profile.id, invite_url)).await?;
+                ctx.set_flash(INVITE_URL_KEY, (&profile.id, invite_url)).await?;
                 Next::with_notice(&ctx, sentence, user_page(&profile.id, org)).await
             }
             AddedUser::Asked { .. } => {

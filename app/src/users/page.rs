@@ -13,7 +13,7 @@ use crate::{
         choices::Select,
         form::{Field, Form, Hidden, Kind, MoreFields, Submit},
     },
-    web::{IMPORT_PAGE, Page, RequestContext, Section, Shown},
+    web::{IMPORT_PAGE, Page, PageResult, RequestContext, Section},
 };
 
 const PATH: &str = "/admin/users";
@@ -26,7 +26,7 @@ struct Model {
     now: Timestamp,
 }
 
-pub async fn page(ctx: RequestContext) -> Shown {
+pub async fn page(ctx: RequestContext) -> PageResult {
     let (user, engine) = (ctx.user().await?, &ctx.engine);
     let admin = engine.as_admin(&user).await?;
     let scope = Scope::spanning(Span::OneOrAll, &ctx, &admin).await?;

@@ -13,7 +13,7 @@ use crate::{
         choices::Checkbox,
         form::{AreYouSure, Field, Form, Hidden, Submit},
     },
-    web::{Page, RequestContext, Section, Shown, Stop},
+    web::{Page, PageError, PageResult, RequestContext, Section},
 };
 
 #[derive(Clone)]
@@ -25,7 +25,7 @@ struct Model {
     now: Timestamp,
 }
 
-pub async fn page(ctx: RequestContext) -> Shown {
+pub async fn page(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     let admin = ctx.engine.as_admin(&user).await?;
     let profile = ctx.engine.user(&admin, &ctx.query("id").unwrap_or_default()).await?;
@@ -33,12 +33,12 @@ pub async fn page(ctx: RequestContext) -> Shown {
     let sites = match (profile.memberships.iter().find(|it| it.org == scope.org), profile.memberships.first()) {
         (Some(here), _) => here.sites.clone(),
         (None, Some(other)) if ctx.query("org").is_none() => {
-            return Err(Stop::go_to(user_page(&profile.id, &other.org)));
+            return Err(PageError::go_to(user_page(&profile.id, &other.org)));
         }
         (None, _) => Vec::new(),
     };
     let sites = SitePicker::load(&ctx, &user, "sites", Some(&scope.org), sites).await?;
-    let invited: Option<(String, Option<String>)> = ctx.take(INVITE_URL_KEY).await?;
+    let invited: Option<(String, Option<String>)> = ctx.take_flash(INVITE_URL_KEY).await?;
     let invite_url = invited.filter(|(id, _)| *id == profile.id).and_then(|(_, url)| url);
     let model = Model { scope, profile, sites, invite_url, now: ctx.engine.now() };
     Ok(Page::new("User", model, user_view).under(Section::Users, &user))
@@ -185,7 +185,7 @@ fn access_panel(
     .into_any()
 }
 
-pub async fn delete(ctx: RequestContext) -> Shown {
+pub async fn delete(ctx: RequestContext) -> PageResult {
     let (user, engine) = (ctx.user().await?, &ctx.engine);
     engine.as_owner(&user).await?;
     let profile = engine.user(&engine.as_admin(&user).await?, &ctx.query("id").unwrap_or_default()).await?;

@@ -10,6 +10,6 @@ pub(crate) mod upload;
 pub(crate) use actions::{act, nothing_changed};
 pub(crate) use doorward_http::RequestContext;
 pub use page::error_page;
-pub(crate) use page::{Page, Section, Shown, Stop};
+pub(crate) use page::{Page, PageError, PageResult, Section};
 pub use upload::posts_file;
 pub(crate) use upload::{IMPORT_PAGE, Upload};

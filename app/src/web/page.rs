@@ -22,7 +22,7 @@ use super::{
 };
 use crate::ui::{Card, Glyph, Refused};
 
-pub type Shown = Result<Page, Stop>;
+pub type PageResult = Result<Page, PageError>;
 
 pub struct Page {
     pub(super) title: String,
@@ -68,20 +68,20 @@ impl Section {
 }
 
 /// Why a page is not shown.
-pub enum Stop {
+pub enum PageError {
     Redirect(String),
     /// With 302, which is what other software expects of OAuth's redirects.
     Found(String),
     Error(Error),
 }
 
-impl Stop {
+impl PageError {
     pub fn go_to(location: impl Into<String>) -> Self {
         Self::Redirect(location.into())
     }
 }
 
-impl<E: Into<Error>> From<E> for Stop {
+impl<E: Into<Error>> From<E> for PageError {
     fn from(error: E) -> Self {
         Self::Error(error.into())
     }
@@ -179,14 +179,14 @@ impl Page {
 
 /// What loads a page. It is boxed, so that routing is compiled once and not for each page.
 #[derive(Clone)]
-pub(super) struct Loader(Arc<dyn Fn(RequestContext) -> BoxFuture<'static, Shown> + Send + Sync>);
+pub(super) struct Loader(Arc<dyn Fn(RequestContext) -> BoxFuture<'static, PageResult> + Send + Sync>);
 
 impl Loader {
-    pub fn new<F: Future<Output = Shown> + Send + 'static>(load: fn(RequestContext) -> F) -> Self {
+    pub fn new<F: Future<Output = PageResult> + Send + 'static>(load: fn(RequestContext) -> F) -> Self {
         Self(Arc::new(move |ctx| Box::pin(load(ctx))))
     }
 
-    pub async fn load(&self, ctx: &RequestContext) -> Shown {
+    pub async fn load(&self, ctx: &RequestContext) -> PageResult {
         self.0(ctx.clone()).await
     }
 
@@ -200,20 +200,23 @@ impl Loader {
 }
 
 /// Routes a page. Its forms post back to it, so a refusal is shown in place, at the same address.
-pub(crate) fn page<F: Future<Output = Shown> + Send + 'static>(
+pub(crate) fn page<F: Future<Output = PageResult> + Send + 'static>(
     load: fn(RequestContext) -> F,
 ) -> MethodRouter<AppState> {
     forms(load).merge(Loader::new(load).get())
 }
 
 /// Routes only the forms of a page.
-pub(crate) fn forms<F: Future<Output = Shown> + Send + 'static>(
+pub(crate) fn forms<F: Future<Output = PageResult> + Send + 'static>(
     load: fn(RequestContext) -> F,
 ) -> MethodRouter<AppState> {
     Loader::new(load).post()
 }
 
-pub(crate) async fn show<F: Future<Output = Shown>>(load: fn(RequestContext) -> F, ctx: RequestContext) -> Response {
+pub(crate) async fn show<F: Future<Output = PageResult>>(
+    load: fn(RequestContext) -> F,
+    ctx: RequestContext,
+) -> Response {
     respond(&ctx, load(ctx.clone()).await, None).await
 }
 
@@ -237,13 +240,13 @@ pub(super) async fn show_refused(page: &Loader, ctx: &RequestContext, refused: R
     let shown = match page.load(ctx).await {
         Ok(page) => Ok(page.answering(error)),
         // The form spent the link, and its own refusal says more.
-        Err(Stop::Error(Error::Refused(Refusal::UnknownLink))) => Err(error.into()),
+        Err(PageError::Error(Error::Refused(Refusal::UnknownLink))) => Err(error.into()),
         Err(stop) => Err(stop),
     };
     respond(ctx, shown, Some(refused)).await
 }
 
-pub(super) async fn respond(ctx: &RequestContext, shown: Shown, refused: Option<Refused>) -> Response {
+pub(super) async fn respond(ctx: &RequestContext, shown: PageResult, refused: Option<Refused>) -> Response {
     let frame = |notice| Frame {
         assets: ctx.assets,
         instance_name: ctx.engine.settings().instance_name.clone(),
@@ -252,7 +255,7 @@ pub(super) async fn respond(ctx: &RequestContext, shown: Shown, refused: Option<
         has_several_orgs: false,
     };
     let shown = match shown {
-        Ok(page) => ctx.take_notice().await.map(|notice| (page, notice)).map_err(Stop::Error),
+        Ok(page) => ctx.take_notice().await.map(|notice| (page, notice)).map_err(PageError::Error),
         Err(stop) => Err(stop),
     };
     match shown {
@@ -261,9 +264,9 @@ pub(super) async fn respond(ctx: &RequestContext, shown: Shown, refused: Option<
             let has_several_orgs = is_admin && ctx.engine.has_several_organizations().await.unwrap_or(true);
             render(page, Frame { has_several_orgs, ..frame(notice) }, refused).await
         }
-        Err(Stop::Found(location)) => (StatusCode::FOUND, [(header::LOCATION, location)]).into_response(),
-        Err(Stop::Redirect(location)) => Redirect::to(&location).into_response(),
-        Err(Stop::Error(error)) => match error.refusal().and_then(cure) {
+        Err(PageError::Found(location)) => (StatusCode::FOUND, [(header::LOCATION, location)]).into_response(),
+        Err(PageError::Redirect(location)) => Redirect::to(&location).into_response(),
+        Err(PageError::Error(error)) => match error.refusal().and_then(remedy_page) {
             Some(page) => Redirect::to(&ctx.here().via(page)).into_response(),
             None if error.refusal() == Some(&Refusal::UnknownLink) => {
                 let then = ctx.link_destination(&ctx.token()).await.unwrap_or_else(|_| ctx.return_url());
@@ -275,7 +278,7 @@ pub(super) async fn respond(ctx: &RequestContext, shown: Shown, refused: Option<
 }
 
 /// The page that puts a refusal right, and then comes back.
-fn cure(refusal: &Refusal) -> Option<&'static str> {
+fn remedy_page(refusal: &Refusal) -> Option<&'static str> {
     match refusal {
         Refusal::StaleSignIn => Some("/confirm"),
         Refusal::SignInUnfinished => Some("/mfa"),

@@ -21,7 +21,7 @@ pub async fn sign_out(return_url: Option<String>) -> Result<Next, Problem> {
 
 /// Carries a sign-in in this browser, and goes to its next step.
 pub async fn proceed(ctx: &RequestContext, admission: &Admission, return_url: Option<String>) -> engine::Result<Next> {
-    ctx.enter(admission).await?;
+    ctx.sign_in(admission).await?;
     let return_url = ReturnUrl::or_home(return_url.as_deref());
     Ok(Next::to(match admission.stage {
         Stage::Complete if admission.account.guards.must_enrol() => return_url.via("/account/second-factor"),
@@ -48,6 +48,6 @@ pub async fn sign_out_if_signed_in(ctx: &RequestContext) -> engine::Result<()> {
 
 /// Goes to the page that shows new codes once, and from there to `then`.
 pub async fn show_backup_codes(ctx: &RequestContext, codes: BackupCodes, then: &ReturnUrl) -> engine::Result<Next> {
-    ctx.leave(NEW_CODES_KEY, codes).await?;
+    ctx.set_flash(NEW_CODES_KEY, codes).await?;
     Ok(Next::to(then.via("/account/backup-codes")))
 }

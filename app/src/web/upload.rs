@@ -15,7 +15,7 @@ use engine::{Refusal, Result};
 use futures_util::stream;
 
 use super::{
-    RequestContext, Shown,
+    PageResult, RequestContext,
     page::{self, Loader},
 };
 use crate::{action::Next, ui::Refused};
@@ -51,7 +51,7 @@ pub(crate) fn route<F, R>(
     most_bytes: usize,
 ) -> MethodRouter<AppState>
 where
-    F: Future<Output = Shown> + Send + 'static,
+    F: Future<Output = PageResult> + Send + 'static,
     R: Future<Output = Result<Next>> + Send + 'static,
 {
     let loader = Loader::new(load);

@@ -12,7 +12,7 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::{
-    Answer, Message, Routes, exports,
+    JsonResponse, Message, Routes, exports,
     extract::{Body, Query},
     message,
 };
@@ -29,7 +29,7 @@ pub fn routes() -> Routes {
 
 /// The caller's profile.
 #[utoipa::path(get, path = "/api/v1/account", responses((status = 200, body = Profile)))]
-async fn own_profile(ctx: RequestContext) -> Answer<Profile> {
+async fn own_profile(ctx: RequestContext) -> JsonResponse<Profile> {
     Ok(Json(ctx.engine.own_profile(&ctx.user().await?).await?))
 }
 
@@ -41,7 +41,7 @@ struct ChangeProfile {
 
 /// Changes the caller's name.
 #[utoipa::path(patch, path = "/api/v1/account", request_body = ChangeProfile, responses((status = 200, body = Profile)))]
-async fn change_own_profile(ctx: RequestContext, Body(body): Body<ChangeProfile>) -> Answer<Profile> {
+async fn change_own_profile(ctx: RequestContext, Body(body): Body<ChangeProfile>) -> JsonResponse<Profile> {
     Ok(Json(ctx.engine.set_display_name(&ctx.user().await?, &body.display_name).await?))
 }
 
@@ -59,7 +59,7 @@ struct ChangeEmail {
 
 /// Mails a link to the new address, which the caller opens while signed in. Needs a recent sign-in.
 #[utoipa::path(post, path = "/api/v1/account/email", request_body = ChangeEmail, responses((status = 200, body = Message)))]
-async fn request_email_change(ctx: RequestContext, Body(body): Body<ChangeEmail>) -> Answer<Message> {
+async fn request_email_change(ctx: RequestContext, Body(body): Body<ChangeEmail>) -> JsonResponse<Message> {
     ctx.engine.request_email_change(&ctx.user().await?.confirmed()?, &body.email).await?;
     message("We have written to that address. Open the link in the mail to finish.")
 }
@@ -76,13 +76,13 @@ async fn export_account(ctx: RequestContext) -> Result<Response, Failure> {
 
 /// What the caller did, and what was done or tried on their account, newest first.
 #[utoipa::path(get, path = "/api/v1/account/activity", params(ListQuery), responses((status = 200, body = Page<Activity>)))]
-async fn list_activity(ctx: RequestContext, Query(query): Query<ListQuery>) -> Answer<Page<Activity>> {
+async fn list_activity(ctx: RequestContext, Query(query): Query<ListQuery>) -> JsonResponse<Page<Activity>> {
     Ok(Json(ctx.engine.activity(&ctx.user().await?, &query).await?))
 }
 
 /// The caller's trusted devices, of which there are at most 50.
 #[utoipa::path(get, path = "/api/v1/account/devices", responses((status = 200, body = Page<TrustedDevice>)))]
-async fn list_trusted_devices(ctx: RequestContext) -> Answer<Page<TrustedDevice>> {
+async fn list_trusted_devices(ctx: RequestContext) -> JsonResponse<Page<TrustedDevice>> {
     Ok(Json(Page { items: ctx.engine.trusted_devices(&ctx.user().await?).await?, next_cursor: None }))
 }
 

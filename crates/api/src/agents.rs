@@ -17,7 +17,7 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::{
-    Answer, Routes,
+    JsonResponse, Routes,
     extract::{Body, Query},
 };
 
@@ -63,7 +63,7 @@ async fn list_agent_tokens(
     ctx: RequestContext,
     Path(site_id): Path<String>,
     Query(query): Query<ListQuery>,
-) -> Answer<AgentTokenList> {
+) -> JsonResponse<AgentTokenList> {
     let user = ctx.user().await?;
     let owner = ctx.engine.as_owner(&user).await?;
     let list = ctx.engine.agent_tokens(&owner, &site_id, &query.whole_by_default()).await?;
@@ -101,7 +101,7 @@ async fn revoke_agent_tokens(
     ctx: RequestContext,
     Path(site_id): Path<String>,
     body: Result<Body<Revoke>, Failure>,
-) -> Answer<Revoked> {
+) -> JsonResponse<Revoked> {
     let user = ctx.user().await?;
     let owner = ctx.engine.as_owner(&user).await?;
     let Body(body) = body?;

@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::{
-    Answer, Routes,
+    JsonResponse, Routes,
     extract::{Body, Query},
 };
 
@@ -36,7 +36,7 @@ async fn add_api_key(
 
 /// The caller's API keys, newest first.
 #[utoipa::path(get, path = "/api/v1/keys", params(ListQuery), responses((status = 200, body = Page<ApiKey>)))]
-async fn list_api_keys(ctx: RequestContext, Query(query): Query<ListQuery>) -> Answer<Page<ApiKey>> {
+async fn list_api_keys(ctx: RequestContext, Query(query): Query<ListQuery>) -> JsonResponse<Page<ApiKey>> {
     Ok(Json(ctx.engine.api_keys(&ctx.user().await?, &query).await?))
 }
 

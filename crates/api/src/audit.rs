@@ -6,7 +6,7 @@ use engine::{
 };
 use utoipa_axum::routes;
 
-use super::{Answer, Routes, extract::Query};
+use super::{JsonResponse, Routes, extract::Query};
 
 pub fn routes() -> Routes {
     Routes::new().routes(routes!(list_audit_entries))
@@ -18,7 +18,7 @@ async fn list_audit_entries(
     ctx: RequestContext,
     Query(filter): Query<AuditFilter>,
     Query(query): Query<ListQuery>,
-) -> Answer<Page<AuditEntry>> {
+) -> JsonResponse<Page<AuditEntry>> {
     let user = ctx.user().await?;
     Ok(Json(ctx.engine.audit_log(&ctx.engine.as_admin(&user).await?, &filter, &query).await?))
 }

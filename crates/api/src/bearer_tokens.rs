@@ -7,13 +7,13 @@ use engine::{
 use rules::wire::{BearerLogin, BearerRegistration, BearerSession};
 use utoipa_axum::routes;
 
-use super::{Answer, Routes, extract::Body};
+use super::{JsonResponse, Routes, extract::Body};
 
 pub fn routes() -> Routes {
     Routes::new().routes(routes!(register_for_token)).routes(routes!(sign_in_for_token)).routes(routes!(end_token))
 }
 
-async fn session(ctx: &RequestContext, admission: Admission) -> Answer<BearerSession> {
+async fn session(ctx: &RequestContext, admission: Admission) -> JsonResponse<BearerSession> {
     let bearer = ctx.engine.issue_bearer_token(&admission).await?;
     ctx.trust_device(&admission);
     let account = &admission.account;
@@ -29,7 +29,7 @@ async fn session(ctx: &RequestContext, admission: Admission) -> Answer<BearerSes
 
 /// Registers an account without an email, and gives an opaque token. 403 unless registration is open.
 #[utoipa::path(post, path = "/api/users/register", security(()), request_body = BearerRegistration, responses((status = 200, body = BearerSession)))]
-async fn register_for_token(ctx: RequestContext, Body(body): Body<BearerRegistration>) -> Answer<BearerSession> {
+async fn register_for_token(ctx: RequestContext, Body(body): Body<BearerRegistration>) -> JsonResponse<BearerSession> {
     let request = UsernameRegistration {
         username: &body.username,
         password: &body.password,
@@ -40,7 +40,7 @@ async fn register_for_token(ctx: RequestContext, Body(body): Body<BearerRegistra
 
 /// Gives a new opaque token, and leaves the user's others alive. 401 `MFA_REQUIRED` when `totp` is due.
 #[utoipa::path(post, path = "/api/users/login", security(()), request_body = BearerLogin, responses((status = 200, body = BearerSession)))]
-async fn sign_in_for_token(ctx: RequestContext, Body(body): Body<BearerLogin>) -> Answer<BearerSession> {
+async fn sign_in_for_token(ctx: RequestContext, Body(body): Body<BearerLogin>) -> JsonResponse<BearerSession> {
     let request = PasswordSignIn {
         name: &body.username,
         password: &body.password,

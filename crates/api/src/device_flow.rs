@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::{
-    Answer, Routes, SUCCESS, Success,
+    JsonResponse, Routes, SUCCESS, Success,
     extract::{Fields, header},
 };
 
@@ -40,7 +40,7 @@ struct FoundDevice {
 
 /// Which service a `user_code` is for. 400 if it is unknown, expired or decided.
 #[utoipa::path(post, path = "/auth/device/verify", security(()), responses((status = 200, body = FoundDevice)))]
-async fn find_device(ctx: RequestContext, Fields(request): Fields) -> Answer<FoundDevice> {
+async fn find_device(ctx: RequestContext, Fields(request): Fields) -> JsonResponse<FoundDevice> {
     let device = ctx.engine.find_device(&ctx.client, request.get("user_code").unwrap_or_default()).await?;
     let providers = ctx.engine.offered_providers(device.org.as_deref()).await?;
     Ok(Json(FoundDevice {

@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::{
-    Answer, Routes,
+    JsonResponse, Routes,
     extract::{Body, Query},
 };
 
@@ -66,7 +66,7 @@ async fn list_phrases(
     ctx: RequestContext,
     Path(site_id): Path<String>,
     Query(query): Query<ListQuery>,
-) -> Answer<Page<Enrolment>> {
+) -> JsonResponse<Page<Enrolment>> {
     Ok(Json(ctx.engine.enrolments(&ctx.user().await?, &site_id, Kind::Phrase, &query).await?))
 }
 
@@ -112,7 +112,7 @@ async fn list_registration_codes(
     ctx: RequestContext,
     Path(site_id): Path<String>,
     Query(query): Query<ListQuery>,
-) -> Answer<Page<Enrolment>> {
+) -> JsonResponse<Page<Enrolment>> {
     Ok(Json(ctx.engine.enrolments(&ctx.user().await?, &site_id, Kind::Code, &query).await?))
 }
 
@@ -126,6 +126,9 @@ async fn cancel_registration_code(ctx: RequestContext, path: Path<(String, Strin
 /// A machine trades a registration code for its tokens.
 #[utoipa::path(post, path = "/api/agent/auth/exchange", security(()), request_body = CodeExchange,
     responses((status = 200, body = AgentTokens)))]
-async fn exchange_registration_code(ctx: RequestContext, Body(request): Body<CodeExchange>) -> Answer<AgentTokens> {
+async fn exchange_registration_code(
+    ctx: RequestContext,
+    Body(request): Body<CodeExchange>,
+) -> JsonResponse<AgentTokens> {
     Ok(Json(ctx.engine.enrol_by_code(&ctx.client, &request).await?))
 }

@@ -10,7 +10,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
-use super::{Answer, Routes, caller::Caller};
+use super::{JsonResponse, Routes, caller::Caller};
 
 pub const GROUPS: &[RouteGroup] = &[
     RouteGroup { paths: &["/healthz", "/api/v1/me"], flags: &[RouteFlag::NoSession] },
@@ -36,7 +36,7 @@ async fn health() -> Json<Health> {
 
 /// Answers 200 while the server can serve from its database, and otherwise 503 with the cause.
 #[utoipa::path(get, path = "/readyz", security(()), responses((status = 200, body = Health)))]
-async fn readiness(State(state): State<AppState>) -> Answer<Health> {
+async fn readiness(State(state): State<AppState>) -> JsonResponse<Health> {
     state.engine.check_ready().await?;
     Ok(health().await)
 }

@@ -35,13 +35,13 @@ mod socket;
 mod users;
 
 use axum::{Json, Router};
-use doorward_http::{AppState, Failure, InFlight, Patience, RouteFlag, RouteGroup};
+use doorward_http::{AppState, Failure, InFlight, RouteFlag, RouteGroup, Timeouts};
 use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 
 type Routes = OpenApiRouter<AppState>;
-type Answer<T> = Result<Json<T>, Failure>;
+type JsonResponse<T> = Result<Json<T>, Failure>;
 
 /// The tag of its operations, and its routes.
 type Feature = (&'static str, fn() -> Routes);
@@ -87,10 +87,10 @@ pub const GROUPS: &[&[RouteGroup]] = &[
     socket::GROUPS,
 ];
 
-pub fn routes(patience: Patience, in_flight: InFlight) -> Router<AppState> {
+pub fn routes(timeouts: Timeouts, in_flight: InFlight) -> Router<AppState> {
     // Each feature's description is dropped here: as a tree, all of it would hold megabytes.
     let router_of = |(tag, routes): Feature| match Router::from(routes()) {
-        router if tag == "socket" => router.layer(axum::Extension((patience, in_flight.clone()))),
+        router if tag == "socket" => router.layer(axum::Extension((timeouts, in_flight.clone()))),
         router => router,
     };
     FEATURES.into_iter().map(router_of).fold(description::routes().into(), Router::merge)
@@ -109,6 +109,6 @@ struct Message {
     message: &'static str,
 }
 
-fn message(message: &'static str) -> Answer<Message> {
+fn message(message: &'static str) -> JsonResponse<Message> {
     Ok(Json(Message { message }))
 }

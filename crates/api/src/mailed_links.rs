@@ -10,7 +10,7 @@ use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
 use super::{
-    Answer, Message, Routes,
+    JsonResponse, Message, Routes,
     extract::{Body, Query},
     message,
     sign_in::tokens,
@@ -30,7 +30,7 @@ pub fn routes() -> Routes {
 }
 
 /// These routes answer 200 for any address, so the message says when it has had too many mails.
-fn mailed(outcome: engine::Result<()>, sent: &'static str) -> Answer<Message> {
+fn mailed(outcome: engine::Result<()>, sent: &'static str) -> JsonResponse<Message> {
     match outcome {
         Ok(()) => message(sent),
         Err(Error::Refused(Refusal::Limited { limit: Limit::RecipientMails, .. })) => {
@@ -52,7 +52,7 @@ struct Register {
 
 /// Registers an account, which can sign in once its email is verified. A known address gets the same answer.
 #[utoipa::path(post, path = "/api/auth/register", security(()), request_body = Register, responses((status = 200, body = Message)))]
-async fn register(ctx: RequestContext, Body(body): Body<Register>) -> Answer<Message> {
+async fn register(ctx: RequestContext, Body(body): Body<Register>) -> JsonResponse<Message> {
     let then = ctx.engine.return_url(body.redirect_uri.as_deref()).await?;
     let mark = ctx.engine.register(&ctx.client, &body.email, &body.password, body.org_slug.as_deref(), &then).await;
     let outcome = mark.map(|mark| ctx.keep_registration_mark(&mark));
@@ -68,7 +68,7 @@ struct RequestLink {
 
 /// Mails a new verification link, if a registration waits for the address. Any address gets the same answer.
 #[utoipa::path(post, path = "/api/auth/resend-verification", security(()), request_body = RequestLink, responses((status = 200, body = Message)))]
-async fn resend_verification(ctx: RequestContext, Body(body): Body<RequestLink>) -> Answer<Message> {
+async fn resend_verification(ctx: RequestContext, Body(body): Body<RequestLink>) -> JsonResponse<Message> {
     let then = ctx.engine.return_url(body.redirect_uri.as_deref()).await?;
     let outcome = ctx.engine.resend_verification(&ctx.client, &body.email, &then).await;
     mailed(outcome, "If that address is waiting to be verified, a new link is on its way.")
@@ -76,7 +76,7 @@ async fn resend_verification(ctx: RequestContext, Body(body): Body<RequestLink>)
 
 /// Mails a link that lasts an hour. Any address gets the same answer.
 #[utoipa::path(post, path = "/api/auth/forgot-password", security(()), request_body = RequestLink, responses((status = 200, body = Message)))]
-async fn forgot_password(ctx: RequestContext, Body(body): Body<RequestLink>) -> Answer<Message> {
+async fn forgot_password(ctx: RequestContext, Body(body): Body<RequestLink>) -> JsonResponse<Message> {
     let then = ctx.engine.return_url(body.redirect_uri.as_deref()).await?;
     let outcome = ctx.engine.request_password_reset(&ctx.client, &body.email, &then).await;
     mailed(outcome, "If that address has an account, a link to reset its password is on its way.")
@@ -92,14 +92,14 @@ struct ResetPassword {
 
 /// Sets a new password, and ends every session, trusted device and pending link. TOTP stays in force.
 #[utoipa::path(post, path = "/api/auth/reset-password", security(()), request_body = ResetPassword, responses((status = 200, body = Message)))]
-async fn reset_password(ctx: RequestContext, Body(body): Body<ResetPassword>) -> Answer<Message> {
+async fn reset_password(ctx: RequestContext, Body(body): Body<ResetPassword>) -> JsonResponse<Message> {
     ctx.engine.reset_password(&ctx.client, &body.token, &body.new_password, body.revoke_api_keys == Some(true)).await?;
     message("Your password is reset. Sign in with the new one.")
 }
 
 /// Mails a link that signs in once, within 15 minutes. Any address gets the same answer.
 #[utoipa::path(post, path = "/api/auth/magic-link/request", security(()), request_body = RequestLink, responses((status = 200, body = Message)))]
-async fn request_magic_link(ctx: RequestContext, Body(body): Body<RequestLink>) -> Answer<Message> {
+async fn request_magic_link(ctx: RequestContext, Body(body): Body<RequestLink>) -> JsonResponse<Message> {
     let then = ctx.engine.return_url(body.redirect_uri.as_deref()).await?;
     let outcome = ctx.engine.request_magic_link(&ctx.client, &body.email, &then).await;
     mailed(outcome, "If that address has an account, a sign-in link is on its way.")

@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::{
-    Answer, Routes, SUCCESS, Success,
+    JsonResponse, Routes, SUCCESS, Success,
     extract::{Body, Query},
 };
 
@@ -24,7 +24,7 @@ pub fn routes() -> Routes {
 
 /// The organizations that the caller administers.
 #[utoipa::path(get, path = "/api/v1/orgs", params(ListQuery), responses((status = 200, body = Page<Organization>)))]
-async fn list_organizations(ctx: RequestContext, Query(query): Query<ListQuery>) -> Answer<Page<Organization>> {
+async fn list_organizations(ctx: RequestContext, Query(query): Query<ListQuery>) -> JsonResponse<Page<Organization>> {
     let user = ctx.user().await?;
     Ok(Json(ctx.engine.organizations(&ctx.engine.as_admin(&user).await?, &query).await?))
 }
@@ -48,7 +48,7 @@ async fn add_organization(
 
 /// One organization. For owners and its admins.
 #[utoipa::path(get, path = "/api/v1/orgs/{org}", params(("org" = String, Path)), responses((status = 200, body = Organization)))]
-async fn read_organization(ctx: RequestContext, Path(org): Path<String>) -> Answer<Organization> {
+async fn read_organization(ctx: RequestContext, Path(org): Path<String>) -> JsonResponse<Organization> {
     let user = ctx.user().await?;
     Ok(Json(ctx.engine.organization(&ctx.engine.as_admin(&user).await?, &org).await?))
 }
@@ -59,7 +59,7 @@ async fn change_organization(
     ctx: RequestContext,
     Path(org): Path<String>,
     Body(change): Body<OrganizationChange>,
-) -> Answer<Organization> {
+) -> JsonResponse<Organization> {
     let user = ctx.user().await?;
     Ok(Json(ctx.engine.change_organization(&ctx.engine.as_admin(&user).await?, &org, change).await?))
 }
@@ -70,7 +70,7 @@ async fn list_members(
     ctx: RequestContext,
     Path(org): Path<String>,
     Query(query): Query<ListQuery>,
-) -> Answer<Page<Profile>> {
+) -> JsonResponse<Page<Profile>> {
     let user = ctx.user().await?;
     Ok(Json(ctx.engine.users(&ctx.engine.as_admin(&user).await?, Some(&org), &query).await?))
 }
@@ -81,14 +81,14 @@ async fn change_membership(
     ctx: RequestContext,
     Path((org, id)): Path<(String, String)>,
     Body(change): Body<MembershipChange>,
-) -> Answer<Profile> {
+) -> JsonResponse<Profile> {
     let user = ctx.user().await?;
     Ok(Json(ctx.engine.change_membership(&ctx.engine.as_admin(&user).await?, &org, &id, change).await?))
 }
 
 /// Ends a membership. The user keeps their account.
 #[utoipa::path(delete, path = "/api/v1/orgs/{org}/members/{id}", params(("org" = String, Path), ("id" = String, Path)), responses((status = 200, body = Success)))]
-async fn remove_member(ctx: RequestContext, Path((org, id)): Path<(String, String)>) -> Answer<Success> {
+async fn remove_member(ctx: RequestContext, Path((org, id)): Path<(String, String)>) -> JsonResponse<Success> {
     let user = ctx.user().await?;
     ctx.engine.remove_member(&ctx.engine.as_admin(&user).await?, &org, &id).await?;
     Ok(SUCCESS)
@@ -97,7 +97,7 @@ async fn remove_member(ctx: RequestContext, Path((org, id)): Path<(String, Strin
 /// One member. For owners and the organization's admins.
 #[utoipa::path(get, path = "/api/v1/orgs/{org}/members/{id}", params(("org" = String, Path), ("id" = String, Path)),
     responses((status = 200, body = Profile)))]
-async fn read_member(ctx: RequestContext, Path((org, id)): Path<(String, String)>) -> Answer<Profile> {
+async fn read_member(ctx: RequestContext, Path((org, id)): Path<(String, String)>) -> JsonResponse<Profile> {
     let user = ctx.user().await?;
     Ok(Json(ctx.engine.member(&ctx.engine.as_admin(&user).await?, &org, &id).await?))
 }

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
-use super::{Answer, Routes, extract::Body};
+use super::{JsonResponse, Routes, extract::Body};
 
 pub fn routes() -> Routes {
     Routes::new().routes(routes!(begin_pairing)).routes(routes!(approve_pairing)).routes(routes!(poll_pairing))
@@ -17,7 +17,7 @@ pub fn routes() -> Routes {
 
 /// A machine asks for a phrase to show.
 #[utoipa::path(post, path = "/api/agent/auth/device-code", security(()), request_body = PairingRequest, responses((status = 200, body = PairingOffer)))]
-async fn begin_pairing(ctx: RequestContext, Body(request): Body<PairingRequest>) -> Answer<PairingOffer> {
+async fn begin_pairing(ctx: RequestContext, Body(request): Body<PairingRequest>) -> JsonResponse<PairingOffer> {
     Ok(Json(ctx.engine.begin_pairing(&ctx.client, &request).await?))
 }
 
@@ -37,7 +37,7 @@ struct Approved {
 
 /// Approves the machine that shows a phrase, for one of the caller's sites.
 #[utoipa::path(post, path = "/api/agent/auth/device-code/authorize", request_body = Approval, responses((status = 200, body = Approved)))]
-async fn approve_pairing(ctx: RequestContext, Body(body): Body<Approval>) -> Answer<Approved> {
+async fn approve_pairing(ctx: RequestContext, Body(body): Body<Approval>) -> JsonResponse<Approved> {
     let machine = ctx.engine.approve_pairing(&ctx.user().await?, &body.pair_phrase, &body.site_id).await?;
     Ok(Json(Approved { success: true, machine_id: machine.machine_id }))
 }

@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::{
-    Answer, Routes, SUCCESS, Success,
+    JsonResponse, Routes, SUCCESS, Success,
     extract::Body,
     sign_in::{either, tokens},
 };
@@ -41,7 +41,10 @@ struct RegistrationBegun {
 
 /// The options for making a passkey. Needs a recent sign-in.
 #[utoipa::path(post, path = "/auth/passkeys/register/start", request_body = NewPasskey, responses((status = 200, body = RegistrationBegun)))]
-async fn begin_passkey_registration(ctx: RequestContext, Body(body): Body<NewPasskey>) -> Answer<RegistrationBegun> {
+async fn begin_passkey_registration(
+    ctx: RequestContext,
+    Body(body): Body<NewPasskey>,
+) -> JsonResponse<RegistrationBegun> {
     let session = ctx.session().await?;
     let enroller = session.enroller()?;
     let challenge = ctx.engine.begin_passkey_registration(&enroller, body.name.as_deref()).await?;
@@ -50,7 +53,8 @@ async fn begin_passkey_registration(ctx: RequestContext, Body(body): Body<NewPas
 }
 
 #[derive(Deserialize, ToSchema)]
-struct RegistrationAnswer {
+#[schema(as = RegistrationAnswer)]
+struct RegistrationResponse {
     challenge_id: String,
     /// The browser's `PublicKeyCredential`, as JSON.
     #[schema(value_type = Object)]
@@ -60,7 +64,8 @@ struct RegistrationAnswer {
 }
 
 #[derive(Deserialize, ToSchema)]
-struct ChallengeAnswer {
+#[schema(as = ChallengeAnswer)]
+struct ChallengeResponse {
     challenge_id: String,
     /// The browser's `PublicKeyCredential`, as JSON.
     #[schema(value_type = Object)]
@@ -77,16 +82,16 @@ struct PasskeyAdded {
 }
 
 /// Stores the new passkey.
-#[utoipa::path(post, path = "/auth/passkeys/register/finish", request_body = RegistrationAnswer, responses((status = 200, body = PasskeyAdded)))]
+#[utoipa::path(post, path = "/auth/passkeys/register/finish", request_body = RegistrationResponse, responses((status = 200, body = PasskeyAdded)))]
 async fn finish_passkey_registration(
     ctx: RequestContext,
-    Body(body): Body<RegistrationAnswer>,
-) -> Answer<PasskeyAdded> {
+    Body(body): Body<RegistrationResponse>,
+) -> JsonResponse<PasskeyAdded> {
     let session = ctx.session().await?;
     let enroller = session.enroller()?;
     let lost = body.remove_passkeys.as_deref();
     let added = ctx.engine.finish_passkey_registration(&enroller, &body.challenge_id, &body.credential, lost).await?;
-    ctx.enter_if_admitted(added.admission).await?;
+    ctx.sign_in_if_admitted(added.admission).await?;
     Ok(Json(PasskeyAdded { success: true, passkey_id: added.id, backup_codes: added.backup_codes }))
 }
 
@@ -98,7 +103,7 @@ struct PasskeyHolder {
 
 /// The options for signing in. Without a name, any discoverable passkey can answer.
 #[utoipa::path(post, path = "/auth/passkeys/authenticate/start", security(()), request_body = PasskeyHolder, responses((status = 200, body = Challenge)))]
-async fn begin_passkey_sign_in(ctx: RequestContext, Body(body): Body<PasskeyHolder>) -> Answer<Challenge> {
+async fn begin_passkey_sign_in(ctx: RequestContext, Body(body): Body<PasskeyHolder>) -> JsonResponse<Challenge> {
     Ok(Json(ctx.engine.begin_passkey_authentication(either(&body.email, &body.username)).await?))
 }
 
@@ -114,8 +119,11 @@ struct PasskeySignIn {
 }
 
 /// Signs in by passkey.
-#[utoipa::path(post, path = "/auth/passkeys/authenticate/finish", security(()), request_body = ChallengeAnswer, responses((status = 200, body = PasskeySignIn)))]
-async fn finish_passkey_sign_in(ctx: RequestContext, Body(body): Body<ChallengeAnswer>) -> Answer<PasskeySignIn> {
+#[utoipa::path(post, path = "/auth/passkeys/authenticate/finish", security(()), request_body = ChallengeResponse, responses((status = 200, body = PasskeySignIn)))]
+async fn finish_passkey_sign_in(
+    ctx: RequestContext,
+    Body(body): Body<ChallengeResponse>,
+) -> JsonResponse<PasskeySignIn> {
     let assertion = Assertion { challenge_id: &body.challenge_id, credential: &body.credential };
     let admission = ctx.engine.sign_in_with_passkey(&ctx.client, assertion).await?;
     let tokens = tokens(&ctx, &admission).await?;
@@ -134,7 +142,7 @@ struct Passkeys {
 
 /// The caller's passkeys.
 #[utoipa::path(get, path = "/api/passkeys/list", responses((status = 200, body = Passkeys)))]
-async fn list_passkeys(ctx: RequestContext) -> Answer<Passkeys> {
+async fn list_passkeys(ctx: RequestContext) -> JsonResponse<Passkeys> {
     Ok(Json(Passkeys { passkeys: ctx.engine.passkeys(&ctx.user().await?).await? }))
 }
 
@@ -145,14 +153,18 @@ struct Rename {
 
 /// Renames a passkey.
 #[utoipa::path(patch, path = "/api/passkeys/{id}", params(("id" = String, Path)), request_body = Rename, responses((status = 200, body = Success)))]
-async fn rename_passkey(ctx: RequestContext, Path(id): Path<String>, Body(body): Body<Rename>) -> Answer<Success> {
+async fn rename_passkey(
+    ctx: RequestContext,
+    Path(id): Path<String>,
+    Body(body): Body<Rename>,
+) -> JsonResponse<Success> {
     ctx.engine.rename_passkey(&ctx.user().await?, &id, &body.name).await?;
     Ok(SUCCESS)
 }
 
 /// Removes a passkey, unless it is the last way to sign in. Needs a recent sign-in.
 #[utoipa::path(delete, path = "/api/passkeys/{id}", params(("id" = String, Path)), responses((status = 200, body = Success)))]
-async fn remove_passkey(ctx: RequestContext, Path(id): Path<String>) -> Answer<Success> {
+async fn remove_passkey(ctx: RequestContext, Path(id): Path<String>) -> JsonResponse<Success> {
     ctx.engine.remove_passkey(&ctx.user().await?.confirmed()?, &id).await?;
     Ok(SUCCESS)
 }

@@ -13,7 +13,7 @@ use engine::{
 use utoipa_axum::routes;
 
 use super::{
-    Answer, Routes,
+    JsonResponse, Routes,
     extract::{Body, header, wants_page},
 };
 
@@ -30,13 +30,13 @@ pub fn routes() -> Routes {
         .routes(routes!(from_organizations_provider))
 }
 
-fn list(items: Vec<ProviderSummary>) -> Answer<Page<ProviderSummary>> {
+fn list(items: Vec<ProviderSummary>) -> JsonResponse<Page<ProviderSummary>> {
     Ok(Json(Page { items, next_cursor: None }))
 }
 
 /// The instance's own providers. For owners.
 #[utoipa::path(get, path = "/api/v1/providers", responses((status = 200, body = Page<ProviderSummary>)))]
-async fn list_providers(ctx: RequestContext) -> Answer<Page<ProviderSummary>> {
+async fn list_providers(ctx: RequestContext) -> JsonResponse<Page<ProviderSummary>> {
     ctx.engine.as_owner(&ctx.user().await?).await?;
     list(ctx.engine.offered_providers(None).await?)
 }
@@ -48,7 +48,7 @@ async fn set_provider(
     ctx: RequestContext,
     Path(name): Path<String>,
     Body(config): Body<ProviderConfig>,
-) -> Answer<Page<ProviderSummary>> {
+) -> JsonResponse<Page<ProviderSummary>> {
     let user = ctx.user().await?;
     list(ctx.engine.set_provider(&ctx.engine.as_owner(&user).await?, &name, Some(config)).await?)
 }
@@ -64,7 +64,10 @@ async fn remove_provider(ctx: RequestContext, Path(name): Path<String>) -> Resul
 /// An organization's own providers, which changing the organization sets.
 #[utoipa::path(get, path = "/api/v1/orgs/{org}/providers", params(("org" = String, Path)),
     responses((status = 200, body = Page<ProviderSummary>)))]
-async fn list_organizations_providers(ctx: RequestContext, Path(org): Path<String>) -> Answer<Page<ProviderSummary>> {
+async fn list_organizations_providers(
+    ctx: RequestContext,
+    Path(org): Path<String>,
+) -> JsonResponse<Page<ProviderSummary>> {
     let user = ctx.user().await?;
     list(ctx.engine.organizations_providers(&ctx.engine.as_admin(&user).await?, &org).await?)
 }

@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::{
-    Answer, Routes,
+    JsonResponse, Routes,
     extract::{Query, parse, parse_noting_ignored},
 };
 
@@ -60,7 +60,7 @@ async fn list_services(
     ctx: RequestContext,
     Path(org): Path<String>,
     Query(query): Query<ListQuery>,
-) -> Answer<Page<Service>> {
+) -> JsonResponse<Page<Service>> {
     let user = ctx.user().await?;
     Ok(Json(ctx.engine.services(&ctx.engine.as_admin(&user).await?, &org, &query).await?))
 }
@@ -68,7 +68,7 @@ async fn list_services(
 /// One service.
 #[utoipa::path(get, path = "/api/v1/orgs/{org}/services/{slug}", params(("org" = String, Path), ("slug" = String, Path)),
     responses((status = 200, body = Service)))]
-async fn read_service(ctx: RequestContext, Path((org, slug)): Path<(String, String)>) -> Answer<Service> {
+async fn read_service(ctx: RequestContext, Path((org, slug)): Path<(String, String)>) -> JsonResponse<Service> {
     let user = ctx.user().await?;
     Ok(Json(ctx.engine.service(&ctx.engine.as_admin(&user).await?, &org, &slug).await?))
 }
@@ -80,7 +80,7 @@ async fn change_service(
     ctx: RequestContext,
     Path((org, slug)): Path<(String, String)>,
     body: Bytes,
-) -> Answer<Service> {
+) -> JsonResponse<Service> {
     let user = ctx.user().await?;
     let admin = ctx.engine.as_admin(&user).await?;
     parse_noting_ignored::<ServiceSettings>(&body, &[])?;
@@ -102,14 +102,14 @@ async fn delete_service(ctx: RequestContext, Path((org, slug)): Path<(String, St
 async fn replace_client_secret(
     ctx: RequestContext,
     Path((org, slug)): Path<(String, String)>,
-) -> Answer<ServiceWithSecret> {
+) -> JsonResponse<ServiceWithSecret> {
     let user = ctx.user().await?;
     Ok(Json(ctx.engine.replace_client_secret(&ctx.engine.as_admin(&user).await?, &org, &slug).await?))
 }
 
 /// The services that the caller is signed in to, or has given their consent to.
 #[utoipa::path(get, path = "/api/v1/account/services", responses((status = 200, body = Page<Connected>)))]
-async fn list_connected_services(ctx: RequestContext) -> Answer<Page<Connected>> {
+async fn list_connected_services(ctx: RequestContext) -> JsonResponse<Page<Connected>> {
     Ok(Json(Page { items: ctx.engine.connected_services(&ctx.user().await?).await?, next_cursor: None }))
 }
 

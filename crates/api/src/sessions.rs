@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
-use super::{Answer, Routes, extract::Body};
+use super::{JsonResponse, Routes, extract::Body};
 
 pub const GROUPS: &[RouteGroup] = &[RouteGroup { paths: &["/api/auth/session*"], flags: &[RouteFlag::SignsIn] }];
 
@@ -58,7 +58,7 @@ impl CurrentSession {
 
 /// The caller's session.
 #[utoipa::path(get, path = "/api/auth/session", responses((status = 200, body = CurrentSession)))]
-async fn current_session(ctx: RequestContext) -> Answer<CurrentSession> {
+async fn current_session(ctx: RequestContext) -> JsonResponse<CurrentSession> {
     Ok(CurrentSession::of(&ctx.user().await?))
 }
 
@@ -72,11 +72,11 @@ struct Exchange {
 
 /// Sets the cookie for the session of an access token.
 #[utoipa::path(post, path = "/api/auth/session", security(()), request_body = Exchange, responses((status = 200, body = CurrentSession)))]
-async fn exchange_for_cookie(ctx: RequestContext, Body(body): Body<Exchange>) -> Answer<CurrentSession> {
+async fn exchange_for_cookie(ctx: RequestContext, Body(body): Body<Exchange>) -> JsonResponse<CurrentSession> {
     let token = body.access_token.or(body.id_token).ok_or(Refusal::malformed("`access_token` is required."))?;
     let id = ctx.engine.session_id_of_jwt(&ctx.client, &token).await?;
     let user = ctx.engine.session(&ctx.client, &id).await?.into_user()?;
-    ctx.carry(user.id()).await?;
+    ctx.set_session_cookie(user.id()).await?;
     Ok(CurrentSession::of(&user))
 }
 
@@ -100,13 +100,13 @@ struct Refresh {
 
 /// Trades a refresh token for new tokens. Shown again after 10 seconds, it ends the session.
 #[utoipa::path(post, path = "/api/auth/refresh", security(()), request_body = Refresh, responses((status = 200, body = Tokens)))]
-async fn refresh_session(ctx: RequestContext, Body(body): Body<Refresh>) -> Answer<Tokens> {
+async fn refresh_session(ctx: RequestContext, Body(body): Body<Refresh>) -> JsonResponse<Tokens> {
     Ok(Json(ctx.engine.refresh_session(&ctx.client, &body.refresh_token).await?))
 }
 
 /// The caller's sessions, however they are carried.
 #[utoipa::path(get, path = "/auth/sessions", responses((status = 200, body = Vec<ListedSession>)))]
-async fn list_sessions(ctx: RequestContext) -> Answer<Vec<ListedSession>> {
+async fn list_sessions(ctx: RequestContext) -> JsonResponse<Vec<ListedSession>> {
     Ok(Json(ctx.engine.sessions(&ctx.user().await?).await?))
 }
 

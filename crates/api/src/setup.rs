@@ -9,7 +9,7 @@ use serde_json::Value;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
-use super::{Answer, Routes, extract::Body, second_factor::NewBackupCodes};
+use super::{JsonResponse, Routes, extract::Body, second_factor::NewBackupCodes};
 
 pub const GROUPS: &[RouteGroup] = &[RouteGroup { paths: &["/auth/setup*"], flags: &[RouteFlag::SignsIn] }];
 
@@ -36,7 +36,7 @@ struct SetupBegun {
 
 /// Begins the first run, and sets the cookie that the next step needs. 404 once there is an owner.
 #[utoipa::path(post, path = "/auth/setup", security(()), request_body = BeginSetup, responses((status = 200, body = SetupBegun)))]
-async fn begin_setup(ctx: RequestContext, body: Result<Body<BeginSetup>, Failure>) -> Answer<SetupBegun> {
+async fn begin_setup(ctx: RequestContext, body: Result<Body<BeginSetup>, Failure>) -> JsonResponse<SetupBegun> {
     let engine = &ctx.engine;
     // Before the body, so that a closed route answers everything alike.
     if !engine.needs_setup().await? {
@@ -44,7 +44,7 @@ async fn begin_setup(ctx: RequestContext, body: Result<Body<BeginSetup>, Failure
     }
     let Body(body) = body?;
     let wizard = engine.begin_setup(&ctx.client, &body.setup_token, &body.username, body.email.as_deref()).await?;
-    ctx.carry(wizard.session_id()).await?;
+    ctx.set_session_cookie(wizard.session_id()).await?;
     Ok(Json(SetupBegun {
         user_id: wizard.user_id().to_owned(),
         passkey_challenge: if engine.supports_passkeys() { Some(engine.setup_challenge(&wizard).await?) } else { None },
@@ -73,7 +73,10 @@ struct SetupPasskey {
 
 /// Gives the first owner a passkey, and signs them in.
 #[utoipa::path(post, path = "/auth/setup/passkey", security(("cookie" = [])), request_body = SetupPasskey, responses((status = 200, body = NewBackupCodes)))]
-async fn set_up_passkey(InWizard(ctx, wizard): InWizard, Body(body): Body<SetupPasskey>) -> Answer<NewBackupCodes> {
+async fn set_up_passkey(
+    InWizard(ctx, wizard): InWizard,
+    Body(body): Body<SetupPasskey>,
+) -> JsonResponse<NewBackupCodes> {
     finish(&ctx, ctx.engine.set_up_passkey(&wizard, &body.credential).await?).await
 }
 
@@ -86,11 +89,14 @@ struct SetupPassword {
 
 /// Gives the first owner a password with TOTP, and signs them in.
 #[utoipa::path(post, path = "/auth/setup/password", security(("cookie" = [])), request_body = SetupPassword, responses((status = 200, body = NewBackupCodes)))]
-async fn set_up_password(InWizard(ctx, wizard): InWizard, Body(body): Body<SetupPassword>) -> Answer<NewBackupCodes> {
+async fn set_up_password(
+    InWizard(ctx, wizard): InWizard,
+    Body(body): Body<SetupPassword>,
+) -> JsonResponse<NewBackupCodes> {
     finish(&ctx, ctx.engine.set_up_password(&wizard, &body.password, &body.totp).await?).await
 }
 
-async fn finish(ctx: &RequestContext, step: SetupStep) -> Answer<NewBackupCodes> {
-    ctx.enter_if_admitted(step.admission).await?;
+async fn finish(ctx: &RequestContext, step: SetupStep) -> JsonResponse<NewBackupCodes> {
+    ctx.sign_in_if_admitted(step.admission).await?;
     Ok(NewBackupCodes::of(step.backup_codes))
 }

@@ -12,7 +12,7 @@ use serde_json::Value;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
-use super::{Answer, Message, Routes, SUCCESS, Success, extract::Body, message};
+use super::{JsonResponse, Message, Routes, SUCCESS, Success, extract::Body, message};
 
 pub fn routes() -> Routes {
     Routes::new()
@@ -46,7 +46,7 @@ struct SignIn {
 
 /// Signs in by password. If a second factor is due, the answer has `mfa_required`.
 #[utoipa::path(post, path = "/api/auth/login", security(()), request_body = SignIn, responses((status = 200, body = Tokens)))]
-async fn sign_in(ctx: RequestContext, Body(body): Body<SignIn>) -> Answer<Tokens> {
+async fn sign_in(ctx: RequestContext, Body(body): Body<SignIn>) -> JsonResponse<Tokens> {
     let request = PasswordSignIn {
         name: either(&body.email, &body.username).unwrap_or_default(),
         password: &body.password,
@@ -75,7 +75,7 @@ fn assertion<'a>(challenge_id: &'a Option<String>, credential: &'a Option<Value>
 
 /// Finishes a sign-in that is waiting for its second factor.
 #[utoipa::path(post, path = "/api/auth/mfa/verify", security(()), request_body = VerifySecondFactor, responses((status = 200, body = Tokens)))]
-async fn verify_second_factor(ctx: RequestContext, Body(body): Body<VerifySecondFactor>) -> Answer<Tokens> {
+async fn verify_second_factor(ctx: RequestContext, Body(body): Body<VerifySecondFactor>) -> JsonResponse<Tokens> {
     let session = ctx.engine.pending_session(&ctx.client, &body.preauth_token).await?;
     let factor = assertion(&body.challenge_id, &body.credential)
         .map_or(SecondFactor::Code(body.code.as_deref().unwrap_or_default()), SecondFactor::Passkey);
@@ -95,7 +95,7 @@ struct Reauthenticate {
 
 /// Confirms identity, by password or passkey, for 15 minutes of sensitive changes.
 #[utoipa::path(post, path = "/api/auth/reauthenticate", request_body = Reauthenticate, responses((status = 200, body = Success)))]
-async fn reauthenticate(ctx: RequestContext, Body(body): Body<Reauthenticate>) -> Answer<Success> {
+async fn reauthenticate(ctx: RequestContext, Body(body): Body<Reauthenticate>) -> JsonResponse<Success> {
     let session = ctx.session().await?;
     let confirmation = assertion(&body.challenge_id, &body.credential)
         .map(Confirmation::Passkey)
@@ -114,7 +114,7 @@ struct ChangePassword {
 
 /// Replaces the password and ends every other session.
 #[utoipa::path(post, path = "/api/auth/change-password", request_body = ChangePassword, responses((status = 200, body = Message)))]
-async fn change_password(ctx: RequestContext, Body(body): Body<ChangePassword>) -> Answer<Message> {
+async fn change_password(ctx: RequestContext, Body(body): Body<ChangePassword>) -> JsonResponse<Message> {
     ctx.engine.change_password(&ctx.user().await?, &body.current_password, &body.new_password).await?;
     message("Your password is changed, and your other sessions have ended.")
 }

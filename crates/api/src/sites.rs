@@ -11,7 +11,7 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::{
-    Answer, Routes,
+    JsonResponse, Routes,
     extract::{Body, Query},
 };
 
@@ -21,7 +21,7 @@ pub fn routes() -> Routes {
 
 /// The sites on which the caller may see and pair machines.
 #[utoipa::path(get, path = "/api/v1/sites", params(ListQuery), responses((status = 200, body = Page<Site>)))]
-async fn list_sites(ctx: RequestContext, Query(query): Query<ListQuery>) -> Answer<Page<Site>> {
+async fn list_sites(ctx: RequestContext, Query(query): Query<ListQuery>) -> JsonResponse<Page<Site>> {
     Ok(Json(ctx.engine.sites(&ctx.user().await?, &query).await?))
 }
 
@@ -43,14 +43,18 @@ async fn add_site(ctx: RequestContext, Body(body): Body<AddSite>) -> Result<(Sta
 
 /// One of the caller's sites.
 #[utoipa::path(get, path = "/api/v1/sites/{siteId}", params(("siteId" = String, Path)), responses((status = 200, body = Site)))]
-async fn read_site(ctx: RequestContext, Path(id): Path<String>) -> Answer<Site> {
+async fn read_site(ctx: RequestContext, Path(id): Path<String>) -> JsonResponse<Site> {
     Ok(Json(ctx.engine.own_site(&ctx.user().await?, &id).await?))
 }
 
 /// Changes a site's name, or what it asks of machines. For owners, and admins of its organization.
 #[utoipa::path(patch, path = "/api/v1/sites/{siteId}", params(("siteId" = String, Path)), request_body = SiteChange,
     responses((status = 200, body = Site)))]
-async fn change_site(ctx: RequestContext, Path(id): Path<String>, Body(change): Body<SiteChange>) -> Answer<Site> {
+async fn change_site(
+    ctx: RequestContext,
+    Path(id): Path<String>,
+    Body(change): Body<SiteChange>,
+) -> JsonResponse<Site> {
     let user = ctx.user().await?;
     Ok(Json(ctx.engine.change_site(&ctx.engine.as_admin(&user).await?, &id, change).await?))
 }

@@ -8,7 +8,7 @@ use axum::{
     http::{HeaderMap, header},
     response::Response,
 };
-use doorward_http::{Failure, InFlight, Patience, Place, RequestContext, RouteFlag, RouteGroup};
+use doorward_http::{Failure, InFlight, RequestContext, RouteFlag, RouteGroup, Slot, Timeouts};
 use engine::{Engine, Error, Refusal, access::Client, proofs::SentProof, revocations::Ending, sockets::Connection};
 use rules::socket::{FromClient, FromServer, Identify, MOST_MESSAGE_BYTES};
 use tokio::time::{Instant, interval_at, timeout};
@@ -38,13 +38,13 @@ pub fn routes() -> Routes {
 #[utoipa::path(get, path = "/ws", security(()), responses((status = 101)))]
 async fn open_socket(
     ctx: RequestContext,
-    Extension((patience, in_flight)): Extension<(Patience, InFlight)>,
-    place: Option<Extension<Place>>,
+    Extension((timeouts, in_flight)): Extension<(Timeouts, InFlight)>,
+    slot: Option<Extension<Slot>>,
     headers: HeaderMap,
     upgrade: Result<WebSocketUpgrade, WebSocketUpgradeRejection>,
 ) -> Result<Response, Failure> {
     let sentence = "This address takes a WebSocket. A proxy must pass on the Upgrade and Connection headers.";
-    let (Ok(upgrade), Some(Extension(place))) = (upgrade, place) else {
+    let (Ok(upgrade), Some(Extension(slot))) = (upgrade, slot) else {
         return Err(Refusal::malformed(sentence).into());
     };
     let host = headers.get(header::HOST).and_then(|host| host.to_str().ok()).map(str::to_owned);
@@ -56,22 +56,22 @@ async fn open_socket(
         .max_message_size(MOST_MESSAGE_BYTES)
         .max_frame_size(MOST_MESSAGE_BYTES);
     Ok(upgrade.on_upgrade(async move |socket| {
-        let mut conversation = Conversation { socket, engine, client, host, in_flight, place: place.clone() };
-        place.while_kept(Box::pin(conversation.run(patience))).await;
+        let mut conversation = Conversation { socket, engine, client, host, in_flight, slot: slot.clone() };
+        slot.until_evicted(Box::pin(conversation.run(timeouts))).await;
     }))
 }
 
 /// The last message of a socket, and its close code.
-struct Farewell(Option<FromServer>, u16);
+struct Disconnect(Option<FromServer>, u16);
 
-const AUTH_REQUIRED: Farewell = Farewell(Some(FromServer::AuthRequired), UNAUTHORIZED);
-const AUTH_ERROR: Farewell = Farewell(Some(FromServer::AuthError), UNAUTHORIZED);
-const TRY_AGAIN: Farewell = Farewell(None, close_code::AGAIN);
-const GONE: Farewell = Farewell(None, close_code::AWAY);
+const AUTH_REQUIRED: Disconnect = Disconnect(Some(FromServer::AuthRequired), UNAUTHORIZED);
+const AUTH_ERROR: Disconnect = Disconnect(Some(FromServer::AuthError), UNAUTHORIZED);
+const TRY_AGAIN: Disconnect = Disconnect(None, close_code::AGAIN);
+const GONE: Disconnect = Disconnect(None, close_code::AWAY);
 /// It sent too much at once, or read too little.
-const MISBEHAVED: Farewell = Farewell(None, close_code::POLICY);
+const MISBEHAVED: Disconnect = Disconnect(None, close_code::POLICY);
 
-impl From<Ending> for Farewell {
+impl From<Ending> for Disconnect {
     fn from(ending: Ending) -> Self {
         match ending {
             Ending::Revoked => Self(Some(FromServer::Revoked), UNAUTHORIZED),
@@ -83,7 +83,7 @@ impl From<Ending> for Farewell {
     }
 }
 
-impl From<Error> for Farewell {
+impl From<Error> for Disconnect {
     fn from(error: Error) -> Self {
         match error {
             Error::Refused(Refusal::OrganizationSuspended) => AUTH_REQUIRED,
@@ -109,12 +109,12 @@ struct Conversation {
     client: Client,
     host: Option<String>,
     in_flight: InFlight,
-    place: Place,
+    slot: Slot,
 }
 
 impl Conversation {
-    async fn run(&mut self, patience: Patience) {
-        let Err(Farewell(message, code)) = self.converse(patience.to_identify).await;
+    async fn run(&mut self, timeouts: Timeouts) {
+        let Err(Disconnect(message, code)) = self.converse(timeouts.to_identify).await;
         let close = async {
             if let Some(message) = message {
                 self.send(&message).await.ok()?;
@@ -127,16 +127,16 @@ impl Conversation {
         let _ = timeout(TIME_TO_CLOSE, close).await;
     }
 
-    async fn converse(&mut self, time_to_identify: Duration) -> Result<Infallible, Farewell> {
+    async fn converse(&mut self, time_to_identify: Duration) -> Result<Infallible, Disconnect> {
         let first = async {
             loop {
                 if let Some(message) = read(self.socket.recv().await)? {
-                    return Ok::<_, Farewell>(message);
+                    return Ok::<_, Disconnect>(message);
                 }
             }
         };
         let first = timeout(time_to_identify, first).await.unwrap_or(Err(AUTH_REQUIRED))?;
-        let _away = self.place.leave();
+        let _busy = self.slot.mark_busy();
         let mut connection = match first {
             FromClient::Identify(identify) => {
                 let _share = self.in_flight.count(self.client.address).map_err(Error::from)?;
@@ -154,11 +154,11 @@ impl Conversation {
         tokio::select! {
             biased;
             ending = connection.ended() => Err(ending.into()),
-            farewell = self.serve(&mut connection) => farewell,
+            disconnect = self.serve(&mut connection) => disconnect,
         }
     }
 
-    async fn serve(&mut self, connection: &mut Connection) -> Result<Infallible, Farewell> {
+    async fn serve(&mut self, connection: &mut Connection) -> Result<Infallible, Disconnect> {
         let identified = FromServer::Identified { id: connection.identity().to_owned() };
         self.send(&identified).await?;
         let mut heard_at = Instant::now();
@@ -192,14 +192,14 @@ impl Conversation {
         Client { proof: identify.dpop.clone().map(proof).map(Arc::new), ..self.client.clone() }
     }
 
-    async fn send(&mut self, message: &FromServer) -> Result<(), Farewell> {
+    async fn send(&mut self, message: &FromServer) -> Result<(), Disconnect> {
         let text = serde_json::to_string(message).map_err(Error::from)?;
         self.socket.send(Message::text(text)).await.map_err(|_| GONE)
     }
 }
 
 /// Gives `None` for a ping or a pong.
-fn read(received: Option<Result<Message, axum::Error>>) -> Result<Option<FromClient>, Farewell> {
+fn read(received: Option<Result<Message, axum::Error>>) -> Result<Option<FromClient>, Disconnect> {
     let bytes = match received.ok_or(GONE)?.map_err(|_| MISBEHAVED)? {
         Message::Ping(_) | Message::Pong(_) => return Ok(None),
         Message::Close(_) => return Err(GONE),

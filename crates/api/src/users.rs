@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::{
-    Answer, Routes,
+    JsonResponse, Routes,
     extract::{Body, Query},
 };
 
@@ -20,7 +20,7 @@ pub fn routes() -> Routes {
 
 /// All users for an owner, and for an admin the members of their organizations.
 #[utoipa::path(get, path = "/api/v1/users", params(ListQuery), responses((status = 200, body = Page<Profile>)))]
-async fn list_users(ctx: RequestContext, Query(query): Query<ListQuery>) -> Answer<Page<Profile>> {
+async fn list_users(ctx: RequestContext, Query(query): Query<ListQuery>) -> JsonResponse<Page<Profile>> {
     let user = ctx.user().await?;
     Ok(Json(ctx.engine.users(&ctx.engine.as_admin(&user).await?, None, &query).await?))
 }
@@ -75,7 +75,7 @@ async fn add_user(ctx: RequestContext, Body(body): Body<AddUser>) -> Result<(Sta
 
 /// One user. For owners, and admins of one of the user's organizations.
 #[utoipa::path(get, path = "/api/v1/users/{id}", params(("id" = String, Path)), responses((status = 200, body = Profile)))]
-async fn read_user(ctx: RequestContext, Path(id): Path<String>) -> Answer<Profile> {
+async fn read_user(ctx: RequestContext, Path(id): Path<String>) -> JsonResponse<Profile> {
     let user = ctx.user().await?;
     Ok(Json(ctx.engine.user(&ctx.engine.as_admin(&user).await?, &id).await?))
 }
@@ -90,7 +90,11 @@ struct ChangeUser {
 
 /// Disables, promotes or renames a user. For owners.
 #[utoipa::path(patch, path = "/api/v1/users/{id}", params(("id" = String, Path)), request_body = ChangeUser, responses((status = 200, body = Profile)))]
-async fn change_user(ctx: RequestContext, Path(id): Path<String>, Body(body): Body<ChangeUser>) -> Answer<Profile> {
+async fn change_user(
+    ctx: RequestContext,
+    Path(id): Path<String>,
+    Body(body): Body<ChangeUser>,
+) -> JsonResponse<Profile> {
     let user = ctx.user().await?;
     let change = UserChange { disabled: body.disabled, owner: body.owner, display_name: body.display_name.as_deref() };
     Ok(Json(ctx.engine.change_user(&ctx.engine.as_owner(&user).await?, &id, change).await?))

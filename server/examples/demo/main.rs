@@ -4,7 +4,7 @@ mod history;
 
 use std::{error::Error, sync::Arc};
 
-use doorward::http::{self, HttpSettings, Patience};
+use doorward::http::{self, HttpSettings, Timeouts};
 use doorward_client::{Device, Enrolment, ServerUrl, Store};
 use engine::{
     DatabaseUrl, Engine,
@@ -49,7 +49,7 @@ async fn main() -> Result<()> {
 
     let engine = open(Arc::new(SystemClock)).await?;
     let router = http::router(Arc::clone(&engine), HttpSettings::default());
-    tokio::spawn(http::listener::serve(listener, None, router, Patience::default(), std::future::pending()));
+    tokio::spawn(http::listener::serve(listener, None, router, Timeouts::default(), std::future::pending()));
     let server: ServerUrl = url.parse()?;
     for ((_, name, version), phrase) in LIVE_MACHINES.into_iter().zip(phrases) {
         let device = Device::new(Store::in_folder(folder.path().join(name)).bound_to(name)).with_version(version);

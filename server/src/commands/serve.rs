@@ -34,17 +34,17 @@ pub async fn run(options: &Options) -> Result<(), Failed> {
     let engine = options.open(settings).await?;
     engine.remember_public_url().await?;
 
-    let patience = http_settings.patience;
+    let timeouts = http_settings.timeouts;
     let mut router = http::router(Arc::clone(&engine), http_settings);
     if let Some(listener) = metrics_listener {
         let metrics;
         (router, metrics) = http::metrics::measure(router, Arc::clone(&engine));
         tracing::info!("metrics are at http://{}/metrics", listener.local_addr()?);
-        tokio::spawn(http::listener::serve(listener, None, metrics, patience, std::future::pending()));
+        tokio::spawn(http::listener::serve(listener, None, metrics, timeouts, std::future::pending()));
     }
     if let Some(listener) = redirect_listener {
         tracing::info!("redirecting from http://{}", listener.local_addr()?);
-        tokio::spawn(http::listener::serve(listener, None, redirect, patience, std::future::pending()));
+        tokio::spawn(http::listener::serve(listener, None, redirect, timeouts, std::future::pending()));
     }
     let upkeep = tokio::spawn(Arc::clone(&engine).keep_up());
     for warning in engine.warnings().await? {
@@ -66,7 +66,7 @@ pub async fn run(options: &Options) -> Result<(), Failed> {
         }
         tokio::spawn(end_streams(Arc::clone(&engine)));
     };
-    http::listener::serve(listener, tls, router, patience, stop).await;
+    http::listener::serve(listener, tls, router, timeouts, stop).await;
     upkeep.abort();
     engine.close().await;
     if is_replaced {

@@ -5,7 +5,7 @@ use axum::{
     extract::Request,
     response::{IntoResponse, Response},
 };
-use doorward_http::{Failure, Place, RouteFlag};
+use doorward_http::{Failure, RouteFlag, Slot};
 use engine::access::Client;
 use futures_util::StreamExt;
 
@@ -20,14 +20,14 @@ pub(super) async fn admit(middleware: &Middleware, request: Request, next: Next<
         Ok(share) => share,
         Err(error) => return Failure(error).into_response(),
     };
-    let away = request.extensions().get::<Place>().map(Place::leave);
+    let busy = request.extensions().get::<Slot>().map(Slot::mark_busy);
     let response = next.run(request).await;
     if response.body().size_hint().exact().is_some() {
         return response;
     }
-    // A feed or an export keeps its connection out of the lobby until it ends.
-    let keep_away = move |_: &_| {
-        let _ = &away;
+    // A feed or an export keeps its connection from counting as pending until it ends.
+    let keep_busy = move |_: &_| {
+        let _ = &busy;
     };
-    response.map(|body| Body::from_stream(body.into_data_stream().inspect(keep_away)))
+    response.map(|body| Body::from_stream(body.into_data_stream().inspect(keep_busy)))
 }

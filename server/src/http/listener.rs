@@ -7,7 +7,7 @@ use axum::{
     extract::Request,
     http::{HeaderValue, StatusCode, header},
 };
-use doorward_http::{Lobby, Place};
+use doorward_http::{PendingConnections, Slot};
 use futures_util::TryFutureExt;
 use hyper::{body::Incoming, server::conn::http1, service::service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -21,7 +21,7 @@ use tokio_io_timeout::TimeoutStream;
 use tower::ServiceExt;
 
 use super::{
-    Patience, Peer,
+    Peer, Timeouts,
     tls::{Tls, is_plain_http},
 };
 
@@ -38,14 +38,14 @@ pub async fn serve(
     listener: TcpListener,
     tls: Option<Tls>,
     router: Router,
-    patience: Patience,
+    timeouts: Timeouts,
     stop: impl Future<Output = ()>,
 ) {
-    let (stopping, lobby) = (watch::Sender::new(false), Arc::<Lobby>::default());
+    let (stopping, pending) = (watch::Sender::new(false), Arc::<PendingConnections>::default());
     let start = async |stream: TcpStream, peer: SocketAddr| {
-        let place = lobby.enter(peer.ip()).await;
+        let slot = pending.acquire(peer.ip()).await;
         let (router, peer, stopping) = (router.clone(), Peer(peer.ip()), stopping.subscribe());
-        tokio::spawn(Connection { router, peer, place, patience, stopping }.run(stream, tls.clone()));
+        tokio::spawn(Connection { router, peer, slot, timeouts, stopping }.run(stream, tls.clone()));
     };
     let mut stop = pin!(stop);
     loop {
@@ -85,16 +85,16 @@ fn close(listener: TcpListener) -> Vec<(TcpStream, SocketAddr)> {
 struct Connection {
     router: Router,
     peer: Peer,
-    place: Place,
-    patience: Patience,
+    slot: Slot,
+    timeouts: Timeouts,
     stopping: watch::Receiver<bool>,
 }
 
 impl Connection {
     async fn run(self, stream: TcpStream, tls: Option<Tls>) {
         let _ = stream.set_nodelay(true);
-        let place = self.place.clone();
-        let Some(tls) = tls else { return place.while_kept(Box::pin(self.serve(stream))).await };
+        let slot = self.slot.clone();
+        let Some(tls) = tls else { return slot.until_evicted(Box::pin(self.serve(stream))).await };
         let serve = async {
             let Some(is_plain) = is_plain_http(&stream).await else { return };
             if is_plain {
@@ -103,17 +103,17 @@ impl Connection {
                 self.serve(stream).await;
             }
         };
-        place.while_kept(Box::pin(serve)).await;
+        slot.until_evicted(Box::pin(serve)).await;
     }
 
     async fn serve(self, stream: impl AsyncRead + AsyncWrite + Send + 'static) {
-        let Self { router, peer, place, patience, stopping } = self;
+        let Self { router, peer, slot, timeouts, stopping } = self;
         let mut stopped = stopping.clone();
         let mut http = http1::Builder::new();
         http.timer(TokioTimer::new()).header_read_timeout(TIME_TO_SEND_HEADERS).max_buf_size(MOST_HEADER_BYTES);
         let service = service_fn(move |mut request: Request<Incoming>| {
             request.extensions_mut().insert(peer);
-            request.extensions_mut().insert(place.clone());
+            request.extensions_mut().insert(slot.clone());
             let stopping = stopping.clone();
             router.clone().oneshot(request).map_ok(move |mut response| {
                 if *stopping.borrow() && response.status() != StatusCode::SWITCHING_PROTOCOLS {
@@ -123,7 +123,7 @@ impl Connection {
             })
         });
         let mut stream = TimeoutStream::new(stream);
-        stream.set_write_timeout(Some(patience.to_read));
+        stream.set_write_timeout(Some(timeouts.to_read));
         let mut connection = pin!(http.serve_connection(TokioIo::new(Box::pin(stream)), service).with_upgrades());
         let last_call = async {
             let _ = stopped.changed().await;

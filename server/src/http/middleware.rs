@@ -16,7 +16,7 @@ use tower_cookies::CookieManager;
 use tower_http::{catch_panic::CatchPanic, cors::CorsLayer};
 use tower_sessions::SessionManager;
 
-use super::{HttpSettings, body, capacity, client, cors, errors, headers, origin, trace, vacancy};
+use super::{HttpSettings, body, capacity, client, cors, errors, headers, origin, restore_guard, trace};
 
 /// What every request shares.
 pub(super) struct Middleware {
@@ -43,7 +43,7 @@ const STEPS: [Step; 9] = [
     |request, next| Box::pin(capacity::admit(next.middleware, request, next)),
     |request, next| Box::pin(origin::check(next.middleware, request, next)),
     |request, next| Box::pin(errors::time_limit(request, next)),
-    |request, next| Box::pin(vacancy::withhold_verdict(next.middleware, request, next)),
+    |request, next| Box::pin(restore_guard::protect_credentials(next.middleware, request, next)),
 ];
 
 /// The rest of a request's way, as one step sees it.

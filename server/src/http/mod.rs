@@ -11,15 +11,15 @@ pub mod listener;
 pub mod metrics;
 mod middleware;
 mod origin;
+mod restore_guard;
 mod router;
 pub mod tls;
 mod trace;
-mod vacancy;
 
 use ipnet::IpNet;
 
 pub use client::Peer;
-pub use doorward_http::Patience;
+pub use doorward_http::Timeouts;
 pub(crate) use headers::redirect_to;
 pub use router::router;
 
@@ -30,5 +30,5 @@ pub struct HttpSettings {
     pub trusted_proxies: Vec<IpNet>,
     /// Origins whose scripts may call the API, without cookies.
     pub cors_allowlist: Vec<String>,
-    pub patience: Patience,
+    pub timeouts: Timeouts,
 }

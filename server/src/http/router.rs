@@ -20,7 +20,7 @@ pub fn router(engine: Arc<Engine>, settings: HttpSettings) -> Router {
         .with_secure(engine.settings().public_url.is_https())
         .with_expiry(Expiry::OnInactivity(engine::sessions::LIFETIME.try_into().unwrap_or_default()));
     let routes = app::routes::router()
-        .merge(api::routes(settings.patience, in_flight.clone()))
+        .merge(api::routes(settings.timeouts, in_flight.clone()))
         .merge(assets::routes())
         .with_state(AppState { engine: Arc::clone(&engine), assets: assets::NAMES, show_flow: app::routes::show_flow });
     let middleware = Arc::new(Middleware {

@@ -76,7 +76,7 @@ async fn a_change_of_role_kills_only_the_tokens_issued_before_it() {
 
 #[tokio::test]
 async fn a_client_that_stops_reading_is_dropped() {
-    let (app, _, service) = lab(TestApp::with(|_, http| http.patience.to_read = 200 * INSTANT).await).await;
+    let (app, _, service) = lab(TestApp::with(|_, http| http.timeouts.to_read = 200 * INSTANT).await).await;
     let numbers =
         "(WITH RECURSIVE c(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM c WHERE n < 50000) SELECT n FROM c) numbers";
     app.database

@@ -59,8 +59,8 @@ async fn another_message_first_or_none_in_time_is_asked_to_identify() {
         socket.send(message).await;
         socket.ends_with("auth_required").await;
     }
-    assert_eq!(doorward::http::Patience::default().to_identify, seconds(10));
-    let impatient = TestApp::with(|_, http| http.patience.to_identify = INSTANT).await;
+    assert_eq!(doorward::http::Timeouts::default().to_identify, seconds(10));
+    let impatient = TestApp::with(|_, http| http.timeouts.to_identify = INSTANT).await;
     Socket::open(&impatient.listen()).await.ends_with("auth_required").await;
 }
 

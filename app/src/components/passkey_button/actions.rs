@@ -85,7 +85,7 @@ pub async fn add_passkey(
             .engine
             .finish_passkey_registration(&enroller, &challenge_id, &credential, Some(lost.as_slice()))
             .await?;
-        ctx.enter_if_admitted(added.admission).await?;
+        ctx.sign_in_if_admitted(added.admission).await?;
         ctx.notify("Passkey added.").await?;
         let return_url = ReturnUrl::or_home(return_url.as_deref());
         match added.backup_codes {
@@ -106,7 +106,7 @@ pub async fn setup_passkey_options() -> Result<String, Problem> {
 pub async fn set_up_passkey(credential: String) -> Result<Next, Problem> {
     act(|ctx| async move {
         let step = ctx.engine.set_up_passkey(&ctx.wizard().await?, &read_credential(&credential)?).await?;
-        ctx.enter_if_admitted(step.admission).await?;
+        ctx.sign_in_if_admitted(step.admission).await?;
         Ok(Next::to(Step::Password.href()))
     })
     .await

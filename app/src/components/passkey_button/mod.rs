@@ -54,18 +54,18 @@ impl Prompt {
     }
 }
 
-enum Setback {
+enum CeremonyError {
     Prompt(PromptError),
     Server(Problem),
 }
 
-impl From<PromptError> for Setback {
+impl From<PromptError> for CeremonyError {
     fn from(error: PromptError) -> Self {
         Self::Prompt(error)
     }
 }
 
-impl From<Problem> for Setback {
+impl From<Problem> for CeremonyError {
     fn from(problem: Problem) -> Self {
         Self::Server(problem)
     }
@@ -171,7 +171,7 @@ impl Ceremony {
         }
     }
 
-    async fn run(self) -> Result<Next, Setback> {
+    async fn run(self) -> Result<Next, CeremonyError> {
         let Prompt { purpose, return_url, .. } = self.prompt.get_value();
         Ok(match purpose {
             Purpose::SignIn => {
@@ -199,19 +199,19 @@ impl Ceremony {
         })
     }
 
-    fn finish(self, outcome: Result<Next, Setback>) {
+    fn finish(self, outcome: Result<Next, CeremonyError>) {
         let is_signed_in = self.prompt.with_value(|prompt| matches!(prompt.purpose, Purpose::Add | Purpose::Recover));
         self.state.set(match outcome {
             Ok(next) => return browser::go_to(&next.location),
-            Err(Setback::Server(problem)) if is_signed_in => {
+            Err(CeremonyError::Server(problem)) if is_signed_in => {
                 browser::sentence_or_detour(problem).map_or(State::Running, State::Failed)
             }
-            Err(Setback::Server(problem)) => State::Failed(problem.0.error),
-            Err(Setback::Prompt(PromptError::Cancelled)) => State::Cancelled,
-            Err(Setback::Prompt(PromptError::AlreadyRegistered)) => {
+            Err(CeremonyError::Server(problem)) => State::Failed(problem.0.error),
+            Err(CeremonyError::Prompt(PromptError::Cancelled)) => State::Cancelled,
+            Err(CeremonyError::Prompt(PromptError::AlreadyRegistered)) => {
                 State::Failed("This device already has a passkey for your account.".to_owned())
             }
-            Err(Setback::Prompt(PromptError::Other(reason))) => {
+            Err(CeremonyError::Prompt(PromptError::Other(reason))) => {
                 State::Failed(format!("The browser could not use a passkey. {reason}"))
             }
         });
@@ -242,7 +242,9 @@ impl Ceremony {
                 && let Ok((id, credential)) = assert(None, Some(&signal)).await
             {
                 self.state.set(State::Running);
-                self.finish(sign_in_with_passkey(id, credential, Some(return_url)).await.map_err(Setback::Server));
+                self.finish(
+                    sign_in_with_passkey(id, credential, Some(return_url)).await.map_err(CeremonyError::Server),
+                );
             }
         });
     }
@@ -255,7 +257,7 @@ impl Ceremony {
 }
 
 /// Gives a challenge's id and the answer to it.
-async fn assert(name: Option<String>, autofill: Option<&AbortSignal>) -> Result<(String, String), Setback> {
+async fn assert(name: Option<String>, autofill: Option<&AbortSignal>) -> Result<(String, String), CeremonyError> {
     let challenge = fetch_challenge("/auth/passkeys/authenticate/start", &json!({ "username": name })).await?;
     let credential = webauthn::get_assertion(&challenge.options.to_string(), autofill).await?;
     Ok((challenge.challenge_id, credential))

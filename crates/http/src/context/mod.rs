@@ -127,7 +127,7 @@ impl RequestContext {
 /// The cookies.
 impl RequestContext {
     /// Gives the browser a new cookie that carries this session.
-    pub async fn carry(&self, session_id: &str) -> Result<()> {
+    pub async fn set_session_cookie(&self, session_id: &str) -> Result<()> {
         self.cookie_session.cycle_id().await?;
         self.cookie_session.clear().await;
         Ok(self.cookie_session.insert(SESSION_ID_KEY, session_id).await?)
@@ -150,7 +150,7 @@ impl RequestContext {
     /// Carries a sign-in in this browser, in place of any session that it had.
     ///
     /// If that was the same user's, it lasts until the new one is complete, and its services stay signed in.
-    pub async fn enter(&self, admission: &Admission) -> Result<()> {
+    pub async fn sign_in(&self, admission: &Admission) -> Result<()> {
         let mut replaced: Option<String> = self.cookie_session.get(REPLACED_KEY).await?;
         match self.session_if_any().await?.filter(|earlier| earlier.id() != admission.session_id) {
             Some(earlier) if earlier.check_complete().is_ok() && earlier.account().id == admission.account.id => {
@@ -163,7 +163,7 @@ impl RequestContext {
         if admission.stage == rules::sign_in::Stage::Complete {
             self.forget_destination();
         }
-        self.carry(&admission.session_id).await?;
+        self.set_session_cookie(&admission.session_id).await?;
         match replaced {
             Some(id) if admission.stage == rules::sign_in::Stage::Complete => {
                 self.engine.replace_session(&id, admission).await
@@ -174,9 +174,9 @@ impl RequestContext {
     }
 
     /// For a step that signs in only sometimes, such as the first method of a recovered account.
-    pub async fn enter_if_admitted(&self, admission: Option<Admission>) -> Result<()> {
+    pub async fn sign_in_if_admitted(&self, admission: Option<Admission>) -> Result<()> {
         match admission {
-            Some(admission) => self.enter(&admission).await,
+            Some(admission) => self.sign_in(&admission).await,
             None => Ok(()),
         }
     }
@@ -227,7 +227,7 @@ impl RequestContext {
     }
 
     /// Gives the provider's address.
-    pub fn depart(&self, departure: engine::providers::Departure) -> String {
+    pub fn redirect_to_provider(&self, departure: engine::providers::Departure) -> String {
         self.set_cookie(PROVIDER_COOKIE, &departure.mark, "/", engine::clock::hours(1));
         departure.url
     }
@@ -264,14 +264,14 @@ impl RequestContext {
     }
 
     /// Keeps something, sealed on the server, for the next page to show once.
-    pub async fn leave(&self, key: &str, value: impl Serialize) -> Result<()> {
+    pub async fn set_flash(&self, key: &str, value: impl Serialize) -> Result<()> {
         if self.cookie_session_id().await?.is_some() {
             self.cookie_session.insert(key, value).await?;
         }
         Ok(())
     }
 
-    pub async fn take<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>> {
+    pub async fn take_flash<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>> {
         // Removing marks the session as changed, and so costs a write even when nothing was there.
         if self.cookie_session.get_value(key).await?.is_none() {
             return Ok(None);
@@ -281,11 +281,11 @@ impl RequestContext {
 
     /// Tells the user, on the next page, how an action ended.
     pub async fn notify(&self, sentence: impl Into<String>) -> Result<()> {
-        self.leave(NOTICE_KEY, sentence.into()).await
+        self.set_flash(NOTICE_KEY, sentence.into()).await
     }
 
     pub async fn take_notice(&self) -> Result<Option<String>> {
-        self.take(NOTICE_KEY).await
+        self.take_flash(NOTICE_KEY).await
     }
 }
 

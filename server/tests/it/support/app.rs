@@ -32,7 +32,7 @@ pub struct TestApp {
     pub database: Arc<TestDatabase>,
     pub clock: Arc<ManualClock>,
     router: Router,
-    patience: doorward::http::Patience,
+    timeouts: doorward::http::Timeouts,
     configure: Arc<Configure>,
 }
 
@@ -100,7 +100,7 @@ impl TestApp {
         configure(&mut settings, &mut http);
         let url = database.url.parse().unwrap();
         let engine = Engine::open(&url, KEY.parse().unwrap(), settings, clock.clone()).await.unwrap();
-        Self { patience: http.patience, router: router(Arc::clone(&engine), http), engine, database, clock, configure }
+        Self { timeouts: http.timeouts, router: router(Arc::clone(&engine), http), engine, database, clock, configure }
     }
 
     /// Also serves on a loopback port, with a send buffer that a client which stops reading soon fills.
@@ -110,7 +110,7 @@ impl TestApp {
         socket.bind((Ipv4Addr::LOCALHOST, 0).into()).unwrap();
         let address = socket.local_addr().unwrap().to_string();
         let (listener, router) = (socket.listen(128).unwrap(), self.router.clone());
-        tokio::spawn(doorward::http::listener::serve(listener, None, router, self.patience, std::future::pending()));
+        tokio::spawn(doorward::http::listener::serve(listener, None, router, self.timeouts, std::future::pending()));
         address
     }
 
@@ -119,7 +119,7 @@ impl TestApp {
         let listener = tokio::net::TcpListener::bind((Ipv4Addr::LOCALHOST, port)).await.unwrap();
         let (router, never) = (self.router.clone(), std::future::pending());
         tokio::select! {
-            () = doorward::http::listener::serve(listener, None, router, self.patience, never) => unreachable!(),
+            () = doorward::http::listener::serve(listener, None, router, self.timeouts, never) => unreachable!(),
             outcome = work => outcome,
         }
     }

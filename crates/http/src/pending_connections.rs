@@ -1,6 +1,6 @@
 //! Connections that wait on their client: idle, in a handshake, sending a request, or a socket yet to identify.
 //!
-//! Anyone can open these, so there is room for only so many. A newcomer takes the place of the one that has waited
+//! Anyone can open these, so there is room for only so many. A newcomer takes the slot of the one that has waited
 //! longest at the address that has the most, and a flood therefore pushes out only itself.
 
 use std::{
@@ -22,7 +22,7 @@ const LEAST_STAY: Duration = Duration::from_millis(100);
 const LOOK_AGAIN_AFTER: Duration = Duration::from_millis(1);
 
 #[derive(Default)]
-pub struct Lobby {
+pub struct PendingConnections {
     waiting: Mutex<Waiting>,
     next_number: AtomicU64,
 }
@@ -35,9 +35,9 @@ struct Waiting {
 
 impl Waiting {
     fn remove(&mut self, host: IpAddr, number: u64) -> Option<Arc<Notify>> {
-        let places = self.by_host.get_mut(&host)?;
-        let (_, signal) = places.remove(&number)?;
-        if places.is_empty() {
+        let slots = self.by_host.get_mut(&host)?;
+        let (_, signal) = slots.remove(&number)?;
+        if slots.is_empty() {
             self.by_host.remove(&host);
         }
         self.count -= 1;
@@ -47,11 +47,11 @@ impl Waiting {
     /// Tells whether there is room for one more.
     fn make_room(&mut self) -> bool {
         while self.count >= MOST_WAITING {
-            let ripe = |(host, places): (&IpAddr, &HashMap<u64, (Instant, _)>)| {
-                let (number, (since, _)) = places.iter().min_by_key(|(_, (since, _))| *since)?;
-                Some((places.len(), since.elapsed(), *host, *number))
+            let oldest = |(host, slots): (&IpAddr, &HashMap<u64, (Instant, _)>)| {
+                let (number, (since, _)) = slots.iter().min_by_key(|(_, (since, _))| *since)?;
+                Some((slots.len(), since.elapsed(), *host, *number))
             };
-            match self.by_host.iter().filter_map(ripe).max() {
+            match self.by_host.iter().filter_map(oldest).max() {
                 Some((_, stay, host, number)) if stay >= LEAST_STAY => {
                     self.remove(host, number).inspect(|signal| signal.notify_one());
                 }
@@ -62,52 +62,52 @@ impl Waiting {
     }
 }
 
-impl Lobby {
-    pub async fn enter(self: &Arc<Self>, peer: IpAddr) -> Place {
+impl PendingConnections {
+    pub async fn acquire(self: &Arc<Self>, peer: IpAddr) -> Slot {
         while !lock(&self.waiting).make_room() {
             tokio::time::sleep(LOOK_AGAIN_AFTER).await;
         }
         let number = self.next_number.fetch_add(1, Ordering::Relaxed);
-        let seat = Seat { lobby: Arc::clone(self), host: host_of(peer), number, signal: Arc::default() };
-        seat.sit();
-        Place(Arc::new(seat))
+        let entry = Entry { pending: Arc::clone(self), host: host_of(peer), number, signal: Arc::default() };
+        entry.insert();
+        Slot(Arc::new(entry))
     }
 }
 
 /// One connection's, for as long as a clone of it lives.
 #[derive(Clone)]
-pub struct Place(Arc<Seat>);
+pub struct Slot(Arc<Entry>);
 
-struct Seat {
-    lobby: Arc<Lobby>,
+struct Entry {
+    pending: Arc<PendingConnections>,
     host: IpAddr,
     number: u64,
     signal: Arc<Notify>,
 }
 
-impl Seat {
-    fn sit(&self) {
-        let mut waiting = lock(&self.lobby.waiting);
-        let places = waiting.by_host.entry(self.host).or_default();
-        if places.insert(self.number, (Instant::now(), Arc::clone(&self.signal))).is_none() {
+impl Entry {
+    fn insert(&self) {
+        let mut waiting = lock(&self.pending.waiting);
+        let slots = waiting.by_host.entry(self.host).or_default();
+        if slots.insert(self.number, (Instant::now(), Arc::clone(&self.signal))).is_none() {
             waiting.count += 1;
         }
     }
 
-    fn rise(&self) {
-        lock(&self.lobby.waiting).remove(self.host, self.number);
+    fn remove(&self) {
+        lock(&self.pending.waiting).remove(self.host, self.number);
     }
 }
 
-impl Drop for Seat {
+impl Drop for Entry {
     fn drop(&mut self) {
-        self.rise();
+        self.remove();
     }
 }
 
-impl Place {
-    /// Runs `work`, unless a newcomer takes this place first.
-    pub async fn while_kept(&self, work: impl Future<Output = ()>) {
+impl Slot {
+    /// Runs `work`, unless a newcomer takes this slot first.
+    pub async fn until_evicted(&self, work: impl Future<Output = ()>) {
         tokio::select! {
             biased;
             () = self.0.signal.notified() => tracing::debug!(address = %self.0.host, "a waiting connection made room"),
@@ -115,17 +115,17 @@ impl Place {
         }
     }
 
-    /// Nobody can take the place while it is the server's turn.
-    pub fn leave(&self) -> Away {
-        self.0.rise();
-        Away(self.clone())
+    /// Nobody can take the slot while it is the server's turn.
+    pub fn mark_busy(&self) -> BusyGuard {
+        self.0.remove();
+        BusyGuard(self.clone())
     }
 }
 
-pub struct Away(Place);
+pub struct BusyGuard(Slot);
 
-impl Drop for Away {
+impl Drop for BusyGuard {
     fn drop(&mut self) {
-        self.0.0.sit();
+        self.0.0.insert();
     }
 }

@@ -11,7 +11,7 @@ use engine::{Engine, Error, Fault, Refusal};
 
 use super::middleware::{Middleware, Next};
 
-pub(super) async fn withhold_verdict(middleware: &Middleware, request: Request, next: Next<'_>) -> Response {
+pub(super) async fn protect_credentials(middleware: &Middleware, request: Request, next: Next<'_>) -> Response {
     let is_oauth = next.policy.has(RouteFlag::OauthErrors);
     let only_reads = request.method().is_safe();
     let mut response = next.run(request).await;
