@@ -21,6 +21,8 @@ mod components;
 mod enrolments;
 #[cfg(feature = "ssr")]
 mod home;
+#[cfg(feature = "ssr")]
+mod import;
 mod mailed_links;
 mod oauth;
 #[cfg(feature = "ssr")]
@@ -40,8 +42,6 @@ mod sessions;
 mod setup;
 mod sign_in;
 mod sites;
-#[cfg(feature = "ssr")]
-mod transfer;
 mod ui;
 mod users;
 #[cfg(feature = "ssr")]

@@ -9,8 +9,8 @@ use doorward_http::{AppState, BrowserFlow, RequestContext, RouteFlag, RouteGroup
 use futures_util::future::BoxFuture;
 
 use crate::{
-    account, admin, agents, api_keys, audit, enrolments, home, mailed_links, oauth, orgs, pairing, passkeys, providers,
-    recovery, registration, second_factor, services, sessions, setup, sign_in, sites, transfer, users,
+    account, admin, agents, api_keys, audit, enrolments, home, import, mailed_links, oauth, orgs, pairing, passkeys,
+    providers, recovery, registration, second_factor, services, sessions, setup, sign_in, sites, users,
     web::{
         IMPORT_PAGE, actions,
         page::{forms, page, show},
@@ -80,7 +80,7 @@ pub fn pages() -> Vec<(&'static str, MethodRouter<AppState>)> {
         ("/admin/service/settings", page(services::settings::page)),
         ("/admin/service/secret", page(services::settings::replace_secret)),
         ("/admin/service/delete", page(services::settings::delete)),
-        (IMPORT_PAGE, upload::route(transfer::page::page, transfer::actions::receive, transfer::actions::MOST_BYTES)),
+        (IMPORT_PAGE, upload::route(import::page::page, import::actions::receive, import::actions::MOST_BYTES)),
         ("/admin/user/delete", page(users::user_page::delete)),
         ("/admin/users", page(users::page::page)),
         ("/admin/user", page(users::user_page::page)),

@@ -10,9 +10,10 @@ macro_rules! say {
 mod apply;
 mod backup;
 mod check;
+mod export;
+mod import;
 mod keys;
 mod serve;
-mod transfer;
 mod user;
 
 use std::{io::IsTerminal, process::ExitCode};
@@ -51,10 +52,10 @@ enum Command {
     Keys(keys::Command),
     /// Bring users in from a file, with their passwords
     #[command(subcommand)]
-    Import(transfer::Import),
+    Import(import::Command),
     /// Write users out, with their password hashes
     #[command(subcommand)]
-    Export(transfer::Export),
+    Export(export::Command),
     /// Make organizations, sites and services match a TOML file
     Apply(apply::Arguments),
     /// Write a consistent copy of the database; works while the server runs
@@ -91,8 +92,8 @@ fn run(Cli { command, flags }: Cli) -> Result<(), Failed> {
             Command::Serve => serve::run(&options()?).await,
             Command::User(command) => user::run(command, &options()?).await,
             Command::Keys(command) => keys::run(command, &options()?).await,
-            Command::Import(command) => transfer::import(command, &options()?).await,
-            Command::Export(command) => transfer::export(command, &options()?).await,
+            Command::Import(command) => import::run(command, &options()?).await,
+            Command::Export(command) => export::run(command, &options()?).await,
             Command::Apply(arguments) => apply::run(arguments, &options()?).await,
             Command::Backup(arguments) => backup::write(arguments, &options()?).await,
             Command::Restore(arguments) => backup::restore(arguments, &options()?).await,

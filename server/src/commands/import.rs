@@ -1,4 +1,4 @@
-//! `import users` and `export users`.
+//! `import users`.
 
 use std::{
     io::{IsTerminal, Read},
@@ -7,17 +7,17 @@ use std::{
 
 use engine::{
     Engine,
-    transfer::{ExportFormat, ImportOptions, Plan, Summary},
+    transfer::{ImportOptions, Plan, Summary},
 };
 
-use super::{Failed, print, with_engine};
+use super::{Failed, with_engine};
 use crate::settings::{Options, read_text};
 
 /// A log gets a line for each so many users, where a terminal has one line rewritten.
 const USERS_PER_PROGRESS_LINE: u64 = 10_000;
 
 #[derive(clap::Subcommand)]
-pub enum Import {
+pub enum Command {
     /// From CSV, JSON or htpasswd, or an export of Keycloak, Auth0, Firebase, Supabase or Authelia
     Users {
         /// The file, or - for standard input
@@ -49,21 +49,8 @@ pub enum Import {
     },
 }
 
-#[derive(clap::Subcommand)]
-pub enum Export {
-    /// As CSV on standard output, with password hashes and TOTP secrets
-    Users {
-        /// Only this organization's members, with their roles and sites there
-        #[arg(long, value_name = "SLUG")]
-        org: Option<String>,
-        /// Print JSON
-        #[arg(long)]
-        json: bool,
-    },
-}
-
-pub async fn import(command: Import, options: &Options) -> Result<(), Failed> {
-    let Import::Users {
+pub async fn run(command: Command, options: &Options) -> Result<(), Failed> {
+    let Command::Users {
         file,
         dry_run,
         skip_invalid,
@@ -136,21 +123,4 @@ async fn write(engine: &Engine, plan: &Plan) -> Result<Summary, Failed> {
     };
     let written = engine.import_users(plan, true, progress).await;
     written.map_err(|error| Failed(format!("{error}; those written so far stay, and running this again adds the rest")))
-}
-
-pub async fn export(Export::Users { org, json }: Export, options: &Options) -> Result<(), Failed> {
-    with_engine(options, async |engine| {
-        if org.is_none() && engine.has_several_organizations().await? {
-            eprintln!("note: this has every organization's members, and an import would put them all in one. --org exports one.");
-        }
-        let mut export = engine.export_users(if json { ExportFormat::Json } else { ExportFormat::Csv }, org).await?;
-        while let Some(part) = export.next(engine).await?
-            && print(part)?
-        {}
-        eprintln!(
-            "note: this has password hashes and TOTP secrets, so keep it private. Passkeys move only with a backup."
-        );
-        Ok(())
-    })
-    .await
 }

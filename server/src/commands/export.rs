@@ -1,0 +1,36 @@
+//! `export users`.
+
+use engine::transfer::ExportFormat;
+
+use super::{Failed, print, with_engine};
+use crate::settings::Options;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// As CSV on standard output, with password hashes and TOTP secrets
+    Users {
+        /// Only this organization's members, with their roles and sites there
+        #[arg(long, value_name = "SLUG")]
+        org: Option<String>,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+}
+
+pub async fn run(Command::Users { org, json }: Command, options: &Options) -> Result<(), Failed> {
+    with_engine(options, async |engine| {
+        if org.is_none() && engine.has_several_organizations().await? {
+            eprintln!("note: this has every organization's members, and an import would put them all in one. --org exports one.");
+        }
+        let mut export = engine.export_users(if json { ExportFormat::Json } else { ExportFormat::Csv }, org).await?;
+        while let Some(part) = export.next(engine).await?
+            && print(part)?
+        {}
+        eprintln!(
+            "note: this has password hashes and TOTP secrets, so keep it private. Passkeys move only with a backup."
+        );
+        Ok(())
+    })
+    .await
+}
