@@ -17,6 +17,7 @@ mod bad_input;
 mod bearer_tokens;
 mod browser_safety;
 mod cache;
+mod changing_routes;
 mod commands;
 mod device_flow;
 mod enrolments;
