@@ -1,25 +1,120 @@
+use std::collections::{BTreeMap, BTreeSet};
+
 use crate::support::*;
 
-const MARKUP: &str = r#"<img src=x>"'</script>"#;
+/// A name that would run if it were not escaped. Each thing has its own, so that one cannot pass for another.
+fn markup(thing: &str) -> String {
+    format!(r#"<img src=x{thing}>"'</script>"#)
+}
+
+/// What is between two marks of a page, unescaped.
+fn between(page: &Reply, start: &str, end: &str) -> String {
+    let html = page.body.split_once(start).and_then(|(_, rest)| rest.split_once(end)).unwrap_or_default().0;
+    let entities = [("<!>", ""), ("&lt;", "<"), ("&gt;", ">"), ("&quot;", "\""), ("&#x27;", "'"), ("&amp;", "&")];
+    entities.iter().fold(html.to_owned(), |text, (entity, character)| text.replace(entity, character))
+}
+
+/// Who can be named in `pages.txt`, and what its `{names}` stand for.
+async fn populate(app: &TestApp) -> (BTreeMap<&'static str, Visitor>, Vec<(&'static str, String)>) {
+    let upstream = Upstream::start().await;
+    let (api, owner) = (app.user("owner", Role::Owner).await, app.browser("owner").await);
+    api.patch("/api/v1/account", json!({ "display_name": markup("owner") })).await.ok();
+    api.post("/api/v1/sites", json!({ "id": "lab", "name": markup("site") })).await.status(201);
+    api.post("/api/v1/orgs", json!({ "slug": "acme", "name": markup("org") })).await.status(201);
+    api.patch("/api/v1/orgs/acme", json!({ "require_mfa": true })).await.ok();
+    api.add_member("acme", "unguarded", json!({})).await;
+    api.json("PUT", "/api/v1/providers/corp", upstream.config(true)).await.ok();
+    let settings = json!({ "name": markup("service"), "proxy_hosts": ["wiki.example.com"] });
+    let service = Service::add(app, &api, "default", settings).await;
+    let key = api.post("/api/v1/keys", json!({ "name": markup("key") })).await.status(201).json();
+    let passkey = Authenticator::new().register(&api).await.ok().text("passkey_id").to_owned();
+    api.patch(&format!("/api/passkeys/{passkey}"), json!({ "name": markup("passkey") })).await.ok();
+    let (machine, offer) = (app.pair(&api, "lab", &markup("machine")).await, app.offer(&markup("offer")).await);
+    let device = service.backend.form("/auth/device/code", &[("scope", "openid")]).await.ok();
+    api.phrase("lab", json!({})).await;
+    service.tokens(&owner).await;
+
+    let ana = app.user("ana", Role::Member).await;
+    ana.patch("/api/v1/account", json!({ "display_name": markup("ana") })).await.ok();
+    app.enable_totp(&ana).await;
+    let mailed_token = async |visitor: &Visitor, route: &str, body: Value| {
+        app.mails().await;
+        visitor.post(route, body.clone()).await;
+        app.mail(body.text("email"), "").await.token().to_owned()
+    };
+    let (stranger, newcomer) = (app.stranger(), json!({ "email": "new@example.com", "password": PASSWORD }));
+    let mut values = vec![
+        ("ana_id", ana.id().await),
+        ("key_id", key.text("agent_id").to_owned()),
+        ("passkey_id", passkey),
+        ("token_id", machine.token_id()),
+        ("phrase", offer.phrase().to_owned()),
+        ("user_code", device.text("user_code").to_owned()),
+        ("return_url", serde_urlencoded::to_string([("returnUrl", service.request(&[]))]).unwrap()),
+        ("search", serde_urlencoded::to_string([("", markup("typed"))]).unwrap().split_off(1)),
+        ("magic_link", app.magic_link("ana").await),
+        ("reset_link", app.reset_link("ana").await),
+        ("verify_link", mailed_token(&stranger, "/api/auth/register", newcomer).await),
+        ("invitation", mailed_token(&api, "/api/v1/users", json!({ "email": "bo@example.com", "org": "acme" })).await),
+        ("join_link", mailed_token(&api, "/api/v1/users", json!({ "email": "ana@example.com", "org": "acme" })).await),
+        ("email_link", mailed_token(&api, "/api/v1/account/email", json!({ "email": "next@example.com" })).await),
+    ];
+    let things = ["owner", "ana", "site", "org", "service", "key", "passkey", "machine", "offer", "typed", "instance"];
+    values.extend(things.map(|thing| (thing, markup(thing))));
+
+    let visitors = [
+        ("stranger", stranger),
+        ("half_in", app.browser("ana").await),
+        ("unguarded", app.browser("unguarded").await),
+        ("ana", ana),
+        ("owner", owner),
+    ];
+    (visitors.into(), values)
+}
 
 #[tokio::test]
-async fn names_stay_text_on_every_page() {
-    let app = TestApp::with(|settings, _| settings.instance_name = MARKUP.to_owned()).await;
-    let owner = app.owner_with_sites().await;
-    owner.post("/api/v1/sites", json!({ "id": "odd", "name": MARKUP })).await.status(201);
-    let machine = app.pair(&owner, "odd", MARKUP).await;
-    let offer = app.offer(MARKUP).await;
-    let pages = [
-        "/".to_owned(),
-        "/admin/sites".to_owned(),
-        format!("/admin/tokens?site=odd&revoke={}", machine.token_id()),
-        "/admin/tokens?site=odd&q=%22%3E%3Cimg+src%3Dx%3E".to_owned(),
-        format!("/add?code={}", offer.phrase()),
-        "/add?code=%22%3E%3Cimg+src%3Dx%3E".to_owned(),
-    ];
-    for page in pages {
-        owner.get(&page).await.says("&lt;img src=x&gt;").omits("<img src=x");
+async fn every_page_shows_its_own_content_and_names_stay_text() {
+    let rows = include_str!("pages.txt").lines().filter(|line| !line.is_empty() && !line.starts_with('#'));
+    let rows: Vec<Vec<_>> = rows.map(|row| row.split(" | ").map(str::trim).collect()).collect();
+    let stated: BTreeSet<_> = rows.iter().map(|row| row[1].split('?').next().unwrap()).collect();
+    let pages = app::web::pages().into_iter().map(|(path, _)| path).collect();
+    let unmatched: Vec<_> = stated.symmetric_difference(&pages).collect();
+    assert!(unmatched.is_empty(), "pages without a row, or rows without a page: {unmatched:?}");
+
+    let app = TestApp::with(|settings, _| {
+        settings.instance_name = markup("instance");
+        settings.is_registration_open = true;
+    })
+    .await;
+    let ((mut visitors, values), untouched) = (populate(&app).await, app.moved_to(TestDatabase::create().await).await);
+    visitors.insert("founder", untouched.stranger());
+    let fill = |text: &&str| {
+        values.iter().fold((*text).to_owned(), |text, (name, value)| text.replace(&format!("{{{name}}}"), value))
+    };
+
+    let mut wrong = Vec::new();
+    for row in rows {
+        let cells: Vec<_> = row.iter().map(fill).collect();
+        let [visitor, address, status, heading, texts @ ..] = &cells[..] else { panic!("{row:?} is too short") };
+        let page = visitors[visitor.as_str()].get(address).await;
+        let mut check =
+            |is_right: bool, fault: String| wrong.extend((!is_right).then(|| format!("{address}: {fault}")));
+        check(page.outcome() == *status, format!("it answered {}", page.outcome()));
+        if let Some(location) = page.header("location") {
+            check(location.starts_with(heading), format!("it leads to {location}"));
+            continue;
+        }
+        let (shown, title) = (between(&page, "<h1>", "</h1>"), between(&page, "<title>", "</title>"));
+        check(shown == *heading, format!("its heading is {shown}"));
+        check(title.ends_with(&markup("instance")), format!("its title is {title}"));
+        check(!page.body.contains("<img src=x"), "a name is not escaped".to_owned());
+        // The top bar names the user and the instance, whatever the page does.
+        let content = between(&page, "</h1>", "</main>");
+        for text in texts {
+            check(content.contains(text), format!("it lacks {text}"));
+        }
     }
+    assert!(wrong.is_empty(), "{}", wrong.join("\n"));
 }
 
 #[tokio::test]
