@@ -1,4 +1,4 @@
-use std::{pin::pin, sync::Arc};
+use std::{collections::BTreeSet, pin::pin, sync::Arc};
 
 use engine::{Engine, OpenError, clock::SystemClock};
 use futures_util::{FutureExt, future::join_all};
@@ -142,6 +142,147 @@ async fn the_sweep_removes_what_has_expired_and_nothing_else() {
     app.engine.sweep().await.unwrap();
     assert_eq!(has_rows().await, [false; 6]);
     machine.refresh().await.ok();
+}
+
+/// Each rule of the sweep: a table's column of time, how long after it a row is kept, and the rest of such a row.
+/// `#` differs between rows. Those of `attempts` and `drafts` share the column that the sweep picks them by.
+const SWEPT: [(&str, Duration, &str); 22] = [
+    (
+        "sessions.expires_at",
+        Duration::ZERO,
+        "id='#' stage='' created_at authenticated_at last_used_at tokens_expire_at",
+    ),
+    ("sessions.last_used_at", days(90), "id='#' stage='' created_at authenticated_at tokens_expire_at expires_at"),
+    ("users.verify_by", Duration::ZERO, "id='#' email='#' is_owner=0 created_at"),
+    ("mail_queue.expires_at", Duration::ZERO, "id='#' sealed_mail='' attempts due_at"),
+    ("audit_log.at", days(365), "id='#' action=''"),
+    ("refresh_tokens.spent_at", days(30), "token_hash='#' session_id=@sessions"),
+    ("drafts.expires_at", Duration::ZERO, "session_id=@sessions purpose='#' sealed_draft=''"),
+    ("links.expires_at", Duration::ZERO, "token_hash='#' user_id=@users purpose='' detail=''"),
+    ("link_trails.expires_at", Duration::ZERO, "token_hash='#' user_id=@users"),
+    ("trusted_devices.expires_at", Duration::ZERO, "id='#' user_id=@users token_hash='#' created_at last_used_at"),
+    ("relayed_messages.expires_at", Duration::ZERO, "node_id='' id='#' sealed_message=''"),
+    (
+        "grants.expires_at",
+        hours(1),
+        "id='#' session_id=@sessions user_id='' client_id=@services scope='' authenticated_at tokens_expire_at",
+    ),
+    ("grant_refresh_tokens.spent_at", days(30), "token_hash='#' grant_id=@grants"),
+    (
+        "logout_queue.expires_at",
+        Duration::ZERO,
+        "grant_id='#' client_id='' user_id='' uri='' may_be_private attempts due_at",
+    ),
+    ("signing_keys.published_until", Duration::ZERO, "id='#' sealed_key='' created_at"),
+    ("attempts.expires_at", Duration::ZERO, "bucket='' at"),
+    ("spent_challenges.expires_at", hours(1), "challenge_hash='#'"),
+    ("revocations.tokens_expire_at", hours(1), "seq=# sid='' at"),
+    ("nodes.seen_at", hours(1), "id='#'"),
+    (
+        "pairings.expires_at",
+        hours(1),
+        "id='#' phrase_hash='#' device_code_hash='#' machine_id='' state='pending' created_at",
+    ),
+    (
+        "enrolments.expires_at",
+        hours(1),
+        "id='#' kind='code' secret_hash='#' site_id=@sites uses uses_left created_by=@users created_at",
+    ),
+    (
+        "device_codes.expires_at",
+        hours(1),
+        "device_code_hash='#' user_code_hash='#' client_id='' scope='' state='pending' created_at",
+    ),
+];
+
+/// Expiries that take no row with them.
+const NOT_SWEPT: [&str; 7] = [
+    // Their holders are told that they expired, and their owners still find them listed.
+    "agents.expires_at",
+    "api_keys.expires_at",
+    // These end only a part of what the row is for.
+    "sessions.cookie_expires_at",
+    "sessions.tokens_expire_at",
+    "grants.tokens_expire_at",
+    "link_trails.repeat_until",
+    "instance.doubted_until",
+];
+
+async fn counts(database: &TestDatabase) -> BTreeSet<String> {
+    let count = |table: &String| format!("SELECT '{table} ' || COUNT(*) FROM {table}");
+    let all = database.tables().await.iter().map(count).collect::<Vec<_>>().join(" UNION ALL ");
+    database.texts(&all).await.into_iter().collect()
+}
+
+#[tokio::test]
+async fn each_rule_of_the_sweep_takes_a_row_that_is_due_and_leaves_one_that_is_an_instant_short() {
+    let app = TestApp::start().await;
+    let ((owner, service, ana), database) = (app.with_service(json!({})).await, &app.database);
+    service.tokens(&ana).await;
+    owner.add_key(json!({})).await;
+    app.pair(&owner, "lab", "kiosk").await;
+    let now: i64 = database.texts("SELECT CAST(proven_time AS TEXT) FROM instance").await[0].parse().unwrap();
+    for (table, column) in NOT_SWEPT.map(|name| name.split_once('.').unwrap()) {
+        database.execute(&format!("UPDATE {table} SET {column} = 1")).await;
+    }
+
+    let mut serial = 1000;
+    for (name, kept_for, rest) in SWEPT {
+        let ((table, column), due) =
+            (name.split_once('.').unwrap(), now - i64::try_from(kept_for.as_millis()).unwrap());
+        let mut add_row = async |time: i64| {
+            serial += 1;
+            // A column without a value is a time that is far from due, and `@table` is a row of that table.
+            let cells = rest.split(' ').map(|cell| cell.split_once('=').unwrap_or((cell, "9000000000000")));
+            let value = |text: &str| match text.strip_prefix('@') {
+                Some("services") => "(SELECT MAX(client_id) FROM services)".to_owned(),
+                Some(parent) => format!("(SELECT MAX(id) FROM {parent})"),
+                None => text.replace('#', &serial.to_string()),
+            };
+            let (columns, values): (Vec<_>, Vec<_>) = cells.map(|(column, text)| (column, value(text))).unzip();
+            let (columns, values) = (columns.join(", "), values.join(", "));
+            database.execute(&format!("INSERT INTO {table} ({column}, {columns}) VALUES ({time}, {values})")).await;
+        };
+        add_row(due + 1).await;
+        let without_the_due_row = counts(database).await;
+        add_row(due).await;
+
+        app.engine.sweep().await.unwrap();
+        assert_eq!(database.count(&format!("{table} WHERE {column} = {due}")).await, 0, "{name}");
+        assert_eq!(counts(database).await, without_the_due_row, "{name}");
+    }
+}
+
+#[tokio::test]
+async fn every_expiry_in_the_schema_is_swept_or_known_not_to_be() {
+    let database = &TestApp::start().await.database;
+    let numbers = match database.is_postgres() {
+        true => {
+            "SELECT table_name || '.' || column_name FROM information_schema.columns
+                 WHERE table_schema = 'public' AND data_type = 'bigint'"
+        }
+        false => {
+            "SELECT t.name || '.' || c.name FROM sqlite_master t, pragma_table_info(t.name) c WHERE c.type = 'BIGINT'"
+        }
+    };
+    let (mut columns, known) =
+        (database.texts(numbers).await, [&SWEPT.map(|(name, ..)| name)[..], &NOT_SWEPT].concat());
+    assert!(known.iter().all(|name| columns.iter().any(|column| column == name)), "{columns:?}");
+    let is_expiry = |column: &str| {
+        column.contains("expir") || ["_until", "_by", ".spent_at", ".seen_at"].iter().any(|end| column.ends_with(end))
+    };
+    columns.retain(|column| is_expiry(column) && !known.contains(&column.as_str()));
+    assert_eq!(columns, [""; 0]);
+}
+
+#[tokio::test]
+async fn one_sweep_takes_more_rows_than_fit_in_one_of_its_transactions() {
+    let app = TestApp::start().await;
+    let flood = "WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < 4500)
+                 INSERT INTO spent_challenges (challenge_hash, expires_at) SELECT 'old-' || n, n FROM numbers";
+    app.database.execute(flood).await;
+    app.engine.sweep().await.unwrap();
+    assert_eq!(app.database.count("spent_challenges").await, 0);
 }
 
 /// An instance that was stopped, and is started again `later` by its clock.
