@@ -36,7 +36,9 @@ fn build() -> Result<()> {
         println!("cargo::rerun-if-changed=../{input}");
     }
 
-    if can_pack_relocations() {
+    if !is_release && let Some(linker) = quick_linker() {
+        println!("cargo::rustc-link-arg=-fuse-ld={linker}");
+    } else if can_pack_relocations() {
         println!("cargo::rustc-link-arg-bins=-Wl,-z,pack-relative-relocs");
     }
 
@@ -76,6 +78,16 @@ fn build() -> Result<()> {
         code.push_str(" },\n");
     }
     Ok(fs::write(out.join("assets.rs"), code + "];\n")?)
+}
+
+/// GNU ld would take most of the time between an edit and its tests.
+fn quick_linker() -> Option<&'static str> {
+    let is_usable = |name: &&str| {
+        let asked = Command::new("cc").args([&format!("-fuse-ld={name}"), "-Wl,--version"]).output();
+        asked.is_ok_and(|answer| answer.status.success())
+    };
+    let is_native = cfg!(target_os = "linux") && env::var("HOST") == env::var("TARGET");
+    ["mold", "lld"].into_iter().filter(|_| is_native).find(is_usable)
 }
 
 /// Unpacked, they hold 2 MB of the server's memory. Loading packed ones takes glibc 2.36.

@@ -27,7 +27,7 @@ impl Next {
         ctx: &doorward_http::RequestContext,
         sentence: impl Into<String>,
         page: impl Into<String>,
-    ) -> engine::Result<Self> {
+    ) -> base::Result<Self> {
         ctx.notify(sentence).await?;
         Ok(Self::to(page))
     }

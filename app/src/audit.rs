@@ -1,10 +1,13 @@
 //! Reading the audit log.
 
-use engine::{
+use base::{
     Error, Refusal,
-    audit::{AuditEntry, AuditFilter},
     clock::{Timestamp, days},
     paging,
+};
+use identity::{
+    access,
+    audit::{self, AuditEntry, AuditFilter},
 };
 use leptos::prelude::*;
 use rules::return_url::query_value;
@@ -34,7 +37,7 @@ struct Model {
 
 pub async fn page(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
-    let admin = ctx.engine.as_admin(&user).await?;
+    let admin = access::as_admin(&ctx.engine, &user).await?;
     let scope = Scope::spanning(Span::AllOrOne, &ctx, &admin).await?;
     let start_of = |name| {
         let start = ctx.query(name).map(|date| serde_json::from_value::<Timestamp>(format!("{date}T00:00:00Z").into()));
@@ -54,7 +57,7 @@ pub async fn page(ctx: RequestContext) -> PageResult {
     let export = texts.into_iter().chain([("org", filter.org.clone())]).chain(times);
     let export: Vec<_> = export.filter_map(|(name, value)| Some((name, value?))).collect();
     // A search that is stopped keeps its form, to be narrowed or exported.
-    let (entries, error) = match ctx.engine.audit_log(&admin, &filter, &scope.query).await {
+    let (entries, error) = match audit::list(&ctx.engine, &admin, &filter, &scope.query).await {
         Ok(entries) => (Ok(entries), None),
         Err(error @ Error::Refused(Refusal::ReadTooSlow | Refusal::TooManySlowReads)) => {
             (Err(error.sentence()), Some(error))
@@ -78,7 +81,7 @@ fn audit_view(Model { typed, scope, entries, export, now }: Model) -> impl IntoV
     let this_list = format!("/admin/audit?org={}&{filters}", query_value(scope.choice()));
     let (switcher, org_field) = (scope.switcher("/admin/audit", &filters), scope.hidden_field());
     let [search, action, refused, from, to] = typed;
-    let mut actions: Vec<_> = engine::audit::actions()
+    let mut actions: Vec<_> = identity::audit::actions()
         .filter(|(_, words)| scope.name.is_some() || !words.to_lowercase().contains("organization"))
         .collect();
     actions.sort_by_key(|(_, words)| *words);
@@ -126,7 +129,7 @@ fn cells(entry: AuditEntry, now: Timestamp) -> Vec<AnyView> {
     // Or the actor would seem to be the one who was deleted.
     let target_name = target_name.or_else(|| (action == "delete_user").then(|| DELETED_USER.to_owned()));
     let words =
-        engine::audit::actions().find(|(name, _)| *name == action).map_or(action, |(_, words)| words.to_owned());
+        identity::audit::actions().find(|(name, _)| *name == action).map_or(action, |(_, words)| words.to_owned());
     let cause = cause
         .map(|cause| view! { <span class="badge caution">{format!("Refused: {}", cause.replace('_', " "))}</span> });
     // A change's whole new state is in the export.

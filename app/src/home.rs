@@ -6,13 +6,15 @@ use crate::{
     ui::{Command, Empty, Glyph, Icon, Moment, NextPage, PageHead, Panel, Row, When, counted},
     web::{Page, PageResult, RequestContext, Section},
 };
-use engine::{
-    agents::{AgentToken, SiteMachines},
+use base::{
     clock::Timestamp,
     paging::{self, ListQuery},
 };
+use engine::token_panel::{self, AgentToken};
 use leptos::prelude::*;
+use machines::sites::SiteMachines;
 use rules::roles::{Permission, Role};
+use sso::services;
 
 const SITES_PER_PAGE: u32 = 12;
 const MACHINES_PER_SITE: u32 = 6;
@@ -20,7 +22,7 @@ const MACHINES_PER_SITE: u32 = 6;
 #[derive(Clone)]
 struct Model {
     sites: paging::Page<SiteMachines>,
-    services: Vec<engine::services::ServiceLink>,
+    services: Vec<sso::services::ServiceLink>,
     role: Role,
     command: String,
     now: Timestamp,
@@ -30,8 +32,8 @@ pub async fn page(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     let query = ListQuery::new(None, SITES_PER_PAGE, ctx.query("cursor"));
     let model = Model {
-        sites: ctx.engine.site_machines(&user, &query, MACHINES_PER_SITE).await?,
-        services: ctx.engine.service_links(&user).await?,
+        sites: token_panel::site_machines(&ctx.engine, &user, &query, MACHINES_PER_SITE).await?,
+        services: services::links(&ctx.engine, &user).await?,
         role: user.account().role,
         command: pair_command(&ctx),
         now: ctx.engine.now(),

@@ -1,10 +1,8 @@
 //! Any text is taken as a password hash, or refused as one.
 #![no_main]
 
-use engine::{
-    clock::Timestamp,
-    transfer::{Destination, ImportOptions, Plan},
-};
+use base::clock::Timestamp;
+use federation::import::{Destination, ImportOptions, Plan};
 
 libfuzzer_sys::fuzz_target!(|hash: &str| {
     let file = serde_json::json!([{ "username": "ana", "password_hash": hash }]).to_string();

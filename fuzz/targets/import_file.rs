@@ -1,16 +1,13 @@
 //! Any file is read or refused, and each problem is on a line that the file can have.
 #![no_main]
 
-use engine::{
-    Error,
-    clock::Timestamp,
-    transfer::{Destination, ImportOptions, Plan},
-};
+use base::{Error, clock::Timestamp};
+use federation::import::{Destination, ImportOptions, Plan};
 
 const FIREBASE: &str = include_str!("../../server/tests/it/imports/firebase-hash-config.txt");
 
 libfuzzer_sys::fuzz_target!(|file: &[u8]| {
-    let Ok(decoded) = engine::text::decode(file, None) else { return };
+    let Ok(decoded) = base::text::decode(file, None) else { return };
     let options = ImportOptions { firebase_hash_config: Some(FIREBASE.to_owned()), ..ImportOptions::default() };
     let sites = vec![("lab".to_owned(), "The lab".to_owned())];
     match Plan::of(&decoded.text, &options, Destination::new("default", "Default", sites, Timestamp::from_millis(0))) {

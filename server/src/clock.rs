@@ -1,11 +1,9 @@
 //! The system's clock, watched for jumps against one that cannot be set.
 
-use std::{sync::Mutex, time::Duration};
+use std::time::Duration;
 
-use engine::{
-    clock::{Clock, LEAST_STEP, STEP_DOUBTED_FOR, STEP_PROVEN_AFTER, SystemClock, Timestamp},
-    locks::lock,
-};
+use base::clock::{Clock, LEAST_STEP, STEP_DOUBTED_FOR, STEP_PROVEN_AFTER, SystemClock, Timestamp};
+use parking_lot::Mutex;
 
 pub struct WatchedClock(Mutex<Watch>);
 
@@ -17,11 +15,11 @@ impl WatchedClock {
 
 impl Clock for WatchedClock {
     fn now(&self) -> Timestamp {
-        lock(&self.0).trusted_time(SystemClock.now(), uptime())
+        self.0.lock().trusted_time(SystemClock.now(), uptime())
     }
 
     fn last_step(&self) -> Option<Duration> {
-        lock(&self.0).observe(SystemClock.now(), uptime())
+        self.0.lock().observe(SystemClock.now(), uptime())
     }
 }
 
@@ -78,7 +76,7 @@ fn uptime() -> Duration {
 
 #[cfg(test)]
 mod tests {
-    use engine::clock::{days, hours, minutes};
+    use base::clock::{days, hours, minutes};
 
     use super::*;
 

@@ -2,6 +2,7 @@ use leptos::prelude::*;
 #[cfg(feature = "ssr")]
 use {
     crate::web::{act, links::change_by_link, session::proceed},
+    identity::{account, passwords},
     rules::{return_url::ReturnUrl, roles::Role},
 };
 
@@ -15,7 +16,7 @@ pub async fn set_password(
 ) -> Result<Next, Problem> {
     act(|ctx| async move {
         let session = ctx.session().await?;
-        let next = match ctx.engine.set_password(&session.enroller()?, &new_password, &remove_passkeys).await? {
+        let next = match passwords::set(&ctx.engine, &session.enroller()?, &new_password, &remove_passkeys).await? {
             Some(admission) => proceed(&ctx, &admission, return_url).await?,
             None if session.account().role == Role::Owner && !session.account().guards.has_totp => {
                 Next::to(ReturnUrl::or_home(Some("/account")).via("/account/totp"))
@@ -31,7 +32,7 @@ pub async fn set_password(
 #[server(prefix = "/fn", endpoint = "change-password")]
 pub async fn change_password(current_password: String, new_password: String) -> Result<Next, Problem> {
     act(|ctx| async move {
-        ctx.engine.change_password(&ctx.user().await?, &current_password, &new_password).await?;
+        passwords::change(&ctx.engine, &ctx.user().await?, &current_password, &new_password).await?;
         Next::with_notice(&ctx, "Your password is changed, and your other devices are signed out.", "/account").await
     })
     .await
@@ -40,7 +41,7 @@ pub async fn change_password(current_password: String, new_password: String) -> 
 #[server(prefix = "/fn", endpoint = "set-display-name")]
 pub async fn set_display_name(display_name: String) -> Result<Next, Problem> {
     act(|ctx| async move {
-        ctx.engine.set_display_name(&ctx.user().await?, &display_name).await?;
+        account::set_display_name(&ctx.engine, &ctx.user().await?, &display_name).await?;
         Next::with_notice(&ctx, "Your name is saved.", "/account").await
     })
     .await
@@ -49,7 +50,7 @@ pub async fn set_display_name(display_name: String) -> Result<Next, Problem> {
 #[server(prefix = "/fn", endpoint = "request-email-change")]
 pub async fn request_email_change(email: String) -> Result<Next, Problem> {
     act(|ctx| async move {
-        ctx.engine.request_email_change(&ctx.user().await?.confirmed()?, &email).await?;
+        account::request_email_change(&ctx.engine, &ctx.user().await?.confirmed()?, &email).await?;
         Next::with_notice(
             &ctx,
             format!("We have written to {}. Open the link in the mail to finish.", email.trim()),
@@ -64,7 +65,7 @@ pub async fn request_email_change(email: String) -> Result<Next, Problem> {
 pub async fn confirm_email_change(token: String) -> Result<Next, Problem> {
     act(|ctx| async move {
         let user = ctx.user().await?;
-        change_by_link(&ctx, &token, None, ctx.engine.confirm_email_change(&user, &token)).await?;
+        change_by_link(&ctx, &token, None, account::confirm_email_change(&ctx.engine, &user, &token)).await?;
         Next::with_notice(&ctx, "Your email is changed.", "/account").await
     })
     .await
@@ -73,7 +74,7 @@ pub async fn confirm_email_change(token: String) -> Result<Next, Problem> {
 #[server(prefix = "/fn", endpoint = "delete-account")]
 pub async fn delete_account() -> Result<Next, Problem> {
     act(|ctx| async move {
-        ctx.engine.delete_account(&ctx.user().await?.confirmed()?).await?;
+        account::delete(&ctx.engine, &ctx.user().await?.confirmed()?).await?;
         Ok(Next::to("/login?deleted=1"))
     })
     .await
@@ -82,7 +83,7 @@ pub async fn delete_account() -> Result<Next, Problem> {
 #[server(prefix = "/fn", endpoint = "request-address-proof")]
 pub async fn request_address_proof() -> Result<Next, Problem> {
     act(|ctx| async move {
-        ctx.engine.request_address_proof(&ctx.user().await?).await?;
+        account::request_address_proof(&ctx.engine, &ctx.user().await?).await?;
         Next::with_notice(&ctx, "We have written to you. Open the link in the mail to finish.", "/account").await
     })
     .await

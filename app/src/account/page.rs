@@ -5,10 +5,12 @@ use crate::{
     ui::{Glyph, PageHead, Panel, Row, Tabs, counted},
     web::{Page, PageResult, RequestContext, Section},
 };
-use engine::{
-    clock::Timestamp,
+use base::clock::Timestamp;
+use federation::providers;
+use identity::{
+    account::{self, Methods},
     passkeys::Passkey,
-    users::{Account, Methods},
+    users::Account,
 };
 use leptos::prelude::*;
 
@@ -16,7 +18,7 @@ use leptos::prelude::*;
 struct Model {
     account: Account,
     methods: Methods,
-    providers: Vec<engine::providers::ProviderSummary>,
+    providers: Vec<federation::providers::ProviderSummary>,
     prompt: Prompt,
     now: Timestamp,
 }
@@ -25,8 +27,8 @@ pub async fn page(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     let model = Model {
         account: user.account().clone(),
-        methods: ctx.engine.methods(&user).await?,
-        providers: ctx.engine.linkable_providers(&user).await?,
+        methods: account::methods(&ctx.engine, &user).await?,
+        providers: providers::linkable(&ctx.engine, &user).await?,
         prompt: Prompt::new(&ctx, Purpose::Add, &ctx.here()),
         now: ctx.engine.now(),
     };

@@ -1,6 +1,6 @@
 //! A user's name and email.
 
-use engine::users::Account;
+use identity::{account, users::Account};
 use leptos::{prelude::*, server_fn::ServerFn};
 
 use super::actions::{ConfirmEmailChange, RequestEmailChange, SetDisplayName};
@@ -34,7 +34,11 @@ pub async fn email(ctx: RequestContext) -> PageResult {
     let page = match ctx.query("token") {
         Some(_) => {
             let token = ctx.open_link();
-            Page::new("Confirm your new email", (ctx.engine.pending_email(&user, &token).await?, token), confirm_view)
+            Page::new(
+                "Confirm your new email",
+                (account::pending_email(&ctx.engine, &user, &token).await?, token),
+                confirm_view,
+            )
         }
         None => Page::new("Your email", user.confirmed()?.account().clone(), email_view),
     };

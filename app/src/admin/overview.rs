@@ -1,11 +1,15 @@
+use base::{clock::Timestamp, paging::ListQuery};
 use engine::{
-    audit::{AuditEntry, AuditFilter},
-    clock::Timestamp,
-    overview::{Day, Totals},
-    paging::ListQuery,
+    overview::{self, Day, Totals},
+    warnings,
+};
+use identity::{
+    access,
+    audit::{self, AuditEntry, AuditFilter},
 };
 use leptos::prelude::*;
 use rules::roles::Role;
+use sso::groups;
 
 use super::chart::Chart;
 use crate::{
@@ -30,18 +34,17 @@ struct Model {
 
 pub async fn page(ctx: RequestContext) -> PageResult {
     let (user, engine) = (ctx.user().await?, &ctx.engine);
-    let (admin, is_owner) = (engine.as_admin(&user).await?, user.account().role == Role::Owner);
+    let (admin, is_owner) = (access::as_admin(engine, &user).await?, user.account().role == Role::Owner);
     let model = Model {
-        totals: engine.totals(&admin).await?,
-        days: engine.sign_ins_by_day(&admin, DAYS).await?,
-        latest: engine
-            .audit_log(&admin, &AuditFilter::default(), &ListQuery::new(None, LATEST_ENTRIES, None))
+        totals: overview::totals(engine, &admin).await?,
+        days: overview::sign_ins_by_day(engine, &admin, DAYS).await?,
+        latest: audit::list(engine, &admin, &AuditFilter::default(), &ListQuery::new(None, LATEST_ENTRIES, None))
             .await?
             .items,
         warnings: if is_owner {
-            engine.warnings().await?
+            warnings::all(engine).await?
         } else {
-            Vec::from_iter(engine.warn_of_many_sites(Some(&admin)).await?)
+            Vec::from_iter(groups::warn_of_many_sites(engine, Some(&admin)).await?)
         },
         now: engine.now(),
         is_owner,

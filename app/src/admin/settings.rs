@@ -1,6 +1,9 @@
 //! What belongs to the whole instance.
 
-use engine::{mail::Transport, providers::ProviderSummary};
+use base::mail::Transport;
+use engine::warnings;
+use federation::providers::{self, ProviderSummary};
+use identity::{access, mail};
 use leptos::{prelude::*, server_fn::ServerFn};
 
 use crate::{
@@ -17,8 +20,8 @@ use crate::{
 pub async fn send_test_mail(email: String) -> Result<Next, Problem> {
     act(|ctx| async move {
         let user = ctx.user().await?;
-        ctx.engine.send_test_mail(&ctx.engine.as_owner(&user).await?, &email).await?;
-        let sentence = match &ctx.engine.settings().mail {
+        mail::send_test(&ctx.engine, &access::as_owner(&ctx.engine, &user).await?, &email).await?;
+        let sentence = match &ctx.engine.settings.mail {
             Transport::Smtp(_) => format!("The mail server took a mail for {}.", email.trim()),
             Transport::Outbox(folder) => {
                 format!("No mail server is set, so the mail was written to {}.", folder.display())
@@ -40,8 +43,8 @@ struct Model {
 
 pub async fn page(ctx: RequestContext) -> PageResult {
     let (user, engine) = (ctx.user().await?, &ctx.engine);
-    engine.as_owner(&user).await?;
-    let settings = engine.settings();
+    access::as_owner(engine, &user).await?;
+    let settings = &engine.settings;
     let either = |is_on: bool, on: &str, off: &str| if is_on { on } else { off }.to_owned();
     let facts = vec![
         ("Name", "DOORWARD_INSTANCE_NAME", settings.instance_name.clone()),
@@ -61,8 +64,12 @@ pub async fn page(ctx: RequestContext) -> PageResult {
         ("Impossible travel", "DOORWARD_GEOIP_FILE", either(settings.geo_ip.is_some(), "Checked", "Not checked")),
     ];
     let email = user.account().email.clone().unwrap_or_default();
-    let model =
-        Model { facts, email, warnings: engine.warnings().await?, providers: engine.offered_providers(None).await? };
+    let model = Model {
+        facts,
+        email,
+        warnings: warnings::all(engine).await?,
+        providers: providers::offered(engine, None).await?,
+    };
     Ok(Page::new("Settings", model, settings_view).under(Section::Settings, &user))
 }
 

@@ -6,7 +6,8 @@ use {
         ui::counted,
         web::{RequestContext, act},
     },
-    engine::agents::Target,
+    identity::access,
+    machines::agents::{self, Target},
 };
 
 use super::model::{Listing, Reach};
@@ -17,7 +18,7 @@ pub async fn list_tokens(site: String, q: Option<String>, cursor: Option<String>
     act(|ctx| async move {
         let user = ctx.user().await?;
         let filter = Filter { site, q: q.unwrap_or_default(), cursor: cursor.unwrap_or_default() };
-        Listing::load(&ctx.engine, &ctx.engine.as_owner(&user).await?, filter).await
+        Listing::load(&ctx.engine, &access::as_owner(&ctx.engine, &user).await?, filter).await
     })
     .await
 }
@@ -58,14 +59,15 @@ async fn revoke(
     token_id: &str,
     machine_id: &str,
     cancel_commands: bool,
-) -> engine::Result<String> {
+) -> base::Result<String> {
     let user = ctx.user().await?;
     let target = match reach {
         Reach::Token => Target::Token(token_id),
         Reach::Machine => Target::Machine(machine_id),
         Reach::All => Target::All,
     };
-    let done = ctx.engine.revoke_agents(&ctx.engine.as_owner(&user).await?, site, target, cancel_commands).await?;
+    let done = agents::revoke(&ctx.engine, &access::as_owner(&ctx.engine, &user).await?, site, target, cancel_commands)
+        .await?;
     let tokens = counted(done.tokens as u64, "token");
     let revoked = match reach {
         Reach::All => format!("Revoked {tokens}."),

@@ -1,5 +1,7 @@
 //! What the token panel shows, as it travels to the island.
 
+use engine::token_panel;
+use machines::enrolments;
 use rules::return_url::query_value;
 use serde::{Deserialize, Serialize};
 
@@ -84,18 +86,18 @@ impl Reach {
 #[cfg(feature = "ssr")]
 impl Listing {
     const TOKENS_PER_PAGE: u32 = 50;
-    const LONG_UNUSED: std::time::Duration = engine::clock::days(30);
+    const LONG_UNUSED: std::time::Duration = base::clock::days(30);
 
     pub async fn load(
         engine: &engine::Engine,
-        owner: &engine::access::Owner<'_>,
+        owner: &identity::access::Owner<'_>,
         filter: Filter,
-    ) -> engine::Result<Self> {
+    ) -> base::Result<Self> {
         let query =
-            engine::paging::ListQuery::new(Some(filter.q.clone()), Self::TOKENS_PER_PAGE, Some(filter.cursor.clone()));
-        let list = engine.agent_tokens(owner, &filter.site, &query).await?;
+            base::paging::ListQuery::new(Some(filter.q.clone()), Self::TOKENS_PER_PAGE, Some(filter.cursor.clone()));
+        let list = token_panel::agent_tokens(engine, owner, &filter.site, &query).await?;
         let now = engine.now();
-        let row = |token: engine::agents::AgentToken| TokenRow {
+        let row = |token: engine::token_panel::AgentToken| TokenRow {
             is_long_unused: now.since(token.last_used.unwrap_or(token.created_at)) >= Self::LONG_UNUSED,
             is_online: token.online,
             has_expired: token.expires_at.is_some_and(|at| at <= now),
@@ -109,8 +111,11 @@ impl Listing {
             paired_by: token.created_by_name,
         };
         Ok(Self {
-            open_commands: super::open_commands::render(engine.open_commands(owner, &filter.site).await?, now),
-            machine_count: engine.machine_count(owner, &filter.site).await?,
+            open_commands: super::open_commands::render(
+                enrolments::open_commands(engine, owner, &filter.site).await?,
+                now,
+            ),
+            machine_count: token_panel::machine_count(engine, owner, &filter.site).await?,
             site_name: list.site.name,
             tokens: list.page.items.into_iter().map(row).collect(),
             next_cursor: list.page.next_cursor,

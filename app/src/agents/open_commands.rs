@@ -1,10 +1,8 @@
 //! What the revoke dialog says of install commands. A stolen machine may still have the one that installed it.
 
-use engine::{
-    clock::Timestamp,
-    enrolments::{OpenCommand, OpenCommands},
-};
+use base::clock::Timestamp;
 use leptos::prelude::*;
+use machines::enrolments::{OpenCommand, OpenCommands};
 
 use crate::ui::{Moment, When, counted};
 

@@ -1,3 +1,4 @@
+use identity::access;
 use leptos::prelude::*;
 use rules::roles::Role;
 
@@ -20,7 +21,7 @@ struct Model {
 
 pub async fn page(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
-    let owner = ctx.engine.as_owner(&user).await?;
+    let owner = access::as_owner(&ctx.engine, &user).await?;
     let picker = SitePicker::load(&ctx, &user, "site", None, ctx.query("site").into_iter().collect()).await?;
 
     let mut model = None;

@@ -2,7 +2,8 @@ use leptos::prelude::*;
 #[cfg(feature = "ssr")]
 use {
     crate::{ui::form::number, web::act},
-    engine::{api_keys::NewApiKey, clock::days},
+    base::clock::days,
+    machines::api_keys::{self, NewApiKey},
 };
 
 use crate::action::{Next, Problem};
@@ -18,7 +19,7 @@ pub async fn add_api_key(name: String, lifetime: u16, rate_limit: Option<String>
         let expires_at = (lifetime > 0).then(|| ctx.engine.now() + days(lifetime.into()));
         let new =
             NewApiKey { name, agent_type: None, expires_at, rate_limit: number("rate_limit", rate_limit.as_deref())? };
-        let (_, key) = ctx.engine.add_api_key(&user.confirmed()?, &new).await?;
+        let (_, key) = api_keys::add(&ctx.engine, &user.confirmed()?, &new).await?;
         ctx.set_flash(NEW_KEY, key.expose()).await?;
         Ok(Next::to("/account/keys/new"))
     })
@@ -28,7 +29,7 @@ pub async fn add_api_key(name: String, lifetime: u16, rate_limit: Option<String>
 #[server(prefix = "/fn", endpoint = "delete-api-key")]
 pub async fn delete_api_key(id: String) -> Result<Next, Problem> {
     act(|ctx| async move {
-        ctx.engine.delete_api_key(&ctx.user().await?, &id).await?;
+        api_keys::delete(&ctx.engine, &ctx.user().await?, &id).await?;
         Next::with_notice(&ctx, "The key is revoked.", "/account/keys").await
     })
     .await

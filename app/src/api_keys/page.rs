@@ -1,10 +1,10 @@
-use engine::{
+use base::{
     Refusal,
-    api_keys::ApiKey,
     clock::Timestamp,
     paging::{self, ListQuery},
 };
 use leptos::{prelude::*, server_fn::ServerFn};
+use machines::api_keys::{self, ApiKey};
 
 use super::actions::{AddApiKey, DeleteApiKey, NEW_KEY};
 use crate::{
@@ -23,7 +23,7 @@ pub async fn list(ctx: RequestContext) -> PageResult {
     let (user, engine) = (ctx.user().await?, &ctx.engine);
     let page = match ctx.query("revoke") {
         Some(id) => {
-            let keys = engine.api_keys(&user, &ListQuery::default().whole_by_default()).await?.items;
+            let keys = api_keys::list(engine, &user, &ListQuery::default().whole_by_default()).await?.items;
             Page::new(
                 "Revoke an API key",
                 keys.into_iter().find(|key| key.id == id).ok_or(Refusal::NoSuchKey)?,
@@ -31,7 +31,7 @@ pub async fn list(ctx: RequestContext) -> PageResult {
             )
         }
         None => {
-            let keys = engine.api_keys(&user, &ListQuery::new(None, KEYS_PER_PAGE, ctx.query("cursor"))).await?;
+            let keys = api_keys::list(engine, &user, &ListQuery::new(None, KEYS_PER_PAGE, ctx.query("cursor"))).await?;
             Page::new("API keys", (keys, engine.now()), list_view)
         }
     };

@@ -1,6 +1,11 @@
 //! Which organization a page is about, and searching within it.
 
-use engine::{Engine, Refusal, access::Admin, paging::ListQuery, sites::DEFAULT_ORG};
+use base::{Refusal, paging::ListQuery};
+use engine::Engine;
+use identity::{
+    access::Admin,
+    orgs::{self, DEFAULT_ORG},
+};
 use leptos::prelude::*;
 use rules::{return_url::query_value, roles::Role};
 
@@ -40,13 +45,13 @@ pub struct Scope {
 }
 
 impl Scope {
-    pub async fn load(ctx: &RequestContext, admin: &Admin<'_>) -> engine::Result<Self> {
+    pub async fn load(ctx: &RequestContext, admin: &Admin<'_>) -> base::Result<Self> {
         Self::spanning(Span::One, ctx, admin).await
     }
 
-    pub async fn spanning(span: Span, ctx: &RequestContext, admin: &Admin<'_>) -> engine::Result<Self> {
+    pub async fn spanning(span: Span, ctx: &RequestContext, admin: &Admin<'_>) -> base::Result<Self> {
         let (engine, viewer, asked) = (&ctx.engine, admin.account().role, ctx.query("org"));
-        let mut orgs = engine.organizations(admin, &ListQuery::new(None, ROWS_PER_PAGE, None)).await?;
+        let mut orgs = orgs::list(engine, admin, &ListQuery::new(None, ROWS_PER_PAGE, None)).await?;
         let wants_all = asked.as_ref().map_or(span == Span::AllOrOne, |org| org == ALL_ORGS && span != Span::One);
         let is_all = wants_all && orgs.items.len() > 1;
         let slug = match asked.filter(|_| !wants_all) {
@@ -56,11 +61,11 @@ impl Scope {
             }
             None => orgs.items.first().ok_or(Refusal::NotAnAdmin)?.slug.clone(),
         };
-        let chosen = engine.organization(admin, &slug).await?;
+        let chosen = orgs::get(engine, admin, &slug).await?;
 
         let org_search = orgs.next_cursor.is_some().then(|| ctx.query("find_org").unwrap_or_default());
         if let Some(text) = org_search.clone().filter(|text| !text.is_empty()) {
-            orgs = engine.organizations(admin, &ListQuery::new(Some(text), ROWS_PER_PAGE, None)).await?;
+            orgs = orgs::list(engine, admin, &ListQuery::new(Some(text), ROWS_PER_PAGE, None)).await?;
         }
         let mut orgs: Vec<Choice> = orgs.items.into_iter().map(|org| (org.slug, org.name)).collect();
         if orgs.iter().all(|(listed, _)| *listed != slug) {
@@ -68,7 +73,7 @@ impl Scope {
         }
         orgs.sort_by_key(|(slug, _)| slug != DEFAULT_ORG);
         Ok(Self {
-            name: engine.has_several_organizations().await?.then_some(chosen.name),
+            name: orgs::are_several(engine).await?.then_some(chosen.name),
             query: ListQuery::new(ctx.query("q"), ROWS_PER_PAGE, ctx.query("cursor")),
             org: slug,
             is_all,
@@ -120,9 +125,9 @@ impl Scope {
 }
 
 /// An organization's name, if the instance has others.
-pub async fn name_among_several(engine: &Engine, admin: &Admin<'_>, slug: &str) -> engine::Result<Option<String>> {
-    let name = engine.organization(admin, slug).await?.name;
-    Ok(engine.has_several_organizations().await?.then_some(name))
+pub async fn name_among_several(engine: &Engine, admin: &Admin<'_>, slug: &str) -> base::Result<Option<String>> {
+    let name = orgs::get(engine, admin, slug).await?.name;
+    Ok(orgs::are_several(engine).await?.then_some(name))
 }
 
 /// As in " to Acme", or nothing if the organization is not to be named.

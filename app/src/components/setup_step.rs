@@ -1,6 +1,6 @@
 //! The steps of the first-run wizard, which the passkey button also moves through.
 
-use engine::setup::Wizard;
+use identity::setup::Wizard;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Step {

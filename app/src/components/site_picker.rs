@@ -1,8 +1,10 @@
 //! Choosing sites, of which there may be thousands. A page holds a few, and a search finds the others.
 
+use base::paging::ListQuery;
 use doorward_http::{FIND_BUTTON, ListEdit};
-use engine::{access::User, paging::ListQuery, sites::Site};
+use identity::access::User;
 use leptos::prelude::*;
+use machines::sites::{self, Site};
 use rules::roles::{Permission, Role};
 
 use crate::{
@@ -42,11 +44,11 @@ impl SitePicker {
         name: &'static str,
         org: Option<&str>,
         chosen: Vec<String>,
-    ) -> engine::Result<Self> {
+    ) -> base::Result<Self> {
         let field = search_field(name);
         let text = ctx.form.get(&field).map(str::to_owned).or_else(|| ctx.query(&field)).unwrap_or_default();
         let (is_search, query) = (!text.trim().is_empty(), ListQuery::new(Some(text.clone()), MOST_SHOWN, None));
-        let found = ctx.engine.find_sites(user, org, &query).await?;
+        let found = sites::search(&ctx.engine, user, org, &query).await?;
         let has_more = found.next_cursor.is_some();
         if !is_search && !has_more {
             let choices = found.items.into_iter().map(|site| (site.id, site.name)).collect();
@@ -55,7 +57,7 @@ impl SitePicker {
 
         let ListEdit { added, removed } = ctx.form.list_edit(name, &chosen);
         let ids = [&added[..], &removed[..], &chosen[..chosen.len().min(MOST_SHOWN as usize)]].concat();
-        let mut kept = ctx.engine.sites_among(user, &ids).await?;
+        let mut kept = sites::among(&ctx.engine, user, &ids).await?;
         kept.retain(|site| org.is_none_or(|org| site.org == org));
         let note = match (found.items.len(), has_more) {
             (0, _) => "No site matches.".to_owned(),

@@ -5,7 +5,10 @@ use {
         ui::{counted, form::number},
         web::act,
     },
-    engine::enrolments::NewEnrolment,
+    machines::{
+        enrolments::{self, NewEnrolment},
+        sites,
+    },
     rules::return_url::query_value,
 };
 
@@ -28,9 +31,9 @@ pub async fn make_install_command(site: String, uses: Option<String>, lifetime: 
             (None | Some(1), 86_400) => ("--code", NewEnrolment::Code),
             (uses, _) => ("--add", NewEnrolment::Phrase { uses, expires_in: Some(lifetime) }),
         };
-        let issued = ctx.engine.add_enrolment(&user, &site, new).await?;
+        let issued = enrolments::add(&ctx.engine, &user, &site, new).await?;
         let command = format!("{} {flag} {}", crate::pairing::page::pair_command(&ctx), issued.secret.expose());
-        let site_name = ctx.engine.own_site(&user, &site).await?.name;
+        let site_name = sites::own(&ctx.engine, &user, &site).await?.name;
         ctx.set_flash(NEW_COMMAND, (command, format!("{} on {site_name}", counted(issued.uses, "machine")))).await?;
         Ok(Next::to(install_page(&site)))
     })
@@ -42,7 +45,7 @@ pub async fn make_install_command(site: String, uses: Option<String>, lifetime: 
 pub async fn cancel_install_command(id: String) -> Result<Next, Problem> {
     act(|ctx| async move {
         let (site, id) = id.split_once('/').unwrap_or_default();
-        ctx.engine.cancel_enrolment(&ctx.user().await?, site, id).await?;
+        enrolments::cancel(&ctx.engine, &ctx.user().await?, site, id).await?;
         Next::with_notice(&ctx, "That command no longer works. Machines that used it stay paired.", install_page(site))
             .await
     })

@@ -1,5 +1,9 @@
-use engine::{clock::Timestamp, enrolments::Enrolment};
+use base::clock::Timestamp;
 use leptos::{prelude::*, server_fn::ServerFn};
+use machines::{
+    enrolments::{self, Enrolment},
+    sites,
+};
 use rules::roles::Permission;
 
 use super::actions::{CancelInstallCommand, MakeInstallCommand, NEW_COMMAND};
@@ -36,11 +40,11 @@ pub async fn page(ctx: RequestContext) -> PageResult {
     if picker.is_empty() {
         return Err(PageError::go_to("/add"));
     }
-    let open = engine.newest_enrolments(&user, MOST_SHOWN).await?;
+    let open = enrolments::newest(engine, &user, MOST_SHOWN).await?;
     let site_ids: Vec<_> = open.iter().map(|enrolment| enrolment.site_id.clone()).collect();
     let model = Model {
         picker,
-        sites: engine.sites_among(&user, &site_ids).await?.into_iter().map(|site| (site.id, site.name)).collect(),
+        sites: sites::among(engine, &user, &site_ids).await?.into_iter().map(|site| (site.id, site.name)).collect(),
         may_enrol_several: user.account().role.may(Permission::ManageOrganization),
         open,
         now: engine.now(),

@@ -1,4 +1,6 @@
-use engine::{Refusal, transfer::ImportOptions};
+use base::Refusal;
+use federation::import::{self, ImportOptions};
+use identity::access;
 use leptos::prelude::*;
 
 use super::{PAGE, USERS_PAGE, of_org};
@@ -9,12 +11,9 @@ use crate::{
 
 pub const MOST_BYTES: usize = 32 * 1024 * 1024;
 
-pub async fn receive(
-    ctx: RequestContext,
-    Upload { mut fields, file, is_too_large, .. }: Upload,
-) -> engine::Result<Next> {
+pub async fn receive(ctx: RequestContext, Upload { mut fields, file, is_too_large, .. }: Upload) -> base::Result<Next> {
     let user = ctx.user().await?;
-    let owner = ctx.engine.as_owner(&user).await?;
+    let owner = access::as_owner(&ctx.engine, &user).await?;
     if is_too_large {
         return Err(Refusal::FileTooLarge.into());
     }
@@ -24,7 +23,7 @@ pub async fn receive(
     let page = of_org(PAGE, org.as_deref().unwrap_or_default());
     let unverified_by_default = fields.contains_key("unverified_by_default");
     let options = ImportOptions { org, encoding, firebase_hash_config, unverified_by_default };
-    ctx.engine.upload_users(&owner, &file, options).await?;
+    import::upload_users(&ctx.engine, &owner, &file, options).await?;
     Ok(Next::to(page))
 }
 
@@ -36,7 +35,14 @@ pub async fn import_users(
 ) -> Result<Next, Problem> {
     act(|ctx| async move {
         let user = ctx.user().await?;
-        ctx.engine.import_upload(&ctx.engine.as_owner(&user).await?, &id, skip_invalid, trust_emails).await?;
+        import::import_upload(
+            &ctx.engine.core,
+            &access::as_owner(&ctx.engine, &user).await?,
+            &id,
+            skip_invalid,
+            trust_emails,
+        )
+        .await?;
         Ok(Next::to(PAGE))
     })
     .await
@@ -46,7 +52,7 @@ pub async fn import_users(
 pub async fn discard_import(#[server(default)] is_done: bool, #[server(default)] org: String) -> Result<Next, Problem> {
     act(|ctx| async move {
         let user = ctx.user().await?;
-        ctx.engine.discard_upload(&ctx.engine.as_owner(&user).await?).await?;
+        import::discard_upload(&ctx.engine, &access::as_owner(&ctx.engine, &user).await?).await?;
         Ok(Next::to(of_org(if is_done { USERS_PAGE } else { PAGE }, &org)))
     })
     .await

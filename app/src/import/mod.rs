@@ -10,7 +10,7 @@ const USERS_PAGE: &str = "/admin/users";
 /// A page, with the organization that was chosen, unless that is the one that it shows anyway.
 fn of_org(page: &str, org: &str) -> String {
     match org {
-        "" | engine::sites::DEFAULT_ORG => page.to_owned(),
+        "" | identity::orgs::DEFAULT_ORG => page.to_owned(),
         _ => format!("{page}?org={}", rules::return_url::query_value(org)),
     }
 }

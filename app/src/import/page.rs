@@ -1,6 +1,7 @@
 use std::sync::Arc;
 
-use engine::transfer::{Arrival, Joined, Plan, Summary, Upload};
+use federation::import::{self, ImportedUser as Arrival, Joined, Plan, Summary, Upload};
+use identity::{access, orgs};
 use leptos::{prelude::*, server_fn::ServerFn};
 
 use super::{
@@ -34,13 +35,14 @@ struct Org {
 
 pub async fn page(ctx: RequestContext) -> PageResult {
     let (user, engine) = (ctx.user().await?, &ctx.engine);
-    let Some((upload, Joined { slug, name })) = engine.upload(&engine.as_owner(&user).await?).await? else {
+    let Some((upload, Joined { slug, name })) = import::upload(engine, &access::as_owner(engine, &user).await?).await?
+    else {
         // Asked now, so that the file need not be chosen twice.
         user.confirmed()?;
-        let scope = Scope::load(&ctx, &engine.as_admin(&user).await?).await?;
+        let scope = Scope::load(&ctx, &access::as_admin(engine, &user).await?).await?;
         return Ok(Page::new(TITLE, scope, choose_view).under(Section::Users, &user));
     };
-    let is_named = !name.is_empty() && engine.has_several_organizations().await?;
+    let is_named = !name.is_empty() && orgs::are_several(engine).await?;
     let org = Org { slug, into: if is_named { format!(" into {name}") } else { String::new() } };
     let page = match upload {
         Upload::Waiting { id, plan } => Page::new(TITLE, (id, Arc::new(plan), org), preview_view),

@@ -7,7 +7,11 @@ use crate::{
     },
     web::{Page, PageResult, RequestContext, links::REPEATABLE},
 };
-use engine::{links::Purpose, users::Account};
+use identity::{
+    links::{self, Purpose},
+    mailed_links, registration, return_urls,
+    users::Account,
+};
 use leptos::{prelude::*, server_fn::ServerFn};
 use rules::return_url::ReturnUrl;
 
@@ -116,11 +120,11 @@ pub fn Joining(org: Option<String>) -> impl IntoView {
 
 pub async fn use_magic_link(ctx: RequestContext) -> PageResult {
     let token = ctx.open_link();
-    let account = ctx.engine.link_holder(&[Purpose::MagicLink], &token).await?;
-    let asked = ctx.engine.return_url(ctx.query("redirect_uri").as_deref()).await?;
+    let account = links::holder(&ctx.engine, &[Purpose::MagicLink], &token).await?;
+    let asked = return_urls::resolve(&ctx.engine, ctx.query("redirect_uri").as_deref()).await?;
     // The home page would take the place of where the link was asked to lead.
     let return_url = Some(asked.as_str()).filter(|url| *url != "/").unwrap_or_default().to_owned();
-    let org = ctx.engine.organization_to_join(Purpose::MagicLink, &token).await?;
+    let org = registration::organization_to_join(&ctx.engine, Purpose::MagicLink, &token).await?;
     Ok(Page::new("Sign in", (account, org, token, return_url), magic_link_view))
 }
 
@@ -140,8 +144,8 @@ fn magic_link_view((account, org, token, return_url): (Account, Option<String>, 
 
 pub async fn reset_password(ctx: RequestContext) -> PageResult {
     let token = ctx.open_link();
-    let (account, keys) = ctx.engine.pending_reset(&token).await?;
-    let org = ctx.engine.organization_to_join(Purpose::ResetPassword, &token).await?;
+    let (account, keys) = mailed_links::pending_reset(&ctx.engine, &token).await?;
+    let org = registration::organization_to_join(&ctx.engine, Purpose::ResetPassword, &token).await?;
     Ok(Page::new("Choose a new password", (account, org, token, keys as u64), reset_view))
 }
 

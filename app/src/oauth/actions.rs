@@ -2,8 +2,13 @@ use leptos::prelude::*;
 #[cfg(feature = "ssr")]
 use {
     crate::web::act,
-    engine::{Refusal, access::User, oauth::Step},
+    base::Refusal,
+    identity::access::User,
     rules::return_url::ReturnUrl,
+    sso::{
+        consent,
+        oauth::{self, Step},
+    },
 };
 
 use crate::action::{Next, Problem};
@@ -18,12 +23,12 @@ fn check_named(user: &User, named_id: Option<&str>) -> Result<(), Refusal> {
 pub async fn decide_consent(return_url: String, user_id: Option<String>, allow: bool) -> Result<Next, Problem> {
     act(|ctx| async move {
         let (user, then) = (ctx.user().await?, ReturnUrl::or_home(Some(&return_url)));
-        let asking = ctx.engine.asking(&then).await?.ok_or(Refusal::UnknownClient)?;
+        let asking = consent::asking(&ctx.engine, &then).await?.ok_or(Refusal::UnknownClient)?;
         if !allow {
             return Ok(Next::to(Step::denied(&then)));
         }
         check_named(&user, user_id.as_deref())?;
-        ctx.engine.give_consent(&user, &asking).await?;
+        consent::give_consent(&ctx.engine, &user, &asking).await?;
         Ok(Next::to(then.as_str()))
     })
     .await
@@ -36,7 +41,7 @@ pub async fn decide_device(user_code: String, user_id: Option<String>, allow: bo
         if allow {
             check_named(&user, user_id.as_deref())?;
         }
-        ctx.engine.decide_device(&user, &user_code, allow).await?;
+        oauth::decide_device(&ctx.engine, &user, &user_code, allow).await?;
         Ok(Next::to(if allow { "/device?done=approved" } else { "/device?done=denied" }))
     })
     .await
@@ -55,7 +60,7 @@ pub async fn sign_out_for_service(query: String) -> Result<Next, Problem> {
 #[server(prefix = "/fn", endpoint = "disconnect-service")]
 pub async fn disconnect_service(id: String) -> Result<Next, Problem> {
     act(|ctx| async move {
-        ctx.engine.disconnect_service(&ctx.user().await?, &id).await?;
+        consent::disconnect_service(&ctx.engine, &ctx.user().await?, &id).await?;
         Next::with_notice(&ctx, "You are signed out of that service.", "/account/sessions").await
     })
     .await

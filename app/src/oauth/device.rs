@@ -1,5 +1,7 @@
-use engine::{Error, oauth::AskingDevice, users::Account};
+use base::Error;
+use identity::users::Account;
 use leptos::{prelude::*, server_fn::ServerFn};
+use sso::oauth::{self, AskingDevice};
 
 use super::{
     actions::DecideDevice,
@@ -20,7 +22,7 @@ pub async fn page(ctx: RequestContext) -> PageResult {
     let page = match (ctx.query("done"), ctx.query("user_code")) {
         (Some(done), _) => Page::new(TITLE, done == "approved", done_view),
         (None, None) => Page::new(TITLE, (String::new(), None), entry_view),
-        (None, Some(typed)) => match ctx.engine.find_device(&ctx.client, &typed).await {
+        (None, Some(typed)) => match oauth::find_device(&ctx.engine, &ctx.client, &typed).await {
             Ok(device) => {
                 // Asked now, so that the approval is not lost on the way.
                 if device.service.is_none() {

@@ -1,14 +1,14 @@
-use engine::{
-    Error, Refusal,
-    access::User,
-    grants::Asking,
-    oauth::{Logout, Step},
-    users::Account,
-};
+use base::{Error, Refusal};
+use identity::{access::User, users::Account};
 use leptos::{prelude::*, server_fn::ServerFn};
 use rules::{
     return_url::{ReturnUrl, query_value},
     scopes,
+};
+use sso::{
+    consent::{self, Asking},
+    forward_auth,
+    oauth::{self, Logout, Step},
 };
 
 use super::actions::{DecideConsent, SignOutForService};
@@ -27,15 +27,15 @@ pub async fn authorize(ctx: RequestContext) -> PageResult {
         Err(Error::Refused(_)) if request.has_prompt("none") => None,
         user => user?,
     };
-    Err(follow(ctx.engine.authorize(&ctx.client, &request, user.as_ref()).await?))
+    Err(follow(oauth::authorize(&ctx.engine, &ctx.client, &request, user.as_ref()).await?))
 }
 
 pub async fn authorize_proxied(ctx: RequestContext) -> PageResult {
-    Err(follow(ctx.engine.authorize_proxied(&ctx.parameters(), signed_in(&ctx).await?.as_ref()).await?))
+    Err(follow(forward_auth::authorize_proxied(&ctx.engine, &ctx.parameters(), signed_in(&ctx).await?.as_ref()).await?))
 }
 
 /// By the cookie alone.
-async fn signed_in(ctx: &RequestContext) -> engine::Result<Option<User>> {
+async fn signed_in(ctx: &RequestContext) -> base::Result<Option<User>> {
     let session = ctx.session_if_any().await?.filter(|session| session.check_complete().is_ok());
     session.map(|session| session.into_user()).transpose()
 }
@@ -56,7 +56,7 @@ fn follow(step: Step) -> PageError {
 
 pub async fn consent(ctx: RequestContext) -> PageResult {
     let (user, then) = (ctx.user().await?, ctx.return_url());
-    let asking = ctx.engine.asking(&then).await?.ok_or(Refusal::UnknownClient)?;
+    let asking = consent::asking(&ctx.engine, &then).await?.ok_or(Refusal::UnknownClient)?;
     let org = asking.org.clone();
     Ok(Page::new("Allow access?", (asking, user.account().clone(), then), consent_view).branded(Some(org)))
 }
@@ -65,7 +65,7 @@ fn consent_view(
     (Asking { service, org, scope, destination, .. }, account, then): (Asking, Account, ReturnUrl),
 ) -> impl IntoView {
     let user = account.sign_in_name().to_owned();
-    let lead = match org.slug == engine::sites::DEFAULT_ORG {
+    let lead = match org.slug == identity::orgs::DEFAULT_ORG {
         true => format!("It will know you as {user}."),
         false => format!("It is run by {}, and will know you as {user}.", org.name),
     };
@@ -118,7 +118,7 @@ pub fn Decision(
 
 /// Any site can send a browser here, so it signs out unasked only for a service of this very session.
 pub async fn logout(ctx: RequestContext) -> PageResult {
-    let logout = ctx.engine.read_logout(&ctx.parameters()).await?;
+    let logout = oauth::read_logout(&ctx.engine, &ctx.parameters()).await?;
     let ask = || PageError::Found(format!("/oauth/sign-out?{}", logout.query));
     match ctx.session_if_any().await? {
         Some(session) if logout.session_id.as_deref() != Some(session.id()) => return Err(ask()),
@@ -136,7 +136,7 @@ async fn is_paused(ctx: &RequestContext) -> bool {
 }
 
 pub async fn sign_out(ctx: RequestContext) -> PageResult {
-    Ok(Page::new("Sign out?", ctx.engine.read_logout(&ctx.parameters()).await?, sign_out_view))
+    Ok(Page::new("Sign out?", oauth::read_logout(&ctx.engine, &ctx.parameters()).await?, sign_out_view))
 }
 
 fn sign_out_view(Logout { service_name: service, query, .. }: Logout) -> impl IntoView {

@@ -1,6 +1,8 @@
-use engine::{
-    mail::Smtp,
-    orgs::{OrganizationChange, RiskChange, Status},
+use engine::policies::{self, OrganizationChange, RiskChange};
+use identity::{
+    access,
+    mail::{self, Smtp},
+    orgs::{self, Status},
 };
 use leptos::prelude::*;
 use rules::{names::SiteId, risk::RiskMode};
@@ -12,14 +14,9 @@ use crate::{
     web::{RequestContext, act},
 };
 
-pub async fn change(
-    ctx: &RequestContext,
-    org: &str,
-    change: OrganizationChange,
-    sentence: &str,
-) -> engine::Result<Next> {
+pub async fn change(ctx: &RequestContext, org: &str, change: OrganizationChange, sentence: &str) -> base::Result<Next> {
     let user = ctx.user().await?;
-    ctx.engine.change_organization(&ctx.engine.as_admin(&user).await?, org, change).await?;
+    policies::change_organization(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, org, change).await?;
     Next::with_notice(ctx, sentence, org_page(org)).await
 }
 
@@ -28,7 +25,7 @@ pub async fn add_organization(name: String, slug: Option<String>) -> Result<Next
     act(|ctx| async move {
         let user = ctx.user().await?;
         let slug = SiteId::typed_or_from_name(slug.as_deref(), &name);
-        let org = ctx.engine.add_organization(&ctx.engine.as_owner(&user).await?, &slug, &name).await?;
+        let org = orgs::add(&ctx.engine, &access::as_owner(&ctx.engine, &user).await?, &slug, &name).await?;
         Next::with_notice(
             &ctx,
             format!("{} is added. Invite its first admin under Users.", org.name),
@@ -110,7 +107,7 @@ pub async fn remove_mail_server(id: String) -> Result<Next, Problem> {
 pub async fn test_mail_server(id: String) -> Result<Next, Problem> {
     act(|ctx| async move {
         let user = ctx.user().await?;
-        let to = ctx.engine.test_own_server(&ctx.engine.as_admin(&user).await?, &id).await?;
+        let to = mail::test_own_server(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &id).await?;
         Next::with_notice(&ctx, format!("The mail server took a mail for {to}."), org_page(&id)).await
     })
     .await
@@ -120,7 +117,7 @@ pub async fn test_mail_server(id: String) -> Result<Next, Problem> {
 pub async fn delete_organization(id: String) -> Result<Next, Problem> {
     act(|ctx| async move {
         let user = ctx.user().await?;
-        ctx.engine.delete_organization(&ctx.engine.as_owner(&user).await?, &id).await?;
+        orgs::delete(&ctx.engine, &access::as_owner(&ctx.engine, &user).await?, &id).await?;
         Next::with_notice(&ctx, format!("Deleted {id}."), "/admin/orgs").await
     })
     .await

@@ -1,7 +1,11 @@
 //! An organization's colour and logo.
 
 use base64::prelude::*;
-use engine::orgs::{Branding, OrganizationChange};
+use engine::policies::OrganizationChange;
+use identity::{
+    access,
+    orgs::{self, Branding},
+};
 use leptos::prelude::*;
 
 use crate::{
@@ -19,9 +23,9 @@ pub const MOST_BYTES: usize = Branding::MOST_LOGO_BYTES;
 pub async fn receive(
     ctx: RequestContext,
     Upload { mut fields, file, media_type, is_too_large }: Upload,
-) -> engine::Result<Next> {
+) -> base::Result<Next> {
     let (user, org) = (ctx.user().await?, fields.remove("org").unwrap_or_default());
-    let before = ctx.engine.organization(&ctx.engine.as_admin(&user).await?, &org).await?.branding;
+    let before = orgs::get(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &org).await?.branding;
     if is_too_large {
         return Err(Branding::bad_logo().into());
     }

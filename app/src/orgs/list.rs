@@ -1,6 +1,7 @@
-use engine::{
-    orgs::{Organization, Status},
-    paging::{self, ListQuery},
+use base::paging::{self, ListQuery};
+use identity::{
+    access,
+    orgs::{self, Organization, Status},
 };
 use leptos::{prelude::*, server_fn::ServerFn};
 use rules::{return_url::query_value, roles::Role};
@@ -18,7 +19,7 @@ use crate::{
 pub async fn page(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     let query = ListQuery::new(ctx.query("q"), ROWS_PER_PAGE, ctx.query("cursor"));
-    let orgs = ctx.engine.organizations(&ctx.engine.as_admin(&user).await?, &query).await?;
+    let orgs = orgs::list(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &query).await?;
     let model = (orgs, query.q, user.account().role == Role::Owner);
     Ok(Page::new("Organizations", model, list_view).under(Section::Organizations, &user))
 }
@@ -66,8 +67,8 @@ fn row(Organization { slug, name, status, require_mfa, .. }: Organization) -> An
 
 pub async fn delete(ctx: RequestContext) -> PageResult {
     let (user, engine) = (ctx.user().await?, &ctx.engine);
-    engine.as_owner(&user).await?;
-    let org = engine.organization(&engine.as_admin(&user).await?, &ctx.query("org").unwrap_or_default()).await?;
+    access::as_owner(engine, &user).await?;
+    let org = orgs::get(engine, &access::as_admin(engine, &user).await?, &ctx.query("org").unwrap_or_default()).await?;
     let question = |Organization { slug, name, status, .. }| {
         let lead = match status {
             Status::Active => "Its sites, machines, services and providers go with it. This cannot be undone.",

@@ -1,7 +1,7 @@
-use engine::{
-    orgs::{Organization, Status},
-    providers::ProviderSummary,
-    sites::DEFAULT_ORG,
+use federation::providers::{self, ProviderSummary};
+use identity::{
+    access,
+    orgs::{self, DEFAULT_ORG, Organization, Status},
 };
 use leptos::{prelude::*, server_fn::ServerFn};
 use rules::{risk::RiskMode, roles::Role};
@@ -28,13 +28,13 @@ struct Model {
 
 pub async fn page(ctx: RequestContext) -> PageResult {
     let (user, engine) = (ctx.user().await?, &ctx.engine);
-    let admin = engine.as_admin(&user).await?;
+    let admin = access::as_admin(engine, &user).await?;
     let slug = Scope::load(&ctx, &admin).await?.org;
     let model = Model {
-        org: engine.organization(&admin, &slug).await?,
-        providers: engine.organizations_providers(&admin, &slug).await?,
+        org: orgs::get(engine, &admin, &slug).await?,
+        providers: providers::of_organization(engine, &admin, &slug).await?,
         is_owner: user.account().role == Role::Owner,
-        is_one_of_several: engine.has_several_organizations().await?,
+        is_one_of_several: orgs::are_several(engine).await?,
     };
     Ok(Page::new("Policies", model, org_view).under(Section::Organizations, &user))
 }

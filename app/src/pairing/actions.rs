@@ -2,7 +2,7 @@ use leptos::prelude::*;
 #[cfg(feature = "ssr")]
 use {
     crate::web::act,
-    engine::pairing::{AskingMachine, Progress},
+    machines::pairing::{self, AskingMachine, Progress},
 };
 
 use crate::action::{Next, Problem};
@@ -15,21 +15,21 @@ fn outcome_page(machine: &AskingMachine) -> Next {
 #[server(prefix = "/fn", endpoint = "approve-pairing")]
 pub async fn approve_pairing(phrase: String, site_id: String) -> Result<Next, Problem> {
     act(|ctx| async move {
-        Ok(outcome_page(&ctx.engine.approve_pairing(&ctx.user().await?, &phrase, &site_id).await?))
+        Ok(outcome_page(&pairing::approve(&ctx.engine, &ctx.user().await?, &phrase, &site_id).await?))
     })
     .await
 }
 
 #[server(prefix = "/fn", endpoint = "deny-pairing")]
 pub async fn deny_pairing(phrase: String) -> Result<Next, Problem> {
-    act(|ctx| async move { Ok(outcome_page(&ctx.engine.deny_pairing(&ctx.user().await?, &phrase).await?)) }).await
+    act(|ctx| async move { Ok(outcome_page(&pairing::deny(&ctx.engine, &ctx.user().await?, &phrase).await?)) }).await
 }
 
 /// Whether an approved machine has collected its tokens, or `None` while it still can.
 #[server(prefix = "/fn", endpoint = "has-connected")]
 pub async fn has_connected(pairing_id: String) -> Result<Option<bool>, Problem> {
     act(|ctx| async move {
-        Ok(match ctx.engine.pairing_outcome(&ctx.user().await?, &pairing_id).await?.progress {
+        Ok(match pairing::outcome(&ctx.engine, &ctx.user().await?, &pairing_id).await?.progress {
             Progress::AwaitingMachine => None,
             progress => Some(progress == Progress::Connected),
         })

@@ -6,12 +6,10 @@ use crate::{
     },
     web::{Page, PageResult, RequestContext, Section},
 };
-use engine::{
-    Error,
-    access::User,
-    pairing::{AskingMachine, Outcome, Progress},
-};
+use base::Error;
+use identity::access::User;
 use leptos::{prelude::*, server_fn::ServerFn};
+use machines::pairing::{self, AskingMachine, Outcome, Progress};
 use rules::phrases::Phrase;
 
 use super::{
@@ -23,7 +21,7 @@ use super::{
 const TITLE: &str = "Add a machine";
 
 pub fn pair_command(ctx: &RequestContext) -> String {
-    format!("doorward-agent pair {}", ctx.engine.settings().public_url)
+    format!("doorward-agent pair {}", ctx.engine.settings.public_url)
 }
 
 pub async fn page(ctx: RequestContext) -> PageResult {
@@ -33,7 +31,7 @@ pub async fn page(ctx: RequestContext) -> PageResult {
 
 async fn step(ctx: &RequestContext, user: &User) -> PageResult {
     if let Some(id) = ctx.query("pairing") {
-        return Ok(Page::new(TITLE, (ctx.engine.pairing_outcome(user, &id).await?, id), outcome_view));
+        return Ok(Page::new(TITLE, (pairing::outcome(&ctx.engine, user, &id).await?, id), outcome_view));
     }
     let sites = SitePicker::load(ctx, user, "site_id", None, Vec::new()).await?;
     if sites.is_empty() {
@@ -43,7 +41,7 @@ async fn step(ctx: &RequestContext, user: &User) -> PageResult {
     let Some(typed) = ctx.query("code") else {
         return Ok(Page::new(TITLE, entry, entry_view));
     };
-    match ctx.engine.find_pairing(user, &typed).await {
+    match pairing::find(&ctx.engine, user, &typed).await {
         Ok(machine) => {
             let asked = Moment::ago(machine.asked_at, ctx.engine.now());
             Ok(Page::new("Approve this machine?", Review { machine, asked, typed, sites }, review_view))

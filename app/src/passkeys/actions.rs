@@ -1,3 +1,4 @@
+use identity::passkeys;
 use leptos::prelude::*;
 
 use crate::{
@@ -8,7 +9,7 @@ use crate::{
 #[server(prefix = "/fn", endpoint = "rename-passkey")]
 pub async fn rename_passkey(id: String, name: String) -> Result<Next, Problem> {
     act(|ctx| async move {
-        ctx.engine.rename_passkey(&ctx.user().await?, &id, &name).await?;
+        passkeys::rename(&ctx.engine, &ctx.user().await?, &id, &name).await?;
         Next::with_notice(&ctx, "Passkey renamed.", "/account").await
     })
     .await
@@ -17,7 +18,7 @@ pub async fn rename_passkey(id: String, name: String) -> Result<Next, Problem> {
 #[server(prefix = "/fn", endpoint = "remove-passkey")]
 pub async fn remove_passkey(id: String) -> Result<Next, Problem> {
     act(|ctx| async move {
-        ctx.engine.remove_passkey(&ctx.user().await?.confirmed()?, &id).await?;
+        passkeys::remove(&ctx.engine, &ctx.user().await?.confirmed()?, &id).await?;
         Next::with_notice(&ctx, "Passkey removed. You can delete it from your device too.", "/account").await
     })
     .await

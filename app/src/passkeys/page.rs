@@ -1,8 +1,5 @@
-use engine::{
-    Refusal,
-    clock::Timestamp,
-    passkeys::{DeviceType, Passkey},
-};
+use base::{Refusal, clock::Timestamp};
+use identity::passkeys::{self, DeviceType, Passkey};
 use leptos::{prelude::*, server_fn::ServerFn};
 
 use super::actions::{RemovePasskey, RenamePasskey};
@@ -17,7 +14,7 @@ use crate::{
 pub async fn page(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     let id = ctx.query("id").unwrap_or_default();
-    let passkeys = ctx.engine.passkeys(&user).await?;
+    let passkeys = passkeys::list(&ctx.engine, &user).await?;
     let passkey = passkeys.into_iter().find(|passkey| passkey.id == id).ok_or(Refusal::NoSuchPasskey)?;
     Ok(Page::new("Edit passkey", (passkey, ctx.engine.now()), edit_view).under(Section::Account, &user))
 }

@@ -2,15 +2,15 @@ use leptos::prelude::*;
 
 use crate::action::{Next, Problem};
 #[cfg(feature = "ssr")]
-use crate::web::act;
+use {crate::web::act, federation::providers};
 
 #[server(prefix = "/fn", endpoint = "link-provider")]
 pub async fn link_provider(name: String) -> Result<Next, Problem> {
     act(|ctx| async move {
         let (user, mark) = (ctx.user().await?, ctx.provider_mark());
-        Ok(Next::to(
-            ctx.redirect_to_provider(ctx.engine.begin_linking(&user.confirmed()?, &name, mark.as_deref()).await?),
-        ))
+        Ok(Next::to(ctx.redirect_to_provider(
+            providers::begin_linking(&ctx.engine, &user.confirmed()?, &name, mark.as_deref()).await?,
+        )))
     })
     .await
 }
@@ -18,7 +18,7 @@ pub async fn link_provider(name: String) -> Result<Next, Problem> {
 #[server(prefix = "/fn", endpoint = "unlink-provider")]
 pub async fn unlink_provider(id: String) -> Result<Next, Problem> {
     act(|ctx| async move {
-        ctx.engine.unlink_account(&ctx.user().await?.confirmed()?, &id).await?;
+        providers::unlink_account(&ctx.engine, &ctx.user().await?.confirmed()?, &id).await?;
         Next::with_notice(&ctx, "That account is unlinked.", "/account").await
     })
     .await

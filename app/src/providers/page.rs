@@ -1,7 +1,6 @@
-use engine::{
-    Error, Refusal,
-    providers::{Arrived, LinkedAccount, ProviderSummary, WayBack},
-};
+use base::{Error, Refusal};
+use federation::providers::{self, Arrived, LinkedAccount, ProviderSummary, WayBack};
+use identity::access;
 use leptos::{prelude::*, server_fn::ServerFn};
 use rules::return_url::{ReturnUrl, query_value};
 
@@ -21,16 +20,16 @@ pub async fn depart(ctx: RequestContext) -> PageResult {
     let (engine, request, mark) = (&ctx.engine, ctx.parameters(), ctx.provider_mark());
     let is_for_admins = route == "/auth/admin";
     let departure = match is_for_admins {
-        true => engine.begin_admin_sign_in(&ctx.client, name, &request, mark.as_deref()).await,
-        false => engine.begin_provider_sign_in(&ctx.client, name, &request, mark.as_deref()).await,
+        true => providers::begin_admin_sign_in(engine, &ctx.client, name, &request, mark.as_deref()).await,
+        false => providers::begin_sign_in(engine, &ctx.client, name, &request, mark.as_deref()).await,
     };
     let error = match departure {
         Ok(departure) => return Err(PageError::Found(ctx.redirect_to_provider(departure))),
         Err(error) => error,
     };
     let then = match is_for_admins {
-        true => Some(engine.admin_destination(&request)),
-        false => engine.destination_after_provider(&request).await.ok(),
+        true => Some(providers::admin_destination(engine, &request)),
+        false => providers::destination(engine, &request).await.ok(),
     };
     Ok(failure(error, then.map(WayBack::SignIn)))
 }
@@ -40,13 +39,13 @@ pub async fn callback(ctx: RequestContext) -> PageResult {
         Ok(next) => Err(PageError::Found(next.location)),
         // The sign-in page would only send them on, as whom they are.
         Err(error @ Error::Refused(Refusal::SignedInAsAnother)) => Err(error.into()),
-        Err(error) => Ok(failure(error, ctx.engine.way_back_from_provider(ctx.path(), &ctx.parameters()))),
+        Err(error) => Ok(failure(error, providers::way_back(&ctx.engine, ctx.path(), &ctx.parameters()))),
     }
 }
 
-async fn arrive(ctx: &RequestContext) -> engine::Result<Next> {
+async fn arrive(ctx: &RequestContext) -> base::Result<Next> {
     let (request, mark, session) = (ctx.parameters(), ctx.provider_mark(), ctx.session_if_any().await?);
-    match ctx.engine.finish_provider_sign_in(&ctx.client, ctx.path(), &request, mark.as_deref(), session).await? {
+    match providers::finish_sign_in(&ctx.engine, &ctx.client, ctx.path(), &request, mark.as_deref(), session).await? {
         Arrived::SignedIn { admission, then } => proceed(ctx, &admission, Some(then.as_str().to_owned())).await,
         Arrived::Linked => Next::with_notice(ctx, "That account is linked, and can sign you in.", "/account").await,
     }
@@ -62,14 +61,14 @@ fn failure(error: Error, way_back: Option<WayBack>) -> Page {
 
 /// A return URL is local, and the admin address need not be.
 pub async fn arrived(ctx: RequestContext) -> PageResult {
-    ctx.engine.as_admin(&ctx.user().await?).await?;
-    Err(PageError::Found(ctx.engine.settings().admin_url.as_ref().map_or("/admin", |url| url.as_str()).to_owned()))
+    access::as_admin(&ctx.engine, &ctx.user().await?).await?;
+    Err(PageError::Found(ctx.engine.settings.admin_url.as_ref().map_or("/admin", |url| url.as_str()).to_owned()))
 }
 
 pub async fn link(ctx: RequestContext) -> PageResult {
     let (user, name) = (ctx.user().await?, ctx.query("provider").unwrap_or_default());
     user.confirmed()?;
-    let provider = ctx.engine.linkable_providers(&user).await?.into_iter().find(|provider| provider.name == name);
+    let provider = providers::linkable(&ctx.engine, &user).await?.into_iter().find(|provider| provider.name == name);
     Ok(Page::new("Link an account", provider.ok_or(Refusal::NoSuchProvider)?, link_view).under(Section::Account, &user))
 }
 

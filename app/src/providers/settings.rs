@@ -1,9 +1,8 @@
 //! Setting providers up, for the instance or for one organization.
 
-use engine::{
-    orgs::OrganizationChange,
-    providers::{Intent, Kind as ProviderKind, ProviderConfig, ProviderSummary},
-};
+use engine::policies::{self, OrganizationChange};
+use federation::providers::{self, Intent, Kind as ProviderKind, ProviderConfig, ProviderSummary};
+use identity::access;
 use leptos::{prelude::*, server_fn::ServerFn};
 use rules::{names::non_blank, return_url::query_value};
 
@@ -28,11 +27,11 @@ fn list_page(org: Option<&str>) -> String {
     org.map_or("/admin/settings".to_owned(), org_page)
 }
 
-async fn listed(ctx: &RequestContext, org: Option<&str>) -> engine::Result<Vec<ProviderSummary>> {
+async fn listed(ctx: &RequestContext, org: Option<&str>) -> base::Result<Vec<ProviderSummary>> {
     let (user, engine) = (ctx.user().await?, &ctx.engine);
     match org {
-        Some(org) => engine.organizations_providers(&engine.as_admin(&user).await?, org).await,
-        None => engine.as_owner(&user).await.and(engine.offered_providers(None).await),
+        Some(org) => providers::of_organization(engine, &access::as_admin(engine, &user).await?, org).await,
+        None => access::as_owner(engine, &user).await.and(providers::offered(engine, None).await),
     }
 }
 
@@ -41,13 +40,13 @@ async fn store(
     org: Option<&str>,
     name: &str,
     config: Option<ProviderConfig>,
-) -> engine::Result<()> {
+) -> base::Result<()> {
     let (user, engine) = (ctx.user().await?, &ctx.engine);
     let Some(org) = org else {
-        return engine.set_provider(&engine.as_owner(&user).await?, name, config).await.map(drop);
+        return providers::set(engine, &access::as_owner(engine, &user).await?, name, config).await.map(drop);
     };
     let change = OrganizationChange { providers: Some([(name.to_owned(), config)].into()), ..Default::default() };
-    engine.change_organization(&engine.as_admin(&user).await?, org, change).await.map(drop)
+    policies::change_organization(engine, &access::as_admin(engine, &user).await?, org, change).await.map(drop)
 }
 
 #[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]

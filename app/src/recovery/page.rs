@@ -1,4 +1,9 @@
-use engine::{clock::Timestamp, passkeys::Passkey, users::Account};
+use base::clock::Timestamp;
+use identity::{
+    links,
+    passkeys::{self, Passkey},
+    users::Account,
+};
 use leptos::{prelude::*, server_fn::ServerFn};
 use rules::{return_url::ReturnUrl, sign_in::Stage};
 
@@ -27,7 +32,8 @@ struct NewMethod {
 pub async fn page(ctx: RequestContext) -> PageResult {
     if ctx.query("token").is_some() {
         let token = ctx.open_link();
-        let name = ctx.engine.link_holder(&[engine::links::Purpose::Recovery], &token).await?.sign_in_name().to_owned();
+        let name =
+            links::holder(&ctx.engine, &[identity::links::Purpose::Recovery], &token).await?.sign_in_name().to_owned();
         return Ok(Page::new("Recover your account", (name, token), link_view));
     }
     let return_url = ctx.return_url();
@@ -35,7 +41,7 @@ pub async fn page(ctx: RequestContext) -> PageResult {
         Some(session) => {
             let model = NewMethod {
                 account: session.account().clone(),
-                old_passkeys: ctx.engine.old_passkeys(&session.enroller()?).await?,
+                old_passkeys: passkeys::old_passkeys(&ctx.engine, &session.enroller()?).await?,
                 prompt: Prompt::new(&ctx, Purpose::Recover, &return_url),
                 return_url,
                 now: ctx.engine.now(),

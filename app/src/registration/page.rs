@@ -1,4 +1,9 @@
-use engine::{Refusal, links::Purpose, users::Account};
+use base::Refusal;
+use identity::{
+    links::{self, Purpose},
+    orgs, registration,
+    users::Account,
+};
 use leptos::{prelude::*, server_fn::ServerFn};
 use rules::{
     return_url::{ReturnUrl, query_value},
@@ -16,7 +21,7 @@ use crate::{
 };
 
 pub async fn register(ctx: RequestContext) -> PageResult {
-    if !ctx.engine.settings().is_registration_open {
+    if !ctx.engine.settings.is_registration_open {
         return Err(Refusal::RegistrationClosed.into());
     }
     let model = (ctx.query("org").unwrap_or_default(), ctx.return_url());
@@ -49,8 +54,8 @@ fn register_view((org, return_url): (String, ReturnUrl)) -> impl IntoView {
 
 pub async fn verify_email(ctx: RequestContext) -> PageResult {
     let token = ctx.open_link();
-    let (account, is_own) = ctx.engine.pending_registration(&ctx.client, &token).await?;
-    let org = ctx.engine.organization_to_join(Purpose::VerifyEmail, &token).await?;
+    let (account, is_own) = registration::pending_registration(&ctx.engine, &ctx.client, &token).await?;
+    let org = registration::organization_to_join(&ctx.engine, Purpose::VerifyEmail, &token).await?;
     Ok(Page::new("Verify your email", (account.sign_in_name().to_owned(), org, token, is_own), verify_view))
 }
 
@@ -76,8 +81,8 @@ fn verify_view((email, org, token, is_own): (String, Option<String>, String, boo
 
 pub async fn invitation(ctx: RequestContext) -> PageResult {
     let token = ctx.open_link();
-    let account = ctx.engine.link_holder(&[Purpose::Invitation, Purpose::MailedInvitation], &token).await?;
-    let org = ctx.engine.inviting_organization(&account).await?;
+    let account = links::holder(&ctx.engine, &[Purpose::Invitation, Purpose::MailedInvitation], &token).await?;
+    let org = orgs::inviting_organization(&ctx.engine, &account).await?;
     Ok(Page::new("You are invited", (account, token, org), invitation_view))
 }
 
@@ -98,7 +103,7 @@ fn invitation_view((account, token, org): (Account, String, Option<String>)) -> 
 
 pub async fn join(ctx: RequestContext) -> PageResult {
     let (user, token) = (ctx.user().await?, ctx.open_link());
-    let (org, role) = ctx.engine.invitation_to_join(&user, &token).await?;
+    let (org, role) = orgs::invitation_to_join(&ctx.engine, &user, &token).await?;
     Ok(Page::new("Join an organization", (org, role, token), join_view).under(Section::Account, &user))
 }
 

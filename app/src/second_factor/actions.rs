@@ -2,6 +2,7 @@ use leptos::prelude::*;
 #[cfg(feature = "ssr")]
 use {
     crate::web::{act, session::show_backup_codes},
+    identity::second_factor,
     rules::return_url::ReturnUrl,
 };
 
@@ -10,7 +11,7 @@ use crate::action::{Next, Problem};
 #[server(prefix = "/fn", endpoint = "enable-totp")]
 pub async fn enable_totp(code: String, return_url: Option<String>) -> Result<Next, Problem> {
     act(|ctx| async move {
-        let codes = ctx.engine.enable_totp(&ctx.session().await?.guarding()?, &code).await?;
+        let codes = second_factor::enable_totp(&ctx.engine, &ctx.session().await?.guarding()?, &code).await?;
         ctx.notify("Your authenticator app is set up.").await?;
         show_backup_codes(&ctx, codes, &ReturnUrl::or_home(return_url.as_deref())).await
     })
@@ -20,7 +21,7 @@ pub async fn enable_totp(code: String, return_url: Option<String>) -> Result<Nex
 #[server(prefix = "/fn", endpoint = "disable-totp")]
 pub async fn disable_totp(code: String) -> Result<Next, Problem> {
     act(|ctx| async move {
-        ctx.engine.disable_totp(&ctx.user().await?.confirmed()?, &code).await?;
+        second_factor::disable_totp(&ctx.engine, &ctx.user().await?.confirmed()?, &code).await?;
         Next::with_notice(&ctx, "Your authenticator app is turned off.", "/account").await
     })
     .await
@@ -29,7 +30,7 @@ pub async fn disable_totp(code: String) -> Result<Next, Problem> {
 #[server(prefix = "/fn", endpoint = "renew-backup-codes")]
 pub async fn renew_backup_codes() -> Result<Next, Problem> {
     act(|ctx| async move {
-        let codes = ctx.engine.renew_backup_codes(&ctx.user().await?.confirmed()?).await?;
+        let codes = second_factor::renew_backup_codes(&ctx.engine, &ctx.user().await?.confirmed()?).await?;
         show_backup_codes(&ctx, codes, &ReturnUrl::or_home(Some("/account"))).await
     })
     .await

@@ -1,4 +1,5 @@
-use engine::second_factor::TotpEnrolment;
+use base::totp::TotpEnrolment;
+use identity::{account, second_factor};
 use leptos::{prelude::*, server_fn::ServerFn};
 use rules::return_url::ReturnUrl;
 
@@ -21,7 +22,11 @@ pub async fn totp(ctx: RequestContext) -> PageResult {
     let page = if user.account().guards.has_totp {
         Page::new("Turn off your authenticator app", (), turn_off_view)
     } else {
-        let model = (ctx.engine.resume_totp(&guarding).await?, ctx.return_url(), user.account().should_enrol_totp());
+        let model = (
+            second_factor::resume_totp(&ctx.engine, &guarding).await?,
+            ctx.return_url(),
+            user.account().should_enrol_totp(),
+        );
         Page::new("Set up an authenticator app", model, enrol_view)
     };
     Ok(page.under(Section::Account, &user))
@@ -68,7 +73,7 @@ pub async fn backup_codes(ctx: RequestContext) -> PageResult {
         }
         None => {
             user.confirmed()?;
-            Page::new("Backup codes", ctx.engine.methods(&user).await?.backup_codes_left, renew_view)
+            Page::new("Backup codes", account::methods(&ctx.engine, &user).await?.backup_codes_left, renew_view)
         }
     };
     Ok(page.under(Section::Account, &user))

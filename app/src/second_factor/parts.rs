@@ -1,6 +1,7 @@
 //! What the wizard and the account page both show.
 
-use engine::second_factor::{BackupCodes, TotpEnrolment};
+use base::totp::TotpEnrolment;
+use identity::second_factor::BackupCodes;
 use leptos::prelude::*;
 use rules::return_url::query_value;
 
@@ -39,7 +40,7 @@ pub struct CodeSheet {
 
 impl CodeSheet {
     pub fn new(ctx: &RequestContext, name: &str, codes: BackupCodes) -> Self {
-        let url = &ctx.engine.settings().public_url;
+        let url = &ctx.engine.settings.public_url;
         Self { codes, heading: format!("Backup codes for {name} at {url}. Each works once.") }
     }
 }

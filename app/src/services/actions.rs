@@ -1,11 +1,10 @@
+use base::Refusal;
 use doorward_http::Posted;
-use engine::{
-    Refusal,
-    services::{ServiceSettings, ServiceWithSecret},
-};
+use identity::access;
 use leptos::prelude::*;
 use rules::names::{SiteId, non_blank};
 use serde_json::{Map, Value, json};
+use sso::services::{self, ServiceSettings, ServiceWithSecret};
 
 use super::{id_of, names, page_of, split};
 use crate::{
@@ -29,16 +28,16 @@ async fn show_secret(
     ctx: &RequestContext,
     ServiceWithSecret { service, client_secret }: ServiceWithSecret,
     sentence: &str,
-) -> engine::Result<Next> {
+) -> base::Result<Next> {
     ctx.set_flash(NEW_SECRET, (&service.client_id, client_secret)).await?;
     Next::with_notice(ctx, sentence, page_of("/admin/service", &id_of(&service))).await
 }
 
 /// Saves those of a form's `fields` that its user changed. Of a list, it saves what they added and removed.
-async fn change(ctx: &RequestContext, id: &str, fields: Value) -> engine::Result<Next> {
+async fn change(ctx: &RequestContext, id: &str, fields: Value) -> base::Result<Next> {
     let (user, (org, slug)) = (ctx.user().await?, split(id));
-    let admin = ctx.engine.as_admin(&user).await?;
-    let stored = serde_json::to_value(ctx.engine.service(&admin, org, slug).await?.settings)?;
+    let admin = access::as_admin(&ctx.engine, &user).await?;
+    let stored = serde_json::to_value(services::get(&ctx.engine, &admin, org, slug).await?.settings)?;
     let changed = |(name, value): (String, Value)| {
         let value = match value {
             Value::Array(_) => ctx.form.changed_list(&name, &names(&stored[&name]))?.into(),
@@ -48,7 +47,7 @@ async fn change(ctx: &RequestContext, id: &str, fields: Value) -> engine::Result
     };
     let changes: Map<_, _> = serde_json::from_value::<Map<_, _>>(fields)?.into_iter().filter_map(changed).collect();
     check_not_opened_unawares(&ctx.form, &stored, &changes)?;
-    let service = ctx.engine.change_service(&admin, org, slug, changes).await?;
+    let service = services::change(&ctx.engine, &admin, org, slug, changes).await?;
     Next::with_notice(ctx, format!("{} is saved.", service.settings.name), page_of("/admin/service/settings", id)).await
 }
 
@@ -83,8 +82,8 @@ pub async fn add_service(
         if settings.redirect_uris.is_empty() && !settings.proxy_hosts.is_empty() {
             settings.grant_types.clear();
         }
-        let admin = ctx.engine.as_admin(&user).await?;
-        let added = ctx.engine.add_service(&admin, &org, &slug, settings).await?;
+        let admin = access::as_admin(&ctx.engine, &user).await?;
+        let added = services::add(&ctx.engine, &admin, &org, &slug, settings).await?;
         let to_org = naming("to", name_among_several(&ctx.engine, &admin, &org).await?.as_deref());
         show_secret(&ctx, added, &format!("The service is added{to_org}. Connect it as shown below.")).await
     })
@@ -173,7 +172,9 @@ pub async fn change_service_proxy(
 pub async fn replace_client_secret(id: String) -> Result<Next, Problem> {
     act(|ctx| async move {
         let (user, (org, slug)) = (ctx.user().await?, split(&id));
-        let renewed = ctx.engine.replace_client_secret(&ctx.engine.as_admin(&user).await?, org, slug).await?;
+        let renewed =
+            services::replace_client_secret(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, org, slug)
+                .await?;
         show_secret(&ctx, renewed, "The old secret no longer works.").await
     })
     .await
@@ -183,7 +184,7 @@ pub async fn replace_client_secret(id: String) -> Result<Next, Problem> {
 pub async fn delete_service(id: String) -> Result<Next, Problem> {
     act(|ctx| async move {
         let (user, (org, slug)) = (ctx.user().await?, split(&id));
-        ctx.engine.delete_service(&ctx.engine.as_admin(&user).await?, org, slug).await?;
+        services::delete(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, org, slug).await?;
         Next::with_notice(&ctx, format!("Deleted {slug}."), format!("/admin/services?org={org}")).await
     })
     .await

@@ -1,7 +1,7 @@
 //! What to paste into the application, or into its proxy.
 
-use engine::services::Service;
 use leptos::prelude::*;
+use sso::services::Service;
 
 use super::{ServiceFrame, actions::NEW_SECRET, id_of, page_of, snippets};
 use crate::{
@@ -14,7 +14,7 @@ pub async fn page(ctx: RequestContext) -> PageResult {
     let service = super::load(&ctx, &user).await?;
     let made: Option<(String, Option<String>)> = ctx.take_flash(NEW_SECRET).await?;
     let secret = made.filter(|(client_id, _)| *client_id == service.client_id).and_then(|(_, secret)| secret);
-    let (title, issuer) = (service.settings.name.clone(), ctx.engine.settings().public_url.to_string());
+    let (title, issuer) = (service.settings.name.clone(), ctx.engine.settings.public_url.to_string());
     Ok(Page::new(title, (service, issuer, secret), connect_view).under(Section::Services, &user))
 }
 

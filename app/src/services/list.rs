@@ -1,5 +1,10 @@
-use engine::{paging, services::Service};
+use base::paging;
+use identity::{access, orgs};
 use leptos::{prelude::*, server_fn::ServerFn};
+use sso::{
+    groups,
+    services::{self, Service},
+};
 
 use super::{actions::AddService, id_of, page_of};
 use crate::{
@@ -14,10 +19,10 @@ use crate::{
 
 pub async fn page(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
-    let admin = ctx.engine.as_admin(&user).await?;
+    let admin = access::as_admin(&ctx.engine, &user).await?;
     let scope = Scope::load(&ctx, &admin).await?;
-    let services = ctx.engine.services(&admin, &scope.org, &scope.query).await?;
-    let warning = ctx.engine.warn_of_many_sites(Some(&admin)).await?;
+    let services = services::list(&ctx.engine, &admin, &scope.org, &scope.query).await?;
+    let warning = groups::warn_of_many_sites(&ctx.engine, Some(&admin)).await?;
     Ok(Page::new("Services", (scope, services, warning), list_view).under(Section::Services, &user))
 }
 
@@ -67,9 +72,9 @@ fn row(service: Service) -> AnyView {
 
 pub async fn new(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
-    let admin = ctx.engine.as_admin(&user).await?;
+    let admin = access::as_admin(&ctx.engine, &user).await?;
     let scope = Scope::load(&ctx, &admin).await?;
-    ctx.engine.organization(&admin, &scope.org).await?;
+    orgs::get(&ctx.engine, &admin, &scope.org).await?;
     Ok(Page::new("Add a service", scope, new_view).under(Section::Services, &user))
 }
 

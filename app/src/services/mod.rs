@@ -6,9 +6,10 @@ pub mod list;
 pub mod settings;
 mod snippets;
 
-use engine::{access::User, services::Service};
+use identity::access::{self, User};
 use leptos::prelude::*;
 use rules::return_url::query_value;
+use sso::services::{self, Service};
 
 use crate::{
     ui::{BackLink, PageHead, Tabs},
@@ -34,10 +35,10 @@ fn names(values: &impl serde::Serialize) -> Vec<String> {
 }
 
 /// The one that the page's address names.
-async fn load(ctx: &RequestContext, user: &User) -> engine::Result<Service> {
+async fn load(ctx: &RequestContext, user: &User) -> base::Result<Service> {
     let id = ctx.query("service").unwrap_or_default();
     let (org, slug) = split(&id);
-    ctx.engine.service(&ctx.engine.as_admin(user).await?, org, slug).await
+    services::get(&ctx.engine, &access::as_admin(&ctx.engine, user).await?, org, slug).await
 }
 
 #[component]

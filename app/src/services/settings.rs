@@ -1,5 +1,5 @@
-use engine::services::{OpenTo, RemoteUser, Service, ServiceSettings};
 use leptos::{prelude::*, server_fn::ServerFn};
+use sso::services::{OpenTo, RemoteUser, Service, ServiceSettings};
 
 use super::{ServiceFrame, actions::*, id_of, names, page_of};
 use crate::{

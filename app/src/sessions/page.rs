@@ -7,15 +7,14 @@ use crate::{
     },
     web::{Page, PageResult, RequestContext, Section},
 };
-use engine::grants::Connected;
-use engine::{
-    audit::Activity,
+use base::{
     clock::Timestamp,
-    devices::TrustedDevice,
     paging::{self, ListQuery},
-    sessions::ListedSession,
 };
+use identity::{audit, devices, sessions};
+use identity::{audit::Activity, devices::TrustedDevice, sessions::ListedSession};
 use leptos::{prelude::*, server_fn::ServerFn};
+use sso::consent::{self, Connected};
 
 use super::actions::{EndOtherSessions, EndSession, ForgetDevice};
 
@@ -24,9 +23,9 @@ const ENTRIES_PER_PAGE: u32 = 25;
 pub async fn sessions(ctx: RequestContext) -> PageResult {
     let (user, engine) = (ctx.user().await?, &ctx.engine);
     let model = (
-        engine.sessions(&user).await?,
-        engine.trusted_devices(&user).await?,
-        engine.connected_services(&user).await?,
+        sessions::list(engine, &user).await?,
+        devices::list(engine, &user).await?,
+        consent::connected_services(engine, &user).await?,
         engine.now(),
     );
     Ok(Page::new("Sessions", model, sessions_view).under(Section::Account, &user))
@@ -103,7 +102,8 @@ fn device_row(TrustedDevice { id, device, last_used, current, .. }: TrustedDevic
 
 pub async fn activity(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
-    let entries = ctx.engine.activity(&user, &ListQuery::new(None, ENTRIES_PER_PAGE, ctx.query("cursor"))).await?;
+    let entries =
+        audit::activity(&ctx.engine, &user, &ListQuery::new(None, ENTRIES_PER_PAGE, ctx.query("cursor"))).await?;
     Ok(Page::new("Recent activity", (entries, ctx.engine.now()), activity_view).under(Section::Account, &user))
 }
 

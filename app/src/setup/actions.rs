@@ -2,7 +2,8 @@ use leptos::prelude::*;
 #[cfg(feature = "ssr")]
 use {
     crate::{components::setup_step::Step, web::act},
-    engine::sites::NewSite,
+    identity::{access, setup},
+    machines::sites::{self, NewSite},
 };
 
 use crate::action::{Next, Problem};
@@ -10,7 +11,7 @@ use crate::action::{Next, Problem};
 #[server(prefix = "/fn", endpoint = "begin-setup")]
 pub async fn begin_setup(setup_token: String, username: String, email: Option<String>) -> Result<Next, Problem> {
     act(|ctx| async move {
-        let wizard = ctx.engine.begin_setup(&ctx.client, &setup_token, &username, email.as_deref()).await?;
+        let wizard = setup::begin(&ctx.engine, &ctx.client, &setup_token, &username, email.as_deref()).await?;
         ctx.set_session_cookie(wizard.session_id()).await?;
         Ok(Next::to(Step::Passkey.href()))
     })
@@ -20,7 +21,7 @@ pub async fn begin_setup(setup_token: String, username: String, email: Option<St
 #[server(prefix = "/fn", endpoint = "set-up-password")]
 pub async fn set_up_password(password: String, code: String) -> Result<Next, Problem> {
     act(|ctx| async move {
-        let step = ctx.engine.set_up_password(&ctx.wizard().await?, &password, &code).await?;
+        let step = setup::add_password(&ctx.engine, &ctx.wizard().await?, &password, &code).await?;
         ctx.sign_in_if_admitted(step.admission).await?;
         Ok(Next::to(Step::BackupCodes.href()))
     })
@@ -31,9 +32,9 @@ pub async fn set_up_password(password: String, code: String) -> Result<Next, Pro
 pub async fn finish_setup(name: String, id: Option<String>) -> Result<Next, Problem> {
     act(|ctx| async move {
         let (wizard, user) = (ctx.wizard().await?, ctx.user().await?);
-        let admin = ctx.engine.as_admin(&user).await?;
-        ctx.engine.add_site(&admin, NewSite { id: id.as_deref(), name: &name, org: None }).await?;
-        ctx.engine.finish_setup(&wizard).await?;
+        let admin = access::as_admin(&ctx.engine, &user).await?;
+        sites::add(&ctx.engine, &admin, NewSite { id: id.as_deref(), name: &name, org: None }).await?;
+        setup::finish(&ctx.engine, &wizard).await?;
         Next::with_notice(&ctx, "Set-up is complete. Pair your first machine next.", "/").await
     })
     .await

@@ -1,4 +1,5 @@
-use engine::{Error, Refusal, second_factor::TotpEnrolment};
+use base::{Error, Refusal, totp::TotpEnrolment};
+use identity::setup;
 use leptos::{prelude::*, server_fn::ServerFn};
 use rules::{return_url::ReturnUrl, roles::Role};
 
@@ -31,7 +32,7 @@ pub async fn page(ctx: RequestContext) -> PageResult {
             Page::new("Create a passkey", Prompt::new(&ctx, Purpose::SetUp, &ReturnUrl::or_home(None)), passkey_view)
         }
         Step::Password => {
-            let model = (wizard.username().to_owned(), ctx.engine.setup_totp(&wizard)?, wizard.has_passkey);
+            let model = (wizard.username().to_owned(), setup::totp(&ctx.engine, &wizard)?, wizard.has_passkey);
             Page::new("Set a password", model, password_view)
         }
         Step::BackupCodes => {

@@ -2,7 +2,7 @@ use leptos::prelude::*;
 #[cfg(feature = "ssr")]
 use {
     crate::web::{act, session::proceed},
-    engine::sign_in::{Confirmation, PasswordSignIn, SecondFactor},
+    identity::sign_in::{self, Confirmation, PasswordSignIn, SecondFactor},
     rules::return_url::ReturnUrl,
 };
 
@@ -13,7 +13,7 @@ pub async fn sign_in(username: String, password: String, return_url: Option<Stri
     act(|ctx| async move {
         let request =
             PasswordSignIn { name: &username, password: &password, code: None, org: None, is_one_step: false };
-        let admission = ctx.engine.sign_in_with_password(&ctx.client, request).await?;
+        let admission = sign_in::with_password(&ctx.engine, &ctx.client, request).await?;
         proceed(&ctx, &admission, return_url).await
     })
     .await
@@ -22,7 +22,8 @@ pub async fn sign_in(username: String, password: String, return_url: Option<Stri
 #[server(prefix = "/fn", endpoint = "verify-code")]
 pub async fn verify_code(code: String, return_url: Option<String>) -> Result<Next, Problem> {
     act(|ctx| async move {
-        let admission = ctx.engine.verify_second_factor(&ctx.session().await?, SecondFactor::Code(&code)).await?;
+        let admission =
+            sign_in::verify_second_factor(&ctx.engine, &ctx.session().await?, SecondFactor::Code(&code)).await?;
         proceed(&ctx, &admission, return_url).await
     })
     .await

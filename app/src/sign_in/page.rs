@@ -7,8 +7,11 @@ use crate::{
     },
     web::{Page, PageError, PageResult, RequestContext},
 };
+use federation::providers;
+use identity::{return_urls, setup};
 use leptos::{prelude::*, server_fn::ServerFn};
 use rules::{return_url::ReturnUrl, sign_in::Stage};
+use sso::consent;
 
 use super::actions::{ConfirmWithPassword, SignIn};
 
@@ -19,18 +22,18 @@ struct Login {
     timed_out: bool,
     notice: Option<&'static str>,
     can_register: bool,
-    asking: Option<engine::grants::Asking>,
-    providers: Vec<engine::providers::ProviderSummary>,
+    asking: Option<sso::consent::Asking>,
+    providers: Vec<federation::providers::ProviderSummary>,
 }
 
 pub async fn login(ctx: RequestContext) -> PageResult {
-    let return_url = ctx.engine.return_url(ctx.query("returnUrl").as_deref()).await?;
+    let return_url = return_urls::resolve(&ctx.engine, ctx.query("returnUrl").as_deref()).await?;
     let is_signed_in = ctx.session_if_any().await?.is_some_and(|session| session.stage() == Stage::Complete);
     if is_signed_in && ctx.query("again").is_none() {
         return Err(PageError::go_to(return_url.as_str()));
     }
-    let can_register = ctx.engine.settings().is_registration_open;
-    if !can_register && ctx.engine.is_untouched().await? {
+    let can_register = ctx.engine.settings.is_registration_open;
+    if !can_register && setup::is_untouched(&ctx.engine).await? {
         return Err(PageError::go_to("/setup"));
     }
     ctx.remember_destination(&return_url);
@@ -42,9 +45,9 @@ pub async fn login(ctx: RequestContext) -> PageResult {
         ("signedOut", "You are signed out."),
     ];
     let notice = notices.into_iter().find_map(|(flag, notice)| ctx.query(flag).map(|_| notice));
-    let asking = ctx.engine.asking(&return_url).await?;
+    let asking = consent::asking(&ctx.engine, &return_url).await?;
     let org = asking.as_ref().map(|asking| asking.org.clone());
-    let providers = ctx.engine.offered_providers(org.as_ref().map(|org| org.slug.as_str())).await?;
+    let providers = providers::offered(&ctx.engine, org.as_ref().map(|org| org.slug.as_str())).await?;
     let timed_out = ctx.query("timedOut").is_some();
     Ok(Page::new(
         "Sign in",

@@ -1,4 +1,4 @@
-use engine::users::Account;
+use identity::users::Account;
 use leptos::{prelude::*, server_fn::ServerFn};
 use rules::return_url::ReturnUrl;
 

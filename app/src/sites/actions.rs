@@ -5,7 +5,11 @@ use {
         components::{name_among_several, naming},
         web::act,
     },
-    engine::{orgs::Status, sites::NewSite},
+    identity::{
+        access,
+        orgs::{self, Status},
+    },
+    machines::sites::{self, NewSite},
 };
 
 use crate::action::{Next, Problem};
@@ -19,10 +23,11 @@ pub fn sites_page(org: &str) -> String {
 pub async fn add_site(name: String, id: Option<String>, org: Option<String>) -> Result<Next, Problem> {
     act(|ctx| async move {
         let user = ctx.user().await?;
-        let admin = ctx.engine.as_admin(&user).await?;
-        let site = ctx.engine.add_site(&admin, NewSite { id: id.as_deref(), name: &name, org: org.as_deref() }).await?;
+        let admin = access::as_admin(&ctx.engine, &user).await?;
+        let site =
+            sites::add(&ctx.engine, &admin, NewSite { id: id.as_deref(), name: &name, org: org.as_deref() }).await?;
         let to_org = naming("to", name_among_several(&ctx.engine, &admin, &site.org).await?.as_deref());
-        let next_step = match ctx.engine.organization(&admin, &site.org).await?.status {
+        let next_step = match orgs::get(&ctx.engine, &admin, &site.org).await?.status {
             Status::Active => "Machines can be paired on it now.",
             Status::Suspended => "Its machines have no access while the organization is suspended.",
         };
@@ -41,12 +46,12 @@ pub async fn change_site(
 ) -> Result<Next, Problem> {
     act(|ctx| async move {
         let user = ctx.user().await?;
-        let change = engine::sites::SiteChange {
+        let change = machines::sites::SiteChange {
             name: ctx.form.changed("name", name),
             require_key_binding: ctx.form.changed("require_key_binding", require_key_binding),
             token_lifetime: ctx.form.changed("token_lifetime", Some(token_lifetime).filter(|seconds| *seconds != 0)),
         };
-        let site = ctx.engine.change_site(&ctx.engine.as_admin(&user).await?, &id, change).await?;
+        let site = sites::change(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &id, change).await?;
         Next::with_notice(&ctx, format!("{} is saved.", site.name), sites_page(&site.org)).await
     })
     .await
@@ -56,9 +61,9 @@ pub async fn change_site(
 pub async fn delete_site(id: String) -> Result<Next, Problem> {
     act(|ctx| async move {
         let user = ctx.user().await?;
-        let admin = ctx.engine.as_admin(&user).await?;
-        let org = ctx.engine.administered_site(&admin, &id).await?.org;
-        let count = ctx.engine.delete_site(&admin, &id).await?;
+        let admin = access::as_admin(&ctx.engine, &user).await?;
+        let org = sites::administered(&ctx.engine, &admin, &id).await?.org;
+        let count = sites::delete(&ctx.engine, &admin, &id).await?;
         Next::with_notice(
             &ctx,
             format!("Deleted {id}, and revoked {}.", crate::ui::counted(count as u64, "token")),

@@ -6,8 +6,10 @@ use crate::{
     },
     web::{Page, PageResult, RequestContext, Section},
 };
-use engine::{agents::SiteMachines, paging};
+use base::paging;
+use identity::access;
 use leptos::{prelude::*, server_fn::ServerFn};
+use machines::sites::{self, SiteMachines};
 use rules::roles::Permission;
 
 use super::actions::AddSite;
@@ -16,8 +18,8 @@ const PATH: &str = "/admin/sites";
 
 pub async fn page(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
-    let scope = Scope::spanning(Span::OneOrAll, &ctx, &ctx.engine.as_admin(&user).await?).await?;
-    let model = (ctx.engine.counted_sites(&user, scope.filter(), &scope.query).await?, scope);
+    let scope = Scope::spanning(Span::OneOrAll, &ctx, &access::as_admin(&ctx.engine, &user).await?).await?;
+    let model = (sites::counted(&ctx.engine, &user, scope.filter(), &scope.query).await?, scope);
     Ok(Page::new("Sites", model, sites_view).under(Section::Sites, &user))
 }
 

@@ -1,7 +1,8 @@
 //! What one site asks of its machines, and deleting it.
 
-use engine::sites::Site;
+use identity::access;
 use leptos::{prelude::*, server_fn::ServerFn};
+use machines::sites::{self, Site};
 
 use super::actions::{ChangeSite, DeleteSite, sites_page};
 use crate::{
@@ -24,8 +25,8 @@ pub async fn delete(ctx: RequestContext) -> PageResult {
 
 async fn show(ctx: RequestContext, title: &'static str, view: fn(Site) -> AnyView) -> PageResult {
     let user = ctx.user().await?;
-    let admin = ctx.engine.as_admin(&user).await?;
-    let site = ctx.engine.administered_site(&admin, &ctx.query("id").unwrap_or_default()).await?;
+    let admin = access::as_admin(&ctx.engine, &user).await?;
+    let site = sites::administered(&ctx.engine, &admin, &ctx.query("id").unwrap_or_default()).await?;
     Ok(Page::new(title, site, view).under(Section::Sites, &user))
 }
 

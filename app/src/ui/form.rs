@@ -280,7 +280,7 @@ pub fn FieldError(name: &'static str, error: Option<String>) -> impl IntoView {
 }
 
 /// Reads what a [`Kind::Number`] field sent, unless that is blank.
-pub fn number(field: &'static str, typed: Option<&str>) -> Result<Option<i64>, engine::Refusal> {
+pub fn number(field: &'static str, typed: Option<&str>) -> Result<Option<i64>, base::Refusal> {
     let number = rules::names::non_blank(typed).map(|text| text.trim().parse()).transpose();
-    number.map_err(|_| engine::Refusal::InvalidInput { field, problem: rules::Invalid::Number })
+    number.map_err(|_| base::Refusal::InvalidInput { field, problem: rules::Invalid::Number })
 }

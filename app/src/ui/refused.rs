@@ -3,8 +3,8 @@ use std::sync::{
     atomic::{AtomicBool, Ordering},
 };
 
+use base::Error;
 use doorward_http::{Failure, Posted};
-use engine::Error;
 use rules::wire::ErrorBody;
 
 /// A form that was not saved, for the page to show again with what was typed.

@@ -18,7 +18,7 @@ pub fn When(moment: Moment) -> impl IntoView {
 #[cfg(feature = "ssr")]
 impl Moment {
     /// "5 minutes ago".
-    pub fn ago(at: engine::clock::Timestamp, now: engine::clock::Timestamp) -> Self {
+    pub fn ago(at: base::clock::Timestamp, now: base::clock::Timestamp) -> Self {
         const DAY: u64 = 86_400;
         let seconds = now.since(at).as_secs();
         let units = [(365 * DAY, "year"), (30 * DAY, "month"), (DAY, "day"), (3600, "hour"), (60, "minute")];
@@ -30,7 +30,7 @@ impl Moment {
     }
 
     /// "in 5 minutes", for a time within a day or so.
-    pub fn ahead(at: engine::clock::Timestamp, now: engine::clock::Timestamp) -> Self {
+    pub fn ahead(at: base::clock::Timestamp, now: base::clock::Timestamp) -> Self {
         let text = match at.since(now).as_secs().div_ceil(60) {
             minutes @ ..60 => super::counted(minutes, "minute"),
             minutes => super::counted((minutes + 30) / 60, "hour"),
@@ -39,7 +39,7 @@ impl Moment {
     }
 
     /// "3 March 2027".
-    pub fn date(at: engine::clock::Timestamp) -> Self {
+    pub fn date(at: base::clock::Timestamp) -> Self {
         let date = at.to_utc();
         Self { rfc_3339: at.to_string(), text: format!("{} {} {}", date.day(), date.month(), date.year()) }
     }
@@ -47,7 +47,7 @@ impl Moment {
 
 #[cfg(all(test, feature = "ssr"))]
 mod tests {
-    use engine::clock::Timestamp;
+    use base::clock::Timestamp;
 
     use super::Moment;
 

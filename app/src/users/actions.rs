@@ -9,11 +9,11 @@ use {
         components::{name_among_several, naming},
         web::act,
     },
-    engine::{
-        Refusal,
-        orgs::MembershipChange,
-        sites::DEFAULT_ORG,
-        users::{AddedUser, NewUser, UserChange},
+    base::Refusal,
+    identity::{
+        access,
+        orgs::{self, DEFAULT_ORG, MembershipChange},
+        users::{self, AddedUser, NewUser, UserChange},
     },
     rules::{names::non_blank, return_url::query_value},
 };
@@ -37,10 +37,11 @@ pub async fn invite_user(
 ) -> Result<Next, Problem> {
     act(|ctx| async move {
         let (user, password) = (ctx.user().await?, password.as_deref().filter(|text| !text.is_empty()));
-        let (admin, org) = (ctx.engine.as_admin(&user).await?, non_blank(Some(org.as_str())).unwrap_or(DEFAULT_ORG));
+        let (admin, org) =
+            (access::as_admin(&ctx.engine, &user).await?, non_blank(Some(org.as_str())).unwrap_or(DEFAULT_ORG));
         let new =
             NewUser { email: &email, username: username.as_deref(), password, role, org: Some(org), sites: &sites };
-        let added = ctx.engine.invite_user(&admin, new).await?;
+        let added = users::invite(&ctx.engine, &admin, new).await?;
         let org_name = name_among_several(&ctx.engine, &admin, org).await?;
         let sentence = outcomes::of_invitation(&ctx.engine, &added, email.trim(), role, org_name.as_deref());
         match added {
@@ -60,11 +61,12 @@ pub async fn invite_user(
 pub async fn change_membership(id: String, org: String, role: Role) -> Result<Next, Problem> {
     act(|ctx| async move {
         let user = ctx.user().await?;
-        let admin = ctx.engine.as_admin(&user).await?;
-        let memberships = ctx.engine.member(&admin, &org, &id).await?.memberships;
+        let admin = access::as_admin(&ctx.engine, &user).await?;
+        let memberships = orgs::member(&ctx.engine, &admin, &org, &id).await?.memberships;
         let stored = memberships.into_iter().find(|it| it.org == org).map(|it| it.sites).unwrap_or_default();
         let (role, sites) = (ctx.form.changed("role", role), ctx.form.changed_list("sites", &stored));
-        ctx.engine.change_membership(&admin, &org, &id, MembershipChange { role, sites, disabled: None }).await?;
+        orgs::change_membership(&ctx.engine, &admin, &org, &id, MembershipChange { role, sites, disabled: None })
+            .await?;
         Next::with_notice(&ctx, "The role and sites are saved.", user_page(&id, &org)).await
     })
     .await
@@ -75,21 +77,22 @@ pub async fn change_membership(id: String, org: String, role: Role) -> Result<Ne
 pub async fn set_disabled(id: String, org: String, disabled: bool) -> Result<Next, Problem> {
     act(|ctx| async move {
         let (user, engine) = (ctx.user().await?, &ctx.engine);
-        let (admin, is_owner) = (engine.as_admin(&user).await?, user.account().role == Role::Owner);
-        let (organization, mut profile) = (engine.organization(&admin, &org).await?, engine.user(&admin, &id).await?);
+        let (admin, is_owner) = (access::as_admin(engine, &user).await?, user.account().role == Role::Owner);
+        let (organization, mut profile) =
+            (orgs::get(engine, &admin, &org).await?, users::get(engine, &admin, &id).await?);
         let enables_membership = !disabled && profile.memberships.iter().any(|it| it.org == org && it.disabled);
         if is_owner {
             let change = UserChange { disabled: Some(disabled), ..UserChange::default() };
-            profile = engine.change_user(&engine.as_owner(&user).await?, &id, change).await?;
+            profile = users::change(engine, &access::as_owner(engine, &user).await?, &id, change).await?;
         } else if !disabled && profile.disabled && !enables_membership {
             return Err(Refusal::OnlyOwnerEnables.into());
         }
         if enables_membership || !is_owner {
             let change = MembershipChange { disabled: Some(disabled), ..MembershipChange::default() };
-            profile = engine.change_membership(&admin, &org, &id, change).await?;
+            profile = orgs::change_membership(engine, &admin, &org, &id, change).await?;
         }
         let sentence = match disabled {
-            true if is_owner || !engine.has_several_organizations().await? => "The user is disabled.".to_owned(),
+            true if is_owner || !orgs::are_several(engine).await? => "The user is disabled.".to_owned(),
             true => format!("Their membership of {} is disabled.", organization.name),
             false => outcomes::of_enabling(&profile, &organization),
         };
@@ -110,7 +113,7 @@ pub async fn change_user(
         let (display_name, owner) =
             (ctx.form.changed("display_name", display_name.as_str()), ctx.form.changed("owner", owner));
         let change = UserChange { display_name, owner, disabled: None };
-        ctx.engine.change_user(&ctx.engine.as_owner(&user).await?, &id, change).await?;
+        users::change(&ctx.engine, &access::as_owner(&ctx.engine, &user).await?, &id, change).await?;
         let has_stepped_down = id == user.account().id && owner == Some(false);
         Next::with_notice(
             &ctx,
@@ -126,9 +129,9 @@ pub async fn change_user(
 pub async fn remove_member(id: String, org: String) -> Result<Next, Problem> {
     act(|ctx| async move {
         let user = ctx.user().await?;
-        let admin = ctx.engine.as_admin(&user).await?;
+        let admin = access::as_admin(&ctx.engine, &user).await?;
         let of_org = naming("of", name_among_several(&ctx.engine, &admin, &org).await?.as_deref());
-        let more = match ctx.engine.remove_member(&admin, &org, &id).await? {
+        let more = match orgs::remove_member(&ctx.engine, &admin, &org, &id).await? {
             true => " They had no access, so their account is now disabled. Only an owner can enable it.",
             false => "",
         };
@@ -142,7 +145,7 @@ pub async fn remove_member(id: String, org: String) -> Result<Next, Problem> {
 pub async fn delete_user(id: String) -> Result<Next, Problem> {
     act(|ctx| async move {
         let user = ctx.user().await?;
-        ctx.engine.delete_user(&ctx.engine.as_owner(&user).await?, &id).await?;
+        users::delete(&ctx.engine, &access::as_owner(&ctx.engine, &user).await?, &id).await?;
         let org = ctx.query("org").unwrap_or_default();
         Next::with_notice(&ctx, "The user is deleted.", format!("/admin/users?org={}", query_value(&org))).await
     })

@@ -1,8 +1,8 @@
 //! Saying how a change to a user ended, and claiming no more than happened.
 
-use engine::{
-    Engine,
-    mail::Transport,
+use base::mail::Transport;
+use engine::Engine;
+use identity::{
     orgs::{Organization, Status},
     users::{AddedUser, Profile},
 };
@@ -12,7 +12,7 @@ use crate::components::naming;
 
 /// `org` is the organization's name, if it is to be named.
 pub fn of_invitation(engine: &Engine, added: &AddedUser, email: &str, role: Role, org: Option<&str>) -> String {
-    let (to_org, has_mail_server) = (naming("to", org), matches!(engine.settings().mail, Transport::Smtp(_)));
+    let (to_org, has_mail_server) = (naming("to", org), matches!(engine.settings.mail, Transport::Smtp(_)));
     match added {
         AddedUser::New { invite_url: None, .. } => format!("{email} is added{to_org} as {}.", in_words(role)),
         AddedUser::New { is_mail_withheld, .. } => {

@@ -1,4 +1,8 @@
-use engine::{clock::Timestamp, paging, users::Profile};
+use base::{clock::Timestamp, paging};
+use identity::{
+    access,
+    users::{self, Profile},
+};
 use leptos::{prelude::*, server_fn::ServerFn};
 use rules::{return_url::query_value, roles::Role};
 
@@ -28,9 +32,9 @@ struct Model {
 
 pub async fn page(ctx: RequestContext) -> PageResult {
     let (user, engine) = (ctx.user().await?, &ctx.engine);
-    let admin = engine.as_admin(&user).await?;
+    let admin = access::as_admin(engine, &user).await?;
     let scope = Scope::spanning(Span::OneOrAll, &ctx, &admin).await?;
-    let users = engine.users(&admin, scope.filter(), &scope.query).await?;
+    let users = users::list(engine, &admin, scope.filter(), &scope.query).await?;
     let sites = SitePicker::load(&ctx, &user, "sites", Some(&scope.org), Vec::new()).await?;
     Ok(Page::new("Users", Model { scope, users, sites, now: engine.now() }, users_view).under(Section::Users, &user))
 }

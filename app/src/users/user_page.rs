@@ -1,4 +1,8 @@
-use engine::{Refusal, clock::Timestamp, users::Profile};
+use base::{Refusal, clock::Timestamp};
+use identity::{
+    access,
+    users::{self, Profile},
+};
 use leptos::{prelude::*, server_fn::ServerFn};
 use rules::{return_url::query_value, roles::Role};
 
@@ -27,8 +31,8 @@ struct Model {
 
 pub async fn page(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
-    let admin = ctx.engine.as_admin(&user).await?;
-    let profile = ctx.engine.user(&admin, &ctx.query("id").unwrap_or_default()).await?;
+    let admin = access::as_admin(&ctx.engine, &user).await?;
+    let profile = users::get(&ctx.engine, &admin, &ctx.query("id").unwrap_or_default()).await?;
     let scope = Scope::load(&ctx, &admin).await?;
     let sites = match (profile.memberships.iter().find(|it| it.org == scope.org), profile.memberships.first()) {
         (Some(here), _) => here.sites.clone(),
@@ -187,8 +191,9 @@ fn access_panel(
 
 pub async fn delete(ctx: RequestContext) -> PageResult {
     let (user, engine) = (ctx.user().await?, &ctx.engine);
-    engine.as_owner(&user).await?;
-    let profile = engine.user(&engine.as_admin(&user).await?, &ctx.query("id").unwrap_or_default()).await?;
+    access::as_owner(engine, &user).await?;
+    let profile =
+        users::get(engine, &access::as_admin(engine, &user).await?, &ctx.query("id").unwrap_or_default()).await?;
     let question = |(profile, back): (Profile, String)| {
         let (title, lead) = (
             format!("Delete {}?", name_of(&profile)),

@@ -1,6 +1,6 @@
 //! Running server functions, for islands and for plain forms alike.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use axum::{
     body::{Body, Bytes, to_bytes},
@@ -8,9 +8,10 @@ use axum::{
     http::header,
     response::{IntoResponse, Response},
 };
+use base::{Error, Refusal, Result};
 use doorward_http::{FIND_BUTTON, Failure, Posted};
-use engine::{Error, Refusal, Result};
 use leptos::prelude::*;
+use parking_lot::Mutex;
 
 use super::RequestContext;
 use crate::{
@@ -30,7 +31,7 @@ pub async fn act<T, F: Future<Output = Result<T>>>(body: impl FnOnce(RequestCont
     let call = use_context::<Call>().ok_or_else(Problem::unreachable)?;
     body(call.ctx).await.map_err(|error| {
         let problem = Problem(Failure::body(&error));
-        *engine::locks::lock(&call.error) = Some(error);
+        *call.error.lock() = Some(error);
         problem
     })
 }
@@ -61,7 +62,7 @@ async fn call(ctx: RequestContext, path: &str, body: Bytes) -> Result<Response> 
         .await
         .into_response();
 
-    match engine::locks::lock(&error).take() {
+    match error.lock().take() {
         Some(error) => Err(error),
         None if response.status().is_success() => Ok(response),
         None => Err(incomplete_form().into()),

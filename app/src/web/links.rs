@@ -1,6 +1,7 @@
 //! What the buttons of one-time links share. Each ends the same way if it is tapped twice.
 
-use engine::{Error, Refusal, Result, sign_in::Admission};
+use base::{Error, Refusal, Result};
+use identity::{links, sessions::Admission, sign_in};
 
 use super::{RequestContext, session::proceed};
 use crate::action::Next;
@@ -16,7 +17,7 @@ pub async fn sign_in_by_link(
     spend: impl Future<Output = Result<Admission>>,
     return_url: Option<String>,
 ) -> Result<Next> {
-    let repeat = || ctx.engine.repeat_sign_in(&ctx.client, token, password);
+    let repeat = || sign_in::repeat_sign_in(&ctx.engine, &ctx.client, token, password);
     let admission = match repeat().await? {
         Some(admission) => admission,
         None => match spend.await {
@@ -39,7 +40,7 @@ pub async fn change_by_link(
     password: Option<&str>,
     spend: impl Future<Output = Result<()>>,
 ) -> Result<()> {
-    let is_done = || ctx.engine.has_just_used_link(&ctx.client, token, password);
+    let is_done = || links::was_just_used(&ctx.engine, &ctx.client, token, password);
     if is_done().await? {
         return Ok(());
     }

@@ -9,9 +9,10 @@ use axum::{
     response::{IntoResponse, Redirect, Response},
     routing::{MethodRouter, get, post},
 };
+use base::{Error, Refusal};
 use doorward_http::{AppState, Assets, Failure};
-use engine::{Error, Refusal, access::Session};
 use futures_util::future::BoxFuture;
+use identity::{access::Session, orgs};
 use leptos::prelude::*;
 use rules::{return_url::ReturnUrl, roles::Role, wire::ErrorCode};
 
@@ -29,7 +30,7 @@ pub struct Page {
     pub(super) layout: Layout,
     pub(super) content: Arc<dyn Fn() -> AnyView + Send + Sync>,
     /// The organization whose service the visitor is on their way to.
-    pub(super) brand: Option<engine::orgs::Organization>,
+    pub(super) brand: Option<identity::orgs::Organization>,
     pub(super) is_on_the_way: bool,
     /// Shown with this error's status.
     error: Option<Error>,
@@ -103,7 +104,7 @@ impl Page {
         Self { layout: Layout::SignedIn { section, name: account.name().to_owned(), role: account.role }, ..self }
     }
 
-    pub fn branded(self, org: Option<engine::orgs::Organization>) -> Self {
+    pub fn branded(self, org: Option<identity::orgs::Organization>) -> Self {
         Self { brand: org.filter(|org| org.branding.is_some()), ..self }
     }
 
@@ -249,7 +250,7 @@ pub(super) async fn show_refused(page: &Loader, ctx: &RequestContext, refused: R
 pub(super) async fn respond(ctx: &RequestContext, shown: PageResult, refused: Option<Refused>) -> Response {
     let frame = |notice| Frame {
         assets: ctx.assets,
-        instance_name: ctx.engine.settings().instance_name.clone(),
+        instance_name: ctx.engine.settings.instance_name.clone(),
         notice,
         may_lead_away: may_lead_away(ctx),
         has_several_orgs: false,
@@ -261,7 +262,7 @@ pub(super) async fn respond(ctx: &RequestContext, shown: PageResult, refused: Op
     match shown {
         Ok((page, notice)) => {
             let is_admin = matches!(page.layout, Layout::SignedIn { section, .. } if section.is_admin());
-            let has_several_orgs = is_admin && ctx.engine.has_several_organizations().await.unwrap_or(true);
+            let has_several_orgs = is_admin && orgs::are_several(&ctx.engine).await.unwrap_or(true);
             render(page, Frame { has_several_orgs, ..frame(notice) }, refused).await
         }
         Err(PageError::Found(location)) => (StatusCode::FOUND, [(header::LOCATION, location)]).into_response(),

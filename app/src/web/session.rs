@@ -1,6 +1,6 @@
 //! Beginning and ending the browser's session, and the page that follows.
 
-use engine::{second_factor::BackupCodes, sign_in::Admission};
+use identity::{second_factor::BackupCodes, sessions::Admission};
 use leptos::prelude::*;
 use rules::{return_url::ReturnUrl, sign_in::Stage};
 
@@ -20,7 +20,7 @@ pub async fn sign_out(return_url: Option<String>) -> Result<Next, Problem> {
 }
 
 /// Carries a sign-in in this browser, and goes to its next step.
-pub async fn proceed(ctx: &RequestContext, admission: &Admission, return_url: Option<String>) -> engine::Result<Next> {
+pub async fn proceed(ctx: &RequestContext, admission: &Admission, return_url: Option<String>) -> base::Result<Next> {
     ctx.sign_in(admission).await?;
     let return_url = ReturnUrl::or_home(return_url.as_deref());
     Ok(Next::to(match admission.stage {
@@ -39,15 +39,15 @@ pub fn page_of(stage: Stage, return_url: &ReturnUrl) -> String {
     }
 }
 
-pub async fn sign_out_if_signed_in(ctx: &RequestContext) -> engine::Result<()> {
+pub async fn sign_out_if_signed_in(ctx: &RequestContext) -> base::Result<()> {
     match ctx.sign_out().await {
-        Err(engine::Error::Refused(_)) => Ok(()),
+        Err(base::Error::Refused(_)) => Ok(()),
         other => other,
     }
 }
 
 /// Goes to the page that shows new codes once, and from there to `then`.
-pub async fn show_backup_codes(ctx: &RequestContext, codes: BackupCodes, then: &ReturnUrl) -> engine::Result<Next> {
+pub async fn show_backup_codes(ctx: &RequestContext, codes: BackupCodes, then: &ReturnUrl) -> base::Result<Next> {
     ctx.set_flash(NEW_CODES_KEY, codes).await?;
     Ok(Next::to(then.via("/account/backup-codes")))
 }

@@ -10,8 +10,8 @@ use axum::{
     response::{IntoResponse, Redirect},
     routing::MethodRouter,
 };
+use base::{Refusal, Result};
 use doorward_http::{AppState, BodyBounds};
-use engine::{Refusal, Result};
 use futures_util::stream;
 
 use super::{
@@ -21,7 +21,7 @@ use super::{
 use crate::{action::Next, ui::Refused};
 
 pub(crate) const IMPORT_PAGE: &str = "/admin/users/import";
-const TIME_TO_SEND: Duration = engine::clock::minutes(5);
+const TIME_TO_SEND: Duration = base::clock::minutes(5);
 const MOST_FIELDS: usize = 16;
 /// Beside its file.
 const MOST_FORM_BYTES: usize = 16 * 1024;

@@ -4,12 +4,13 @@ use axum::{
     http::StatusCode,
     response::{IntoResponse, Response},
 };
+use base::{Refusal, paging::ListQuery};
 use doorward_http::{Failure, RequestContext};
-use engine::{
-    Refusal,
-    agents::{AgentToken, Revocation, Target},
+use engine::token_panel::{self, AgentToken};
+use identity::access;
+use machines::{
+    agents::{self, Revocation, Target},
     enrolments::OpenCommand,
-    paging::ListQuery,
 };
 use rules::wire::{AgentAccess, AgentRefresh, EXPIRED_HEADER};
 use serde::{Deserialize, Serialize};
@@ -32,7 +33,7 @@ pub fn routes() -> Routes {
 /// Gives a machine a new access token. `TOKEN_REVOKED` means that it must pair again.
 #[utoipa::path(post, path = "/api/agent/auth/refresh", security(()), request_body = AgentRefresh, responses((status = 200, body = AgentAccess)))]
 async fn refresh_agent(ctx: RequestContext, Body(request): Body<AgentRefresh>) -> Response {
-    match ctx.engine.refresh_agent(&ctx.client, &request).await {
+    match agents::refresh(&ctx.engine, &ctx.client, &request).await {
         Ok(access) => Json(access).into_response(),
         Err(error) => {
             let mark = (error.refusal() == Some(&Refusal::AgentExpired)).then_some([(EXPIRED_HEADER, "true")]);
@@ -44,7 +45,7 @@ async fn refresh_agent(ctx: RequestContext, Body(request): Body<AgentRefresh>) -
 /// A machine revokes its own token.
 #[utoipa::path(post, path = "/api/agent/auth/logout", security(()), request_body = AgentRefresh, responses((status = 204)))]
 async fn sign_out_agent(ctx: RequestContext, Body(request): Body<AgentRefresh>) -> Result<StatusCode, Failure> {
-    ctx.engine.sign_out_agent(&ctx.client, &request).await?;
+    agents::sign_out(&ctx.engine, &ctx.client, &request).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -65,8 +66,8 @@ async fn list_agent_tokens(
     Query(query): Query<ListQuery>,
 ) -> JsonResponse<AgentTokenList> {
     let user = ctx.user().await?;
-    let owner = ctx.engine.as_owner(&user).await?;
-    let list = ctx.engine.agent_tokens(&owner, &site_id, &query.whole_by_default()).await?;
+    let owner = access::as_owner(&ctx.engine, &user).await?;
+    let list = token_panel::agent_tokens(&ctx.engine, &owner, &site_id, &query.whole_by_default()).await?;
     Ok(Json(AgentTokenList { tokens: list.page.items, count: list.matching, next_cursor: list.page.next_cursor }))
 }
 
@@ -103,7 +104,7 @@ async fn revoke_agent_tokens(
     body: Result<Body<Revoke>, Failure>,
 ) -> JsonResponse<Revoked> {
     let user = ctx.user().await?;
-    let owner = ctx.engine.as_owner(&user).await?;
+    let owner = access::as_owner(&ctx.engine, &user).await?;
     let Body(body) = body?;
     let target = match (&body.token_id, &body.machine_id, body.all.unwrap_or(false)) {
         (Some(id), None, false) => Target::Token(id),
@@ -113,7 +114,7 @@ async fn revoke_agent_tokens(
     };
     let cancels = body.cancel_install_commands.unwrap_or(false);
     let Revocation { tokens, cancelled_commands, open_commands } =
-        ctx.engine.revoke_agents(&owner, &site_id, target, cancels).await?;
+        agents::revoke(&ctx.engine, &owner, &site_id, target, cancels).await?;
     let counted = |count: u64, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
     let mut message = format!("Revoked {}.", counted(tokens as u64, "token"));
     if cancelled_commands > 0 {

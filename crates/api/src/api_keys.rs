@@ -1,9 +1,7 @@
 use axum::{Json, extract::Path, http::StatusCode};
+use base::paging::{ListQuery, Page};
 use doorward_http::{Failure, RequestContext};
-use engine::{
-    api_keys::{ApiKey, NewApiKey},
-    paging::{ListQuery, Page},
-};
+use machines::api_keys::{self, ApiKey, NewApiKey};
 use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -30,19 +28,19 @@ async fn add_api_key(
     ctx: RequestContext,
     Body(new): Body<NewApiKey>,
 ) -> Result<(StatusCode, Json<ApiKeyAdded>), Failure> {
-    let (agent_id, key) = ctx.engine.add_api_key(&ctx.user().await?.confirmed()?, &new).await?;
+    let (agent_id, key) = api_keys::add(&ctx.engine, &ctx.user().await?.confirmed()?, &new).await?;
     Ok((StatusCode::CREATED, Json(ApiKeyAdded { api_key: key.expose().to_owned(), agent_id })))
 }
 
 /// The caller's API keys, newest first.
 #[utoipa::path(get, path = "/api/v1/keys", params(ListQuery), responses((status = 200, body = Page<ApiKey>)))]
 async fn list_api_keys(ctx: RequestContext, Query(query): Query<ListQuery>) -> JsonResponse<Page<ApiKey>> {
-    Ok(Json(ctx.engine.api_keys(&ctx.user().await?, &query).await?))
+    Ok(Json(api_keys::list(&ctx.engine, &ctx.user().await?, &query).await?))
 }
 
 /// Deletes one of the caller's API keys.
 #[utoipa::path(delete, path = "/api/v1/keys/{agent_id}", params(("agent_id" = String, Path)), responses((status = 204)))]
 async fn delete_api_key(ctx: RequestContext, Path(id): Path<String>) -> Result<StatusCode, Failure> {
-    ctx.engine.delete_api_key(&ctx.user().await?, &id).await?;
+    api_keys::delete(&ctx.engine, &ctx.user().await?, &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -1,8 +1,9 @@
 use axum::Json;
+use base::paging::{ListQuery, Page};
 use doorward_http::RequestContext;
-use engine::{
-    audit::{AuditEntry, AuditFilter},
-    paging::{ListQuery, Page},
+use identity::{
+    access,
+    audit::{self, AuditEntry, AuditFilter},
 };
 use utoipa_axum::routes;
 
@@ -20,5 +21,5 @@ async fn list_audit_entries(
     Query(query): Query<ListQuery>,
 ) -> JsonResponse<Page<AuditEntry>> {
     let user = ctx.user().await?;
-    Ok(Json(ctx.engine.audit_log(&ctx.engine.as_admin(&user).await?, &filter, &query).await?))
+    Ok(Json(audit::list(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &filter, &query).await?))
 }

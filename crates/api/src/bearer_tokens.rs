@@ -1,8 +1,9 @@
 use axum::{Json, http::StatusCode};
 use doorward_http::{Failure, RequestContext};
-use engine::{
-    registration::UsernameRegistration,
-    sign_in::{Admission, PasswordSignIn},
+use identity::{
+    registration::{self, UsernameRegistration},
+    sessions::{self, Admission},
+    sign_in::{self, PasswordSignIn},
 };
 use rules::wire::{BearerLogin, BearerRegistration, BearerSession};
 use utoipa_axum::routes;
@@ -14,7 +15,7 @@ pub fn routes() -> Routes {
 }
 
 async fn session(ctx: &RequestContext, admission: Admission) -> JsonResponse<BearerSession> {
-    let bearer = ctx.engine.issue_bearer_token(&admission).await?;
+    let bearer = sessions::issue_bearer_token(&ctx.engine, &admission).await?;
     ctx.trust_device(&admission);
     let account = &admission.account;
     Ok(Json(BearerSession {
@@ -35,7 +36,7 @@ async fn register_for_token(ctx: RequestContext, Body(body): Body<BearerRegistra
         password: &body.password,
         display_name: body.display_name.as_deref(),
     };
-    session(&ctx, ctx.engine.register_username(&ctx.client, request).await?).await
+    session(&ctx, registration::register_username(&ctx.engine, &ctx.client, request).await?).await
 }
 
 /// Gives a new opaque token, and leaves the user's others alive. 401 `MFA_REQUIRED` when `totp` is due.
@@ -48,7 +49,7 @@ async fn sign_in_for_token(ctx: RequestContext, Body(body): Body<BearerLogin>) -
         org: None,
         is_one_step: true,
     };
-    session(&ctx, ctx.engine.sign_in_with_password(&ctx.client, request).await?).await
+    session(&ctx, sign_in::with_password(&ctx.engine, &ctx.client, request).await?).await
 }
 
 /// Ends the caller's token, and no other.

@@ -6,8 +6,10 @@ use axum::{
     extract::FromRequestParts,
     http::{HeaderMap, request::Parts},
 };
+use base::{Error, Refusal, Result, request::Client};
 use doorward_http::{AppState, Failure, RequestContext, SESSION_COOKIE};
-use engine::{Engine, Error, Refusal, Result, access::Client, checks::Checked};
+use engine::{Engine, authentication};
+use identity::cache::Checked;
 
 pub struct Caller {
     pub engine: Arc<Engine>,
@@ -29,9 +31,14 @@ impl Caller {
     /// Takes any kind of credential, and may answer from the cache. With a bearer token, the cookie is never looked at.
     pub async fn check(&self) -> Result<Arc<Checked>> {
         if let Some(token) = RequestContext::bearer_token(&self.headers) {
-            return self.engine.check_token(&self.client, token).await;
+            return authentication::check_token(&self.engine, &self.client, token).await;
         }
-        self.engine.check_cookie(&self.client, &self.cookie(SESSION_COOKIE).ok_or(Refusal::NoCredential)?).await
+        authentication::check_cookie(
+            &self.engine,
+            &self.client,
+            &self.cookie(SESSION_COOKIE).ok_or(Refusal::NoCredential)?,
+        )
+        .await
     }
 
     pub fn cookie(&self, name: &str) -> Option<String> {

@@ -1,8 +1,10 @@
 use axum::{Json, http::HeaderMap};
+use base::Refusal;
 use doorward_http::{Failure, OauthFailure, RequestContext, RouteFlag, RouteGroup};
-use engine::Refusal;
+use federation::providers;
 use rules::wire::DeviceOffer;
 use serde::Serialize;
+use sso::oauth;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
@@ -27,7 +29,7 @@ async fn begin_device_flow(
     headers: HeaderMap,
     Fields(request): Fields,
 ) -> Result<Json<DeviceOffer>, OauthFailure> {
-    Ok(Json(ctx.engine.begin_device_flow(&ctx.client, header(&headers, "authorization"), &request).await?))
+    Ok(Json(oauth::begin_device_flow(&ctx.engine, &ctx.client, header(&headers, "authorization"), &request).await?))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -41,8 +43,8 @@ struct FoundDevice {
 /// Which service a `user_code` is for. 400 if it is unknown, expired or decided.
 #[utoipa::path(post, path = "/auth/device/verify", security(()), responses((status = 200, body = FoundDevice)))]
 async fn find_device(ctx: RequestContext, Fields(request): Fields) -> JsonResponse<FoundDevice> {
-    let device = ctx.engine.find_device(&ctx.client, request.get("user_code").unwrap_or_default()).await?;
-    let providers = ctx.engine.offered_providers(device.org.as_deref()).await?;
+    let device = oauth::find_device(&ctx.engine, &ctx.client, request.get("user_code").unwrap_or_default()).await?;
+    let providers = providers::offered(&ctx.engine, device.org.as_deref()).await?;
     Ok(Json(FoundDevice {
         org_slug: device.org,
         service_slug: device.service.map(|service| service.slug),
@@ -58,6 +60,6 @@ async fn decide_device(ctx: RequestContext, Fields(request): Fields) -> Result<J
         .get("approve")
         .and_then(|text| text.parse().ok())
         .ok_or(Refusal::malformed("`approve` must be true or false."))?;
-    ctx.engine.decide_device(&user, request.get("user_code").unwrap_or_default(), is_approved).await?;
+    oauth::decide_device(&ctx.engine, &user, request.get("user_code").unwrap_or_default(), is_approved).await?;
     Ok(SUCCESS)
 }

@@ -1,9 +1,7 @@
 use axum::{Json, extract::Path, http::StatusCode};
+use base::paging::{ListQuery, Page};
 use doorward_http::{Failure, RequestContext};
-use engine::{
-    enrolments::{Enrolment, Kind, NewEnrolment},
-    paging::{ListQuery, Page},
-};
+use machines::enrolments::{self, Enrolment, Kind, NewEnrolment};
 use rules::wire::{AgentTokens, CodeExchange};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -51,7 +49,7 @@ async fn add_phrase(
     Body(body): Body<AddPhrase>,
 ) -> Result<(StatusCode, Json<PhraseAdded>), Failure> {
     let new = NewEnrolment::Phrase { uses: body.uses, expires_in: body.expires_in };
-    let issued = ctx.engine.add_enrolment(&ctx.user().await?, &site_id, new).await?;
+    let issued = enrolments::add(&ctx.engine, &ctx.user().await?, &site_id, new).await?;
     let pair_phrase = issued.secret.expose().to_owned();
     Ok((
         StatusCode::CREATED,
@@ -67,7 +65,7 @@ async fn list_phrases(
     Path(site_id): Path<String>,
     Query(query): Query<ListQuery>,
 ) -> JsonResponse<Page<Enrolment>> {
-    Ok(Json(ctx.engine.enrolments(&ctx.user().await?, &site_id, Kind::Phrase, &query).await?))
+    Ok(Json(enrolments::list(&ctx.engine, &ctx.user().await?, &site_id, Kind::Phrase, &query).await?))
 }
 
 /// Cancels a phrase. Machines that it has enrolled stay paired.
@@ -77,7 +75,7 @@ async fn cancel_phrase(
     ctx: RequestContext,
     Path((site_id, id)): Path<(String, String)>,
 ) -> Result<StatusCode, Failure> {
-    ctx.engine.cancel_enrolment(&ctx.user().await?, &site_id, &id).await?;
+    enrolments::cancel(&ctx.engine, &ctx.user().await?, &site_id, &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -97,7 +95,7 @@ async fn add_registration_code(
     ctx: RequestContext,
     Path(site_id): Path<String>,
 ) -> Result<(StatusCode, Json<CodeAdded>), Failure> {
-    let issued = ctx.engine.add_enrolment(&ctx.user().await?, &site_id, NewEnrolment::Code).await?;
+    let issued = enrolments::add(&ctx.engine, &ctx.user().await?, &site_id, NewEnrolment::Code).await?;
     let registration_code = issued.secret.expose().to_owned();
     Ok((
         StatusCode::CREATED,
@@ -113,7 +111,7 @@ async fn list_registration_codes(
     Path(site_id): Path<String>,
     Query(query): Query<ListQuery>,
 ) -> JsonResponse<Page<Enrolment>> {
-    Ok(Json(ctx.engine.enrolments(&ctx.user().await?, &site_id, Kind::Code, &query).await?))
+    Ok(Json(enrolments::list(&ctx.engine, &ctx.user().await?, &site_id, Kind::Code, &query).await?))
 }
 
 /// Cancels a registration code.
@@ -130,5 +128,5 @@ async fn exchange_registration_code(
     ctx: RequestContext,
     Body(request): Body<CodeExchange>,
 ) -> JsonResponse<AgentTokens> {
-    Ok(Json(ctx.engine.enrol_by_code(&ctx.client, &request).await?))
+    Ok(Json(enrolments::enrol_by_code(&ctx.engine, &ctx.client, &request).await?))
 }

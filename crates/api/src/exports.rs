@@ -6,8 +6,12 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use doorward_http::{Failure, RequestContext};
-use engine::{audit::AuditFilter, transfer::ExportFormat};
+use federation::export::{self, ExportFormat};
 use futures_util::{Stream, StreamExt, TryStreamExt, stream};
+use identity::{
+    access,
+    audit::{self, AuditFilter},
+};
 use serde::Deserialize;
 use utoipa::IntoParams;
 use utoipa_axum::routes;
@@ -35,7 +39,7 @@ async fn export_audit_log(
     Query(search): Query<Search>,
 ) -> Result<Response, Failure> {
     let user = ctx.user().await?;
-    let export = ctx.engine.export_audit_log(&ctx.engine.as_admin(&user).await?, filter, search.q).await?;
+    let export = audit::export(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, filter, search.q).await?;
     let parts = stream::try_unfold((export, ctx.engine), async |(mut export, engine)| {
         Ok(export.next(&engine).await?.map(|part| (part, (export, engine))))
     });
@@ -54,7 +58,8 @@ struct Members {
 async fn export_users(ctx: RequestContext, Query(members): Query<Members>) -> Result<Response, Failure> {
     let user = ctx.user().await?;
     let export =
-        ctx.engine.export_user_list(&ctx.engine.as_owner(&user).await?, ExportFormat::Csv, members.org).await?;
+        export::users(&ctx.engine, &access::as_owner(&ctx.engine, &user).await?, ExportFormat::Csv, members.org)
+            .await?;
     let name = export.file_name();
     let parts = stream::try_unfold((export, ctx.engine), async |(mut export, engine)| {
         Ok(export.next(&engine).await?.map(|part| (part, (export, engine))))
@@ -67,7 +72,7 @@ async fn export_users(ctx: RequestContext, Query(members): Query<Members>) -> Re
 pub(super) async fn file(
     name: &str,
     media_type: &str,
-    parts: impl Stream<Item = engine::Result<Vec<u8>>> + Send + 'static,
+    parts: impl Stream<Item = base::Result<Vec<u8>>> + Send + 'static,
 ) -> Result<Response, Failure> {
     let mut parts = Box::pin(parts.fuse());
     let first = parts.try_next().await?;

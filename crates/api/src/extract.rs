@@ -5,8 +5,8 @@ use axum::{
     extract::{FromRequest, FromRequestParts, Request},
     http::request::Parts,
 };
+use base::Refusal;
 use doorward_http::Failure;
-use engine::Refusal;
 use serde::de::DeserializeOwned;
 use serde_ignored::Path;
 use serde_json::Value;
@@ -34,7 +34,7 @@ pub fn parse_noting_ignored<T: DeserializeOwned>(bytes: &[u8], taken_elsewhere: 
     let read = serde_path_to_error::deserialize(serde_ignored::Deserializer::new(object(bytes)?, &mut note));
     ignored.retain(|name| !taken_elsewhere.contains(&name.as_str()));
     ignored_fields::note(ignored);
-    read.map_err(|error| engine::text::field_refusal(&error))
+    read.map_err(|error| base::text::field_refusal(&error))
 }
 
 /// As in `risk.mode`.
@@ -53,7 +53,7 @@ fn field_name(path: &Path<'_>) -> String {
 }
 
 pub fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Refusal> {
-    engine::text::from_fields(object(bytes)?)
+    base::text::from_fields(object(bytes)?)
 }
 
 fn object(bytes: &[u8]) -> Result<Value, Refusal> {
@@ -75,12 +75,12 @@ impl<T: DeserializeOwned, S: Send + Sync> FromRequestParts<S> for Query<T> {
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Failure> {
         let pairs = url::form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes());
         let query = serde_path_to_error::deserialize(serde_urlencoded::Deserializer::new(pairs));
-        Ok(Self(query.map_err(|error| engine::text::field_refusal(&error))?))
+        Ok(Self(query.map_err(|error| base::text::field_refusal(&error))?))
     }
 }
 
 /// An OAuth request's body: a form, or a JSON object.
-pub struct Fields(pub engine::oauth::Parameters);
+pub struct Fields(pub base::parameters::Parameters);
 
 impl<S: Send + Sync> FromRequest<S> for Fields {
     type Rejection = doorward_http::OauthFailure;
@@ -89,12 +89,12 @@ impl<S: Send + Sync> FromRequest<S> for Fields {
         let known = oauth_fields(request.uri().path());
         let bytes = Bytes::from_request(request, state).await.map_err(|_| Refusal::BodyTooLarge)?;
         if !bytes.trim_ascii_start().starts_with(b"{") {
-            return Ok(Self(engine::oauth::Parameters::from_form(bytes.trim_ascii_end())));
+            return Ok(Self(base::parameters::Parameters::from_form(bytes.trim_ascii_end())));
         }
         let object: serde_json::Map<String, Value> = parse(&bytes)?;
         let is_known = |name: &String| {
             // A misspelt name that is read as the right one is not ignored.
-            let read: engine::oauth::Parameters = std::iter::once((name.clone(), "given".to_owned())).collect();
+            let read: base::parameters::Parameters = std::iter::once((name.clone(), "given".to_owned())).collect();
             known.is_none_or(|known| known.split(' ').any(|known| read.has(known)))
         };
         let ignored = object.keys().filter(|name| !is_known(name)).take(ignored_fields::MORE_THAN_FIT);

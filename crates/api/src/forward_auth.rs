@@ -7,13 +7,11 @@ use axum::{
     response::{Html, IntoResponse, Response},
     routing::any,
 };
+use base::{Error, Refusal, parameters::Parameters, secrets::Secret};
 use doorward_http::{Failure, RequestContext, RouteFlag, RouteGroup};
-use engine::{
-    Error, Refusal,
-    forward_auth::{Handover, Passage, Remote, Target},
-    oauth::Parameters,
-    secrets::Secret,
-};
+use engine::proxy::{self, Passage};
+use identity::cache::Remote;
+use sso::forward_auth::{self, Handover, Target};
 use utoipa_axum::routes;
 
 use super::{
@@ -32,7 +30,7 @@ const REMOTE_GROUPS: HeaderName = HeaderName::from_static("remote-groups");
 const REMOTE_GROUPS_OMITTED: HeaderName = HeaderName::from_static("remote-groups-omitted");
 
 pub const GROUPS: &[RouteGroup] = &[RouteGroup {
-    paths: &["/proxy/auth-request", "/proxy/forward-auth", engine::forward_auth::CALLBACK_PATH],
+    paths: &["/proxy/auth-request", "/proxy/forward-auth", sso::forward_auth::CALLBACK_PATH],
     flags: &[RouteFlag::Api, RouteFlag::AnotherHost, RouteFlag::NoSession, RouteFlag::CrossOriginForms],
 }];
 
@@ -85,7 +83,7 @@ async fn forward_auth(caller: Caller, uri: Uri) -> Result<Response, Failure> {
 #[utoipa::path(get, path = "/.doorward/callback", security(()), responses((status = 302)))]
 async fn callback(caller: Caller, uri: Uri) -> Response {
     let scheme = header(&caller.headers, "x-forwarded-proto")
-        .or(Some(if caller.engine.settings().public_url.is_https() { "https" } else { "http" }));
+        .or(Some(if caller.engine.settings.public_url.is_https() { "https" } else { "http" }));
     let host = header(&caller.headers, "x-forwarded-host").or(header(&caller.headers, "host"));
     let forwarded = address(scheme, host, uri.path_and_query().map_or("/", |path| path.as_str()));
     // A configuration that sets only this header for the whole host works too.
@@ -104,7 +102,7 @@ fn address(scheme: Option<&str>, host: Option<&str>, path: &str) -> Option<Strin
 }
 
 fn target(caller: &Caller, address: Option<&str>) -> Result<Target, Refusal> {
-    Target::parse(address.unwrap_or_default(), &caller.engine.settings().public_url)
+    Target::parse(address.unwrap_or_default(), &caller.engine.settings.public_url)
 }
 
 async fn check(caller: &Caller, uri: &Uri, target: &Target, method: &str) -> Response {
@@ -121,7 +119,7 @@ async fn check(caller: &Caller, uri: &Uri, target: &Target, method: &str) -> Res
         // A repeated one matches no organization.
         org: query.has("doorward_org").then(|| query.get("doorward_org").unwrap_or_default()),
     };
-    match caller.engine.check_passage(&caller.client, &passage).await {
+    match proxy::check(&caller.engine, &caller.client, &passage).await {
         Ok(Remote { id, user, email, name, groups, groups_omitted, .. }) => {
             // As UTF-8. Even an empty one is sent, so that the proxy overwrites what the client may have made up.
             let value = |text: String| HeaderValue::from_bytes(text.as_bytes()).unwrap_or(HeaderValue::from_static(""));
@@ -136,7 +134,7 @@ async fn check(caller: &Caller, uri: &Uri, target: &Target, method: &str) -> Res
             remote.map(|(name, text)| (name, value(text))).into_response()
         }
         Err(error) if error.code().status() == 401 => {
-            ([(names::LOCATION, target.sign_in_url(&caller.engine.settings().public_url))], Failure(error))
+            ([(names::LOCATION, target.sign_in_url(&caller.engine.settings.public_url))], Failure(error))
                 .into_response()
         }
         Err(error) => Failure(error).into_response(),
@@ -146,9 +144,9 @@ async fn check(caller: &Caller, uri: &Uri, target: &Target, method: &str) -> Res
 async fn hand_over(caller: &Caller, target: &Target) -> Response {
     let mark = caller.cookie(&cookie_name(MARK_COOKIE, target));
     let (name, value, lifetime, then): (_, Secret, Duration, _) =
-        match caller.engine.hand_over(&caller.client, target, mark.as_deref()).await {
-            Ok(Handover::Mark { mark, then }) => (MARK_COOKIE, mark, engine::clock::minutes(10), then),
-            Ok(Handover::Session { cookie, then }) => (SESSION_COOKIE, cookie, engine::sessions::LIFETIME, then),
+        match forward_auth::hand_over(&caller.engine, &caller.client, target, mark.as_deref()).await {
+            Ok(Handover::Mark { mark, then }) => (MARK_COOKIE, mark, base::clock::minutes(10), then),
+            Ok(Handover::Session { cookie, then }) => (SESSION_COOKIE, cookie, identity::sessions::LIFETIME, then),
             Err(error) => return plain_page(error),
         };
     let (name, secure) = (cookie_name(name, target), if target.is_https() { "; Secure" } else { "" });

@@ -5,6 +5,8 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use doorward_http::{AppState, Failure, RouteFlag, RouteGroup};
+use engine::instance;
+use identity::tokens;
 use rules::wire::Identity;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -37,7 +39,7 @@ async fn health() -> Json<Health> {
 /// Answers 200 while the server can serve from its database, and otherwise 503 with the cause.
 #[utoipa::path(get, path = "/readyz", security(()), responses((status = 200, body = Health)))]
 async fn readiness(State(state): State<AppState>) -> JsonResponse<Health> {
-    state.engine.check_ready().await?;
+    instance::check_ready(&state.engine).await?;
     Ok(health().await)
 }
 
@@ -45,7 +47,7 @@ async fn readiness(State(state): State<AppState>) -> JsonResponse<Health> {
 #[utoipa::path(get, path = "/.well-known/jwks.json", security(()), responses((status = 200, body = Object)))]
 async fn jwks(State(state): State<AppState>) -> Result<Response, Failure> {
     // A verifier that meets a new key asks again, and a shared cache must not answer for the server.
-    Ok(([(header::CACHE_CONTROL, "no-cache")], Json(state.engine.jwks())).into_response())
+    Ok(([(header::CACHE_CONTROL, "no-cache")], Json(tokens::jwks(&state.engine))).into_response())
 }
 
 /// Who holds the credential. It answers 401 from the moment that is revoked.

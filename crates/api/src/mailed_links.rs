@@ -3,8 +3,10 @@ use axum::{
     http::{HeaderMap, Method, header},
     response::{IntoResponse, Response},
 };
+use base::{Error, Refusal};
 use doorward_http::{BrowserFlow, Failure, RequestContext, RouteFlag, RouteGroup};
-use engine::{Error, Refusal, limits::Limit, sessions::Tokens};
+use identity::{mailed_links, registration, return_urls, sessions::Tokens};
+use rules::rate_limits::Limit;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
@@ -30,7 +32,7 @@ pub fn routes() -> Routes {
 }
 
 /// These routes answer 200 for any address, so the message says when it has had too many mails.
-fn mailed(outcome: engine::Result<()>, sent: &'static str) -> JsonResponse<Message> {
+fn mailed(outcome: base::Result<()>, sent: &'static str) -> JsonResponse<Message> {
     match outcome {
         Ok(()) => message(sent),
         Err(Error::Refused(Refusal::Limited { limit: Limit::RecipientMails, .. })) => {
@@ -53,8 +55,10 @@ struct Register {
 /// Registers an account, which can sign in once its email is verified. A known address gets the same answer.
 #[utoipa::path(post, path = "/api/auth/register", security(()), request_body = Register, responses((status = 200, body = Message)))]
 async fn register(ctx: RequestContext, Body(body): Body<Register>) -> JsonResponse<Message> {
-    let then = ctx.engine.return_url(body.redirect_uri.as_deref()).await?;
-    let mark = ctx.engine.register(&ctx.client, &body.email, &body.password, body.org_slug.as_deref(), &then).await;
+    let then = return_urls::resolve(&ctx.engine, body.redirect_uri.as_deref()).await?;
+    let mark =
+        registration::register(&ctx.engine, &ctx.client, &body.email, &body.password, body.org_slug.as_deref(), &then)
+            .await;
     let outcome = mark.map(|mark| ctx.keep_registration_mark(&mark));
     mailed(outcome, "We have written to that address. Open the link in the mail to finish.")
 }
@@ -69,16 +73,16 @@ struct RequestLink {
 /// Mails a new verification link, if a registration waits for the address. Any address gets the same answer.
 #[utoipa::path(post, path = "/api/auth/resend-verification", security(()), request_body = RequestLink, responses((status = 200, body = Message)))]
 async fn resend_verification(ctx: RequestContext, Body(body): Body<RequestLink>) -> JsonResponse<Message> {
-    let then = ctx.engine.return_url(body.redirect_uri.as_deref()).await?;
-    let outcome = ctx.engine.resend_verification(&ctx.client, &body.email, &then).await;
+    let then = return_urls::resolve(&ctx.engine, body.redirect_uri.as_deref()).await?;
+    let outcome = mailed_links::resend_verification(&ctx.engine, &ctx.client, &body.email, &then).await;
     mailed(outcome, "If that address is waiting to be verified, a new link is on its way.")
 }
 
 /// Mails a link that lasts an hour. Any address gets the same answer.
 #[utoipa::path(post, path = "/api/auth/forgot-password", security(()), request_body = RequestLink, responses((status = 200, body = Message)))]
 async fn forgot_password(ctx: RequestContext, Body(body): Body<RequestLink>) -> JsonResponse<Message> {
-    let then = ctx.engine.return_url(body.redirect_uri.as_deref()).await?;
-    let outcome = ctx.engine.request_password_reset(&ctx.client, &body.email, &then).await;
+    let then = return_urls::resolve(&ctx.engine, body.redirect_uri.as_deref()).await?;
+    let outcome = mailed_links::request_password_reset(&ctx.engine, &ctx.client, &body.email, &then).await;
     mailed(outcome, "If that address has an account, a link to reset its password is on its way.")
 }
 
@@ -93,15 +97,22 @@ struct ResetPassword {
 /// Sets a new password, and ends every session, trusted device and pending link. TOTP stays in force.
 #[utoipa::path(post, path = "/api/auth/reset-password", security(()), request_body = ResetPassword, responses((status = 200, body = Message)))]
 async fn reset_password(ctx: RequestContext, Body(body): Body<ResetPassword>) -> JsonResponse<Message> {
-    ctx.engine.reset_password(&ctx.client, &body.token, &body.new_password, body.revoke_api_keys == Some(true)).await?;
+    mailed_links::reset_password(
+        &ctx.engine,
+        &ctx.client,
+        &body.token,
+        &body.new_password,
+        body.revoke_api_keys == Some(true),
+    )
+    .await?;
     message("Your password is reset. Sign in with the new one.")
 }
 
 /// Mails a link that signs in once, within 15 minutes. Any address gets the same answer.
 #[utoipa::path(post, path = "/api/auth/magic-link/request", security(()), request_body = RequestLink, responses((status = 200, body = Message)))]
 async fn request_magic_link(ctx: RequestContext, Body(body): Body<RequestLink>) -> JsonResponse<Message> {
-    let then = ctx.engine.return_url(body.redirect_uri.as_deref()).await?;
-    let outcome = ctx.engine.request_magic_link(&ctx.client, &body.email, &then).await;
+    let then = return_urls::resolve(&ctx.engine, body.redirect_uri.as_deref()).await?;
+    let outcome = mailed_links::request_magic_link(&ctx.engine, &ctx.client, &body.email, &then).await;
     mailed(outcome, "If that address has an account, a sign-in link is on its way.")
 }
 
@@ -137,7 +148,7 @@ async fn use_magic_link(
     if method != Method::GET || !wants_json || names(header::ACCEPT, "text/html") {
         return Ok(ctx.show(BrowserFlow::MagicLink).await);
     }
-    let admission = ctx.engine.sign_in_with_magic_link(&ctx.client, &query?.0.token).await?;
+    let admission = mailed_links::sign_in_with_magic_link(&ctx.engine, &ctx.client, &query?.0.token).await?;
     let tokens = tokens(&ctx, &admission).await?;
     let answer = match admission.stage.awaits_second_factor() {
         true => MagicLinkSignIn::SecondFactorDue {

@@ -4,9 +4,11 @@ use axum::{
     http::{HeaderMap, StatusCode, header as names},
     response::{IntoResponse, Redirect, Response},
 };
+use base::Refusal;
 use doorward_http::{BrowserFlow, OauthFailure, RequestContext, RouteFlag, RouteGroup};
-use engine::{Refusal, oauth::TokenAnswer};
+use engine::introspection;
 use serde_json::{Value, value::RawValue};
+use sso::oauth::{self, TokenAnswer};
 use utoipa_axum::routes;
 
 use super::{
@@ -40,7 +42,7 @@ pub fn routes() -> Routes {
 /// OpenID Connect's discovery document.
 #[utoipa::path(get, path = "/.well-known/openid-configuration", security(()), responses((status = 200, body = Object)))]
 async fn openid_configuration(ctx: RequestContext) -> Response {
-    ([(names::CACHE_CONTROL, "public, max-age=300")], Json(ctx.engine.discovery())).into_response()
+    ([(names::CACHE_CONTROL, "public, max-age=300")], Json(oauth::discovery(&ctx.engine))).into_response()
 }
 
 /// The same document, under RFC 8414's name.
@@ -87,7 +89,7 @@ async fn token(
     headers: HeaderMap,
     Fields(request): Fields,
 ) -> Result<Json<TokenAnswer>, OauthFailure> {
-    Ok(Json(ctx.engine.token(&ctx.client, header(&headers, "authorization"), &request).await?))
+    Ok(Json(oauth::token(&ctx.engine, &ctx.client, header(&headers, "authorization"), &request).await?))
 }
 
 /// What a token's scopes say about its user.
@@ -106,13 +108,16 @@ async fn userinfo_by_form(
     let token = RequestContext::bearer_token(&headers)
         .or(request.get("access_token"))
         .ok_or(OauthFailure::of_resource(Refusal::NoCredential))?;
-    ctx.engine.userinfo(&ctx.client, token).await.map(Json).map_err(OauthFailure::of_resource)
+    introspection::userinfo(&ctx.engine, &ctx.client, token).await.map(Json).map_err(OauthFailure::of_resource)
 }
 
 /// RFC 7662, for a confidential client: its own tokens, and its organization's agent tokens and API keys that it lets in.
 #[utoipa::path(post, path = "/oauth/introspect", security(()), responses((status = 200, body = Object)))]
 async fn introspect(caller: Caller, Fields(request): Fields) -> Result<Json<Box<RawValue>>, OauthFailure> {
-    Ok(Json(caller.engine.introspect(&caller.client, header(&caller.headers, "authorization"), &request).await?))
+    Ok(Json(
+        introspection::introspect(&caller.engine, &caller.client, header(&caller.headers, "authorization"), &request)
+            .await?,
+    ))
 }
 
 /// RFC 7009. Either token of a grant ends all of it.
@@ -122,6 +127,6 @@ async fn revoke_token(
     headers: HeaderMap,
     Fields(request): Fields,
 ) -> Result<StatusCode, OauthFailure> {
-    ctx.engine.revoke_token(&ctx.client, header(&headers, "authorization"), &request).await?;
+    oauth::revoke_token(&ctx.engine, &ctx.client, header(&headers, "authorization"), &request).await?;
     Ok(StatusCode::OK)
 }

@@ -1,9 +1,11 @@
 use axum::{Json, extract::Path, http::StatusCode};
+use base::paging::{ListQuery, Page};
 use doorward_http::{Failure, RequestContext};
-use engine::{
-    orgs::{MembershipChange, Organization, OrganizationChange},
-    paging::{ListQuery, Page},
-    users::Profile,
+use engine::policies::{self, OrganizationChange};
+use identity::{
+    access,
+    orgs::{self, MembershipChange, Organization},
+    users::{self, Profile},
 };
 use serde::Deserialize;
 use utoipa::ToSchema;
@@ -26,7 +28,7 @@ pub fn routes() -> Routes {
 #[utoipa::path(get, path = "/api/v1/orgs", params(ListQuery), responses((status = 200, body = Page<Organization>)))]
 async fn list_organizations(ctx: RequestContext, Query(query): Query<ListQuery>) -> JsonResponse<Page<Organization>> {
     let user = ctx.user().await?;
-    Ok(Json(ctx.engine.organizations(&ctx.engine.as_admin(&user).await?, &query).await?))
+    Ok(Json(orgs::list(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &query).await?))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -42,7 +44,7 @@ async fn add_organization(
     Body(body): Body<AddOrganization>,
 ) -> Result<(StatusCode, Json<Organization>), Failure> {
     let user = ctx.user().await?;
-    let org = ctx.engine.add_organization(&ctx.engine.as_owner(&user).await?, &body.slug, &body.name).await?;
+    let org = orgs::add(&ctx.engine, &access::as_owner(&ctx.engine, &user).await?, &body.slug, &body.name).await?;
     Ok((StatusCode::CREATED, Json(org)))
 }
 
@@ -50,7 +52,7 @@ async fn add_organization(
 #[utoipa::path(get, path = "/api/v1/orgs/{org}", params(("org" = String, Path)), responses((status = 200, body = Organization)))]
 async fn read_organization(ctx: RequestContext, Path(org): Path<String>) -> JsonResponse<Organization> {
     let user = ctx.user().await?;
-    Ok(Json(ctx.engine.organization(&ctx.engine.as_admin(&user).await?, &org).await?))
+    Ok(Json(orgs::get(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &org).await?))
 }
 
 /// Changes an organization's name, policies or status. For owners and its admins.
@@ -61,7 +63,9 @@ async fn change_organization(
     Body(change): Body<OrganizationChange>,
 ) -> JsonResponse<Organization> {
     let user = ctx.user().await?;
-    Ok(Json(ctx.engine.change_organization(&ctx.engine.as_admin(&user).await?, &org, change).await?))
+    Ok(Json(
+        policies::change_organization(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &org, change).await?,
+    ))
 }
 
 /// An organization's members. For owners and its admins.
@@ -72,7 +76,7 @@ async fn list_members(
     Query(query): Query<ListQuery>,
 ) -> JsonResponse<Page<Profile>> {
     let user = ctx.user().await?;
-    Ok(Json(ctx.engine.users(&ctx.engine.as_admin(&user).await?, Some(&org), &query).await?))
+    Ok(Json(users::list(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, Some(&org), &query).await?))
 }
 
 /// Changes an existing membership. For owners and the organization's admins.
@@ -83,14 +87,16 @@ async fn change_membership(
     Body(change): Body<MembershipChange>,
 ) -> JsonResponse<Profile> {
     let user = ctx.user().await?;
-    Ok(Json(ctx.engine.change_membership(&ctx.engine.as_admin(&user).await?, &org, &id, change).await?))
+    Ok(Json(
+        orgs::change_membership(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &org, &id, change).await?,
+    ))
 }
 
 /// Ends a membership. The user keeps their account.
 #[utoipa::path(delete, path = "/api/v1/orgs/{org}/members/{id}", params(("org" = String, Path), ("id" = String, Path)), responses((status = 200, body = Success)))]
 async fn remove_member(ctx: RequestContext, Path((org, id)): Path<(String, String)>) -> JsonResponse<Success> {
     let user = ctx.user().await?;
-    ctx.engine.remove_member(&ctx.engine.as_admin(&user).await?, &org, &id).await?;
+    orgs::remove_member(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &org, &id).await?;
     Ok(SUCCESS)
 }
 
@@ -99,13 +105,13 @@ async fn remove_member(ctx: RequestContext, Path((org, id)): Path<(String, Strin
     responses((status = 200, body = Profile)))]
 async fn read_member(ctx: RequestContext, Path((org, id)): Path<(String, String)>) -> JsonResponse<Profile> {
     let user = ctx.user().await?;
-    Ok(Json(ctx.engine.member(&ctx.engine.as_admin(&user).await?, &org, &id).await?))
+    Ok(Json(orgs::member(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &org, &id).await?))
 }
 
 /// Deletes an organization with its sites, machines, services and providers. For owners.
 #[utoipa::path(delete, path = "/api/v1/orgs/{org}", params(("org" = String, Path)), responses((status = 204)))]
 async fn delete_organization(ctx: RequestContext, Path(org): Path<String>) -> Result<StatusCode, Failure> {
     let user = ctx.user().await?;
-    ctx.engine.delete_organization(&ctx.engine.as_owner(&user).await?, &org).await?;
+    orgs::delete(&ctx.engine, &access::as_owner(&ctx.engine, &user).await?, &org).await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -1,8 +1,9 @@
 use axum::{Json, extract::Path};
 use doorward_http::RequestContext;
-use engine::{
-    passkeys::{Assertion, Challenge, Passkey},
+use identity::{
+    passkeys::{self, Assertion, Challenge, Passkey},
     sessions::Tokens,
+    sign_in,
 };
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -47,8 +48,8 @@ async fn begin_passkey_registration(
 ) -> JsonResponse<RegistrationBegun> {
     let session = ctx.session().await?;
     let enroller = session.enroller()?;
-    let challenge = ctx.engine.begin_passkey_registration(&enroller, body.name.as_deref()).await?;
-    let old_passkeys = Some(ctx.engine.old_passkeys(&enroller).await?).filter(|old| !old.is_empty());
+    let challenge = passkeys::begin_registration(&ctx.engine, &enroller, body.name.as_deref()).await?;
+    let old_passkeys = Some(passkeys::old_passkeys(&ctx.engine, &enroller).await?).filter(|old| !old.is_empty());
     Ok(Json(RegistrationBegun { challenge, old_passkeys }))
 }
 
@@ -90,7 +91,8 @@ async fn finish_passkey_registration(
     let session = ctx.session().await?;
     let enroller = session.enroller()?;
     let lost = body.remove_passkeys.as_deref();
-    let added = ctx.engine.finish_passkey_registration(&enroller, &body.challenge_id, &body.credential, lost).await?;
+    let added =
+        passkeys::finish_registration(&ctx.engine, &enroller, &body.challenge_id, &body.credential, lost).await?;
     ctx.sign_in_if_admitted(added.admission).await?;
     Ok(Json(PasskeyAdded { success: true, passkey_id: added.id, backup_codes: added.backup_codes }))
 }
@@ -104,7 +106,7 @@ struct PasskeyHolder {
 /// The options for signing in. Without a name, any discoverable passkey can answer.
 #[utoipa::path(post, path = "/auth/passkeys/authenticate/start", security(()), request_body = PasskeyHolder, responses((status = 200, body = Challenge)))]
 async fn begin_passkey_sign_in(ctx: RequestContext, Body(body): Body<PasskeyHolder>) -> JsonResponse<Challenge> {
-    Ok(Json(ctx.engine.begin_passkey_authentication(either(&body.email, &body.username)).await?))
+    Ok(Json(passkeys::begin_authentication(&ctx.engine, either(&body.email, &body.username)).await?))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -125,7 +127,7 @@ async fn finish_passkey_sign_in(
     Body(body): Body<ChallengeResponse>,
 ) -> JsonResponse<PasskeySignIn> {
     let assertion = Assertion { challenge_id: &body.challenge_id, credential: &body.credential };
-    let admission = ctx.engine.sign_in_with_passkey(&ctx.client, assertion).await?;
+    let admission = sign_in::with_passkey(&ctx.engine, &ctx.client, assertion).await?;
     let tokens = tokens(&ctx, &admission).await?;
     Ok(Json(PasskeySignIn {
         token: tokens.access_token.clone(),
@@ -143,7 +145,7 @@ struct Passkeys {
 /// The caller's passkeys.
 #[utoipa::path(get, path = "/api/passkeys/list", responses((status = 200, body = Passkeys)))]
 async fn list_passkeys(ctx: RequestContext) -> JsonResponse<Passkeys> {
-    Ok(Json(Passkeys { passkeys: ctx.engine.passkeys(&ctx.user().await?).await? }))
+    Ok(Json(Passkeys { passkeys: passkeys::list(&ctx.engine, &ctx.user().await?).await? }))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -158,13 +160,13 @@ async fn rename_passkey(
     Path(id): Path<String>,
     Body(body): Body<Rename>,
 ) -> JsonResponse<Success> {
-    ctx.engine.rename_passkey(&ctx.user().await?, &id, &body.name).await?;
+    passkeys::rename(&ctx.engine, &ctx.user().await?, &id, &body.name).await?;
     Ok(SUCCESS)
 }
 
 /// Removes a passkey, unless it is the last way to sign in. Needs a recent sign-in.
 #[utoipa::path(delete, path = "/api/passkeys/{id}", params(("id" = String, Path)), responses((status = 200, body = Success)))]
 async fn remove_passkey(ctx: RequestContext, Path(id): Path<String>) -> JsonResponse<Success> {
-    ctx.engine.remove_passkey(&ctx.user().await?.confirmed()?, &id).await?;
+    passkeys::remove(&ctx.engine, &ctx.user().await?.confirmed()?, &id).await?;
     Ok(SUCCESS)
 }

@@ -4,12 +4,10 @@ use axum::{
     http::{HeaderMap, StatusCode},
     response::{IntoResponse, Response},
 };
+use base::{Refusal, paging::Page};
 use doorward_http::{BrowserFlow, Failure, RequestContext};
-use engine::{
-    Refusal,
-    paging::Page,
-    providers::{ProviderConfig, ProviderSummary},
-};
+use federation::providers::{self, ProviderConfig, ProviderSummary};
+use identity::access;
 use utoipa_axum::routes;
 
 use super::{
@@ -37,8 +35,8 @@ fn list(items: Vec<ProviderSummary>) -> JsonResponse<Page<ProviderSummary>> {
 /// The instance's own providers. For owners.
 #[utoipa::path(get, path = "/api/v1/providers", responses((status = 200, body = Page<ProviderSummary>)))]
 async fn list_providers(ctx: RequestContext) -> JsonResponse<Page<ProviderSummary>> {
-    ctx.engine.as_owner(&ctx.user().await?).await?;
-    list(ctx.engine.offered_providers(None).await?)
+    access::as_owner(&ctx.engine, &ctx.user().await?).await?;
+    list(providers::offered(&ctx.engine, None).await?)
 }
 
 /// Adds or replaces one of the instance's providers, and lists them all. For owners.
@@ -50,14 +48,14 @@ async fn set_provider(
     Body(config): Body<ProviderConfig>,
 ) -> JsonResponse<Page<ProviderSummary>> {
     let user = ctx.user().await?;
-    list(ctx.engine.set_provider(&ctx.engine.as_owner(&user).await?, &name, Some(config)).await?)
+    list(providers::set(&ctx.engine, &access::as_owner(&ctx.engine, &user).await?, &name, Some(config)).await?)
 }
 
 /// Removes a provider, unlinks every account from it, and ends the sessions that it let in. For owners.
 #[utoipa::path(delete, path = "/api/v1/providers/{name}", params(("name" = String, Path)), responses((status = 204)))]
 async fn remove_provider(ctx: RequestContext, Path(name): Path<String>) -> Result<StatusCode, Failure> {
     let user = ctx.user().await?;
-    ctx.engine.set_provider(&ctx.engine.as_owner(&user).await?, &name, None).await?;
+    providers::set(&ctx.engine, &access::as_owner(&ctx.engine, &user).await?, &name, None).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -69,13 +67,13 @@ async fn list_organizations_providers(
     Path(org): Path<String>,
 ) -> JsonResponse<Page<ProviderSummary>> {
     let user = ctx.user().await?;
-    list(ctx.engine.organizations_providers(&ctx.engine.as_admin(&user).await?, &org).await?)
+    list(providers::of_organization(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &org).await?)
 }
 
 /// Unlinks one of the caller's provider accounts, unless it is their last way in. Needs a recent sign-in.
 #[utoipa::path(delete, path = "/api/v1/account/linked-accounts/{id}", params(("id" = String, Path)), responses((status = 204)))]
 async fn unlink_account(ctx: RequestContext, Path(id): Path<String>) -> Result<StatusCode, Failure> {
-    ctx.engine.unlink_account(&ctx.user().await?.confirmed()?, &id).await?;
+    providers::unlink_account(&ctx.engine, &ctx.user().await?.confirmed()?, &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 

@@ -2,8 +2,9 @@ use axum::{
     http::HeaderMap,
     response::{IntoResponse, Sse, sse::Event},
 };
+use base::Refusal;
 use doorward_http::{Failure, RequestContext};
-use engine::{Refusal, revocations::FeedEvent};
+use engine::feed::{self, FeedEvent};
 use futures_util::stream;
 use utoipa_axum::routes;
 
@@ -20,7 +21,7 @@ pub fn routes() -> Routes {
 async fn follow_revocations(ctx: RequestContext, headers: HeaderMap) -> Result<impl IntoResponse, Failure> {
     let token = RequestContext::bearer_token(&headers).ok_or(Refusal::NoCredential)?;
     let last_seen = headers.get("last-event-id").and_then(|id| id.to_str().ok()?.trim().parse().ok());
-    let feed = ctx.engine.open_feed(&ctx.client, token, last_seen).await?;
+    let feed = feed::open(&ctx.engine, &ctx.client, token, last_seen).await?;
     let events = stream::unfold(feed, async |mut feed| Some((event(feed.next().await?), feed)));
     // Or nginx would hold events back until it has a buffer full.
     Ok(([("x-accel-buffering", "no")], Sse::new(events)))

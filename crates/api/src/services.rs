@@ -1,11 +1,12 @@
 use axum::{Json, body::Bytes, extract::Path, http::StatusCode};
+use base::paging::{ListQuery, Page};
 use doorward_http::{Failure, RequestContext};
-use engine::{
-    grants::Connected,
-    paging::{ListQuery, Page},
-    services::{Service, ServiceSettings, ServiceWithSecret},
-};
+use identity::access;
 use serde::Deserialize;
+use sso::{
+    consent::{self, Connected},
+    services::{self, Service, ServiceSettings, ServiceWithSecret},
+};
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
@@ -47,10 +48,10 @@ async fn add_service(
     body: Bytes,
 ) -> Result<(StatusCode, Json<ServiceWithSecret>), Failure> {
     let user = ctx.user().await?;
-    let admin = ctx.engine.as_admin(&user).await?;
+    let admin = access::as_admin(&ctx.engine, &user).await?;
     let settings = parse_noting_ignored(&body, &["slug"]);
     let Slug { slug } = parse(&body)?;
-    Ok((StatusCode::CREATED, Json(ctx.engine.add_service(&admin, &org, &slug, settings?).await?)))
+    Ok((StatusCode::CREATED, Json(services::add(&ctx.engine, &admin, &org, &slug, settings?).await?)))
 }
 
 /// An organization's services.
@@ -62,7 +63,7 @@ async fn list_services(
     Query(query): Query<ListQuery>,
 ) -> JsonResponse<Page<Service>> {
     let user = ctx.user().await?;
-    Ok(Json(ctx.engine.services(&ctx.engine.as_admin(&user).await?, &org, &query).await?))
+    Ok(Json(services::list(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &org, &query).await?))
 }
 
 /// One service.
@@ -70,7 +71,7 @@ async fn list_services(
     responses((status = 200, body = Service)))]
 async fn read_service(ctx: RequestContext, Path((org, slug)): Path<(String, String)>) -> JsonResponse<Service> {
     let user = ctx.user().await?;
-    Ok(Json(ctx.engine.service(&ctx.engine.as_admin(&user).await?, &org, &slug).await?))
+    Ok(Json(services::get(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &org, &slug).await?))
 }
 
 /// Changes a service. What is left out stays as it is.
@@ -82,9 +83,9 @@ async fn change_service(
     body: Bytes,
 ) -> JsonResponse<Service> {
     let user = ctx.user().await?;
-    let admin = ctx.engine.as_admin(&user).await?;
+    let admin = access::as_admin(&ctx.engine, &user).await?;
     parse_noting_ignored::<ServiceSettings>(&body, &[])?;
-    Ok(Json(ctx.engine.change_service(&admin, &org, &slug, parse(&body)?).await?))
+    Ok(Json(services::change(&ctx.engine, &admin, &org, &slug, parse(&body)?).await?))
 }
 
 /// Deletes a service, and ends all its tokens and cookies.
@@ -92,7 +93,7 @@ async fn change_service(
     responses((status = 204)))]
 async fn delete_service(ctx: RequestContext, Path((org, slug)): Path<(String, String)>) -> Result<StatusCode, Failure> {
     let user = ctx.user().await?;
-    ctx.engine.delete_service(&ctx.engine.as_admin(&user).await?, &org, &slug).await?;
+    services::delete(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &org, &slug).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -104,18 +105,20 @@ async fn replace_client_secret(
     Path((org, slug)): Path<(String, String)>,
 ) -> JsonResponse<ServiceWithSecret> {
     let user = ctx.user().await?;
-    Ok(Json(ctx.engine.replace_client_secret(&ctx.engine.as_admin(&user).await?, &org, &slug).await?))
+    Ok(Json(
+        services::replace_client_secret(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &org, &slug).await?,
+    ))
 }
 
 /// The services that the caller is signed in to, or has given their consent to.
 #[utoipa::path(get, path = "/api/v1/account/services", responses((status = 200, body = Page<Connected>)))]
 async fn list_connected_services(ctx: RequestContext) -> JsonResponse<Page<Connected>> {
-    Ok(Json(Page { items: ctx.engine.connected_services(&ctx.user().await?).await?, next_cursor: None }))
+    Ok(Json(Page { items: consent::connected_services(&ctx.engine, &ctx.user().await?).await?, next_cursor: None }))
 }
 
 /// Signs the caller out of one service, and forgets their consent.
 #[utoipa::path(delete, path = "/api/v1/account/services/{client_id}", params(("client_id" = String, Path)), responses((status = 204)))]
 async fn disconnect_service(ctx: RequestContext, Path(client_id): Path<String>) -> Result<StatusCode, Failure> {
-    ctx.engine.disconnect_service(&ctx.user().await?, &client_id).await?;
+    consent::disconnect_service(&ctx.engine, &ctx.user().await?, &client_id).await?;
     Ok(StatusCode::NO_CONTENT)
 }

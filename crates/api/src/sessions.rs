@@ -1,10 +1,10 @@
 use axum::{Json, extract::Path, http::StatusCode};
+use base::{Refusal, clock::Timestamp};
 use doorward_http::{Failure, RequestContext, RouteFlag, RouteGroup};
-use engine::{
-    Refusal,
+use engine::authentication;
+use identity::{
     access::User,
-    clock::Timestamp,
-    sessions::{ListedSession, Tokens},
+    sessions::{self, ListedSession, Tokens},
 };
 use rules::roles::Role;
 use serde::{Deserialize, Serialize};
@@ -74,8 +74,8 @@ struct Exchange {
 #[utoipa::path(post, path = "/api/auth/session", security(()), request_body = Exchange, responses((status = 200, body = CurrentSession)))]
 async fn exchange_for_cookie(ctx: RequestContext, Body(body): Body<Exchange>) -> JsonResponse<CurrentSession> {
     let token = body.access_token.or(body.id_token).ok_or(Refusal::malformed("`access_token` is required."))?;
-    let id = ctx.engine.session_id_of_jwt(&ctx.client, &token).await?;
-    let user = ctx.engine.session(&ctx.client, &id).await?.into_user()?;
+    let id = authentication::session_id_of_jwt(&ctx.engine, &ctx.client, &token).await?;
+    let user = sessions::find(&ctx.engine, &ctx.client, &id).await?.into_user()?;
     ctx.set_session_cookie(user.id()).await?;
     Ok(CurrentSession::of(&user))
 }
@@ -101,25 +101,25 @@ struct Refresh {
 /// Trades a refresh token for new tokens. Shown again after 10 seconds, it ends the session.
 #[utoipa::path(post, path = "/api/auth/refresh", security(()), request_body = Refresh, responses((status = 200, body = Tokens)))]
 async fn refresh_session(ctx: RequestContext, Body(body): Body<Refresh>) -> JsonResponse<Tokens> {
-    Ok(Json(ctx.engine.refresh_session(&ctx.client, &body.refresh_token).await?))
+    Ok(Json(sessions::refresh(&ctx.engine, &ctx.client, &body.refresh_token).await?))
 }
 
 /// The caller's sessions, however they are carried.
 #[utoipa::path(get, path = "/auth/sessions", responses((status = 200, body = Vec<ListedSession>)))]
 async fn list_sessions(ctx: RequestContext) -> JsonResponse<Vec<ListedSession>> {
-    Ok(Json(ctx.engine.sessions(&ctx.user().await?).await?))
+    Ok(Json(sessions::list(&ctx.engine, &ctx.user().await?).await?))
 }
 
 /// Ends all the caller's sessions but this one.
 #[utoipa::path(delete, path = "/auth/sessions", responses((status = 204)))]
 async fn end_other_sessions(ctx: RequestContext) -> Result<StatusCode, Failure> {
-    ctx.engine.end_other_sessions(&ctx.user().await?).await?;
+    sessions::end_others(&ctx.engine, &ctx.user().await?).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
 /// Ends one of the caller's sessions.
 #[utoipa::path(delete, path = "/auth/sessions/{id}", params(("id" = String, Path)), responses((status = 204)))]
 async fn end_session(ctx: RequestContext, Path(id): Path<String>) -> Result<StatusCode, Failure> {
-    ctx.engine.end_session(&ctx.user().await?, &id).await?;
+    sessions::end(&ctx.engine, &ctx.user().await?, &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }

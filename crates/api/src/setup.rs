@@ -1,8 +1,9 @@
 use axum::{Json, extract::FromRequestParts, http::request::Parts};
+use base::Refusal;
 use doorward_http::{Failure, RequestContext, RouteFlag, RouteGroup};
-use engine::{
-    Refusal,
-    setup::{SetupStep, Wizard},
+use identity::{
+    passkeys,
+    setup::{self, SetupStep, Wizard},
 };
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -39,16 +40,20 @@ struct SetupBegun {
 async fn begin_setup(ctx: RequestContext, body: Result<Body<BeginSetup>, Failure>) -> JsonResponse<SetupBegun> {
     let engine = &ctx.engine;
     // Before the body, so that a closed route answers everything alike.
-    if !engine.needs_setup().await? {
+    if !setup::is_needed(engine).await? {
         return Err(Refusal::SetupClosed.into());
     }
     let Body(body) = body?;
-    let wizard = engine.begin_setup(&ctx.client, &body.setup_token, &body.username, body.email.as_deref()).await?;
+    let wizard = setup::begin(engine, &ctx.client, &body.setup_token, &body.username, body.email.as_deref()).await?;
     ctx.set_session_cookie(wizard.session_id()).await?;
     Ok(Json(SetupBegun {
         user_id: wizard.user_id().to_owned(),
-        passkey_challenge: if engine.supports_passkeys() { Some(engine.setup_challenge(&wizard).await?) } else { None },
-        totp_secret: engine.setup_totp(&wizard)?.secret,
+        passkey_challenge: if passkeys::are_supported(engine) {
+            Some(setup::challenge(engine, &wizard).await?)
+        } else {
+            None
+        },
+        totp_secret: setup::totp(engine, &wizard)?.secret,
     }))
 }
 
@@ -77,7 +82,7 @@ async fn set_up_passkey(
     InWizard(ctx, wizard): InWizard,
     Body(body): Body<SetupPasskey>,
 ) -> JsonResponse<NewBackupCodes> {
-    finish(&ctx, ctx.engine.set_up_passkey(&wizard, &body.credential).await?).await
+    finish(&ctx, setup::add_passkey(&ctx.engine, &wizard, &body.credential).await?).await
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -93,7 +98,7 @@ async fn set_up_password(
     InWizard(ctx, wizard): InWizard,
     Body(body): Body<SetupPassword>,
 ) -> JsonResponse<NewBackupCodes> {
-    finish(&ctx, ctx.engine.set_up_password(&wizard, &body.password, &body.totp).await?).await
+    finish(&ctx, setup::add_password(&ctx.engine, &wizard, &body.password, &body.totp).await?).await
 }
 
 async fn finish(ctx: &RequestContext, step: SetupStep) -> JsonResponse<NewBackupCodes> {

@@ -1,10 +1,11 @@
 use axum::Json;
+use base::Refusal;
 use doorward_http::RequestContext;
-use engine::{
-    Refusal,
+use identity::{
     passkeys::Assertion,
-    sessions::Tokens,
-    sign_in::{Admission, Confirmation, PasswordSignIn, SecondFactor},
+    passwords,
+    sessions::{self, Admission, Tokens},
+    sign_in::{self, Confirmation, PasswordSignIn, SecondFactor},
 };
 use rules::names::non_blank;
 use serde::Deserialize;
@@ -23,8 +24,8 @@ pub fn routes() -> Routes {
 }
 
 /// Hands a sign-in to a program.
-pub async fn tokens(ctx: &RequestContext, admission: &Admission) -> engine::Result<Tokens> {
-    let tokens = ctx.engine.issue_tokens(admission).await?;
+pub async fn tokens(ctx: &RequestContext, admission: &Admission) -> base::Result<Tokens> {
+    let tokens = sessions::issue_tokens(&ctx.engine, admission).await?;
     ctx.trust_device(admission);
     Ok(tokens)
 }
@@ -54,7 +55,7 @@ async fn sign_in(ctx: RequestContext, Body(body): Body<SignIn>) -> JsonResponse<
         org: body.org_slug.as_deref(),
         is_one_step: false,
     };
-    let admission = ctx.engine.sign_in_with_password(&ctx.client, request).await?;
+    let admission = sign_in::with_password(&ctx.engine, &ctx.client, request).await?;
     Ok(Json(tokens(&ctx, &admission).await?))
 }
 
@@ -76,10 +77,10 @@ fn assertion<'a>(challenge_id: &'a Option<String>, credential: &'a Option<Value>
 /// Finishes a sign-in that is waiting for its second factor.
 #[utoipa::path(post, path = "/api/auth/mfa/verify", security(()), request_body = VerifySecondFactor, responses((status = 200, body = Tokens)))]
 async fn verify_second_factor(ctx: RequestContext, Body(body): Body<VerifySecondFactor>) -> JsonResponse<Tokens> {
-    let session = ctx.engine.pending_session(&ctx.client, &body.preauth_token).await?;
+    let session = sessions::pending_session(&ctx.engine, &ctx.client, &body.preauth_token).await?;
     let factor = assertion(&body.challenge_id, &body.credential)
         .map_or(SecondFactor::Code(body.code.as_deref().unwrap_or_default()), SecondFactor::Passkey);
-    let admission = ctx.engine.verify_second_factor(&session, factor).await?;
+    let admission = sign_in::verify_second_factor(&ctx.engine, &session, factor).await?;
     Ok(Json(tokens(&ctx, &admission).await?))
 }
 
@@ -115,6 +116,6 @@ struct ChangePassword {
 /// Replaces the password and ends every other session.
 #[utoipa::path(post, path = "/api/auth/change-password", request_body = ChangePassword, responses((status = 200, body = Message)))]
 async fn change_password(ctx: RequestContext, Body(body): Body<ChangePassword>) -> JsonResponse<Message> {
-    ctx.engine.change_password(&ctx.user().await?, &body.current_password, &body.new_password).await?;
+    passwords::change(&ctx.engine, &ctx.user().await?, &body.current_password, &body.new_password).await?;
     message("Your password is changed, and your other sessions have ended.")
 }

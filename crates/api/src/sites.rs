@@ -1,11 +1,10 @@
 use axum::extract::Path;
 use axum::{Json, http::StatusCode};
+use base::paging::{ListQuery, Page};
 use doorward_http::{Failure, RequestContext};
-use engine::sites::SiteChange;
-use engine::{
-    paging::{ListQuery, Page},
-    sites::{NewSite, Site},
-};
+use identity::access;
+use machines::sites::{self, SiteChange};
+use machines::sites::{NewSite, Site};
 use serde::Deserialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -22,7 +21,7 @@ pub fn routes() -> Routes {
 /// The sites on which the caller may see and pair machines.
 #[utoipa::path(get, path = "/api/v1/sites", params(ListQuery), responses((status = 200, body = Page<Site>)))]
 async fn list_sites(ctx: RequestContext, Query(query): Query<ListQuery>) -> JsonResponse<Page<Site>> {
-    Ok(Json(ctx.engine.sites(&ctx.user().await?, &query).await?))
+    Ok(Json(sites::list(&ctx.engine, &ctx.user().await?, &query).await?))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -38,13 +37,13 @@ struct AddSite {
 async fn add_site(ctx: RequestContext, Body(body): Body<AddSite>) -> Result<(StatusCode, Json<Site>), Failure> {
     let user = ctx.user().await?;
     let new = NewSite { id: body.id.as_deref(), name: &body.name, org: body.org.as_deref() };
-    Ok((StatusCode::CREATED, Json(ctx.engine.add_site(&ctx.engine.as_admin(&user).await?, new).await?)))
+    Ok((StatusCode::CREATED, Json(sites::add(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, new).await?)))
 }
 
 /// One of the caller's sites.
 #[utoipa::path(get, path = "/api/v1/sites/{siteId}", params(("siteId" = String, Path)), responses((status = 200, body = Site)))]
 async fn read_site(ctx: RequestContext, Path(id): Path<String>) -> JsonResponse<Site> {
-    Ok(Json(ctx.engine.own_site(&ctx.user().await?, &id).await?))
+    Ok(Json(sites::own(&ctx.engine, &ctx.user().await?, &id).await?))
 }
 
 /// Changes a site's name, or what it asks of machines. For owners, and admins of its organization.
@@ -56,13 +55,13 @@ async fn change_site(
     Body(change): Body<SiteChange>,
 ) -> JsonResponse<Site> {
     let user = ctx.user().await?;
-    Ok(Json(ctx.engine.change_site(&ctx.engine.as_admin(&user).await?, &id, change).await?))
+    Ok(Json(sites::change(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &id, change).await?))
 }
 
 /// Deletes a site, and revokes its tokens. For owners, and admins of its organization.
 #[utoipa::path(delete, path = "/api/v1/sites/{siteId}", params(("siteId" = String, Path)), responses((status = 204)))]
 async fn delete_site(ctx: RequestContext, Path(id): Path<String>) -> Result<StatusCode, Failure> {
     let user = ctx.user().await?;
-    ctx.engine.delete_site(&ctx.engine.as_admin(&user).await?, &id).await?;
+    sites::delete(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }

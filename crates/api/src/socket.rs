@@ -8,8 +8,16 @@ use axum::{
     http::{HeaderMap, header},
     response::Response,
 };
+use base::{
+    Error, Refusal,
+    request::{Client, SentProof},
+};
 use doorward_http::{Failure, InFlight, RequestContext, RouteFlag, RouteGroup, Slot, Timeouts};
-use engine::{Engine, Error, Refusal, access::Client, proofs::SentProof, revocations::Ending, sockets::Connection};
+use engine::{
+    Engine,
+    sockets::{self, Connection},
+};
+use identity::{follower::Ending, setup};
 use rules::socket::{FromClient, FromServer, Identify, MOST_MESSAGE_BYTES};
 use tokio::time::{Instant, interval_at, timeout};
 use utoipa_axum::routes;
@@ -140,9 +148,9 @@ impl Conversation {
         let mut connection = match first {
             FromClient::Identify(identify) => {
                 let _share = self.in_flight.count(self.client.address).map_err(Error::from)?;
-                let connected = Box::pin(self.engine.connect(&self.client_of(&identify), &identify)).await;
+                let connected = Box::pin(sockets::connect(&self.engine, &self.client_of(&identify), &identify)).await;
                 if let Err(Error::Refused(refusal)) = &connected
-                    && Box::pin(self.engine.may_await_restore(refusal)).await?
+                    && Box::pin(setup::may_await_restore(&self.engine, refusal)).await?
                 {
                     return Err(TRY_AGAIN);
                 }

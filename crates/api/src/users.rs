@@ -1,8 +1,9 @@
 use axum::{Json, extract::Path, http::StatusCode};
+use base::paging::{ListQuery, Page};
 use doorward_http::{Failure, RequestContext};
-use engine::{
-    paging::{ListQuery, Page},
-    users::{AddedUser, NewUser, Profile, UserChange},
+use identity::{
+    access,
+    users::{self, AddedUser, NewUser, Profile, UserChange},
 };
 use rules::roles::Role;
 use serde::{Deserialize, Serialize};
@@ -22,7 +23,7 @@ pub fn routes() -> Routes {
 #[utoipa::path(get, path = "/api/v1/users", params(ListQuery), responses((status = 200, body = Page<Profile>)))]
 async fn list_users(ctx: RequestContext, Query(query): Query<ListQuery>) -> JsonResponse<Page<Profile>> {
     let user = ctx.user().await?;
-    Ok(Json(ctx.engine.users(&ctx.engine.as_admin(&user).await?, None, &query).await?))
+    Ok(Json(users::list(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, None, &query).await?))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -64,7 +65,7 @@ async fn add_user(ctx: RequestContext, Body(body): Body<AddUser>) -> Result<(Sta
         org: body.org.as_deref(),
         sites: body.sites.as_deref().unwrap_or_default(),
     };
-    let added = match ctx.engine.invite_user(&ctx.engine.as_admin(&user).await?, new).await? {
+    let added = match users::invite(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, new).await? {
         AddedUser::New { profile, invite_url, is_mail_withheld } => {
             UserAdded::New { profile, invite_url, mail_withheld: is_mail_withheld }
         }
@@ -77,7 +78,7 @@ async fn add_user(ctx: RequestContext, Body(body): Body<AddUser>) -> Result<(Sta
 #[utoipa::path(get, path = "/api/v1/users/{id}", params(("id" = String, Path)), responses((status = 200, body = Profile)))]
 async fn read_user(ctx: RequestContext, Path(id): Path<String>) -> JsonResponse<Profile> {
     let user = ctx.user().await?;
-    Ok(Json(ctx.engine.user(&ctx.engine.as_admin(&user).await?, &id).await?))
+    Ok(Json(users::get(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &id).await?))
 }
 
 /// What is left out stays as it is.
@@ -97,13 +98,13 @@ async fn change_user(
 ) -> JsonResponse<Profile> {
     let user = ctx.user().await?;
     let change = UserChange { disabled: body.disabled, owner: body.owner, display_name: body.display_name.as_deref() };
-    Ok(Json(ctx.engine.change_user(&ctx.engine.as_owner(&user).await?, &id, change).await?))
+    Ok(Json(users::change(&ctx.engine, &access::as_owner(&ctx.engine, &user).await?, &id, change).await?))
 }
 
 /// Deletes a user. For owners.
 #[utoipa::path(delete, path = "/api/v1/users/{id}", params(("id" = String, Path)), responses((status = 204)))]
 async fn delete_user(ctx: RequestContext, Path(id): Path<String>) -> Result<StatusCode, Failure> {
     let user = ctx.user().await?;
-    ctx.engine.delete_user(&ctx.engine.as_owner(&user).await?, &id).await?;
+    users::delete(&ctx.engine, &access::as_owner(&ctx.engine, &user).await?, &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -1,67 +1,93 @@
-//! The one row that describes the instance itself.
+//! Opening and closing an instance, and whether it can serve.
 
-use crate::{
-    Engine, Fault, OpenError, Result,
-    clock::{STEP_DOUBTED_FOR, Timestamp},
-    db::{Database, Reader, Writer, sql},
+use std::sync::{Arc, OnceLock};
+
+use base::{
+    Fault, Result,
+    clock::{Clock, STEP_DOUBTED_FOR},
+    quota::Quota,
     secrets::InstanceKey,
-    settings::PublicUrl,
 };
+use identity::{Core, settings::Settings, tokens};
+use macros::use_case;
+use rules::public_url::PublicUrl;
+use store::{Actor, DatabaseUrl, Housekeeping, OpenError, proven_time::Doubt, readiness::Storage};
 
-/// Ties a new database to `key`, and refuses any other key afterwards.
-pub(crate) async fn check_key(db: &Database, key: &InstanceKey, now: Timestamp) -> Result<(), OpenError> {
-    let mut tx = db.write(now).await?;
-    let matches = sql("UPDATE instance SET key_check = $1 WHERE key_check IS NULL OR key_check = $1")
-        .bind(&key.check_value())
-        .changes_a_row(&mut tx)
-        .await?;
-    tx.commit().await?;
-    if matches { Ok(()) } else { Err(OpenError::WrongKey) }
-}
+use crate::{Engine, socket_registry::Registry, sockets};
 
-impl Engine {
-    /// Fails for a while after the clock has jumped: if the new time is wrong, it ends sessions or revives tokens.
-    pub fn check_clock(&self) -> Result<()> {
-        match self.clock.last_step() {
-            Some(age) if age < STEP_DOUBTED_FOR => Err(Fault::ClockStepped.into()),
-            _ => Ok(()),
-        }
-    }
-
-    /// Notes where this instance is served, for commands that print links and were not told.
-    pub async fn remember_public_url(&self) -> Result<()> {
-        let mut tx = self.write().await?;
-        sql("UPDATE instance SET public_url = $1").bind(self.settings.public_url.as_str()).execute(&mut tx).await?;
-        tx.commit().await
-    }
-
-    pub async fn last_served_url(&self) -> Result<Option<PublicUrl>> {
-        let url: Option<Option<String>> = sql("SELECT public_url FROM instance").value(self.read()).await?;
-        Ok(url.flatten().and_then(|url| url.parse().ok()))
-    }
-
-    /// Ends when a backup of another instance key is restored under this process, which must then seal nothing more.
-    pub async fn until_replaced(&self) {
-        self.db.signals.replaced.notified().await;
-    }
-
-    /// Saves what is still in memory and disconnects.
-    pub async fn close(&self) {
-        if let Err(error) = self.save_last_used().await {
-            tracing::warn!(%error, "the latest times of use were not saved");
-        }
-        if let Err(error) = self.leave_nodes().await {
-            tracing::warn!(%error, "this process's machines will show as online for a little longer");
-        }
-        self.db.close().await;
+/// Fails for a while after the clock has jumped: if the new time is wrong, it ends sessions or revives tokens.
+pub fn check_clock(engine: &Engine) -> Result<()> {
+    match engine.store.clock.last_step() {
+        Some(age) if age < STEP_DOUBTED_FOR => Err(Fault::ClockStepped.into()),
+        _ => Ok(()),
     }
 }
 
-pub(crate) async fn is_claimed(db: Reader<'_>) -> Result<bool> {
-    Ok(sql("SELECT COUNT(claimed_at) FROM instance").count(db).await? > 0)
+/// Notes where this instance is served, for commands that print links and were not told.
+#[use_case]
+pub async fn remember_public_url(engine: &Engine) -> Result<()> {
+    let mut tx = engine.begin(&Actor::Server).await?;
+    store::instance::set_public_url(&mut tx, &engine.settings.public_url).await?;
+    tx.commit(Housekeeping::Start).await
 }
 
-/// Notes when the wizard or the operator first added a user. The instance's id follows from that time.
-pub(crate) async fn claim(tx: &mut Writer) -> Result<()> {
-    sql("UPDATE instance SET claimed_at = $1 WHERE claimed_at IS NULL").bind(tx.now).execute(tx).await.map(drop)
+#[use_case]
+pub async fn last_served_url(engine: &Engine) -> Result<Option<PublicUrl>> {
+    store::instance::public_url(engine.read()).await
+}
+
+/// Ends when a backup of another instance key is restored under this process, which must then seal nothing more.
+#[use_case]
+pub async fn until_replaced(engine: &Engine) {
+    engine.store.signals.replaced.notified().await;
+}
+
+/// Saves what is still in memory and disconnects.
+#[use_case]
+pub async fn close(engine: &Engine) {
+    if let Err(error) = engine.store.save_last_used().await {
+        tracing::warn!(%error, "the latest times of use were not saved");
+    }
+    if let Err(error) = sockets::leave_nodes(engine).await {
+        tracing::warn!(%error, "this process's machines will show as online for a little longer");
+    }
+    engine.store.close().await;
+}
+
+/// Whether the time has yet to prove itself, after a start or a jump.
+pub fn doubts_clock(engine: &Engine) -> bool {
+    engine.doubt.is_raised() || engine.store.clock.last_step().is_some()
+}
+
+#[use_case]
+pub async fn check_ready(engine: &Engine) -> Result<()> {
+    engine.storage.check_ready(&engine.store).await
+}
+
+#[use_case]
+pub async fn watch_storage(engine: &Engine) -> Result<()> {
+    engine.storage.watch(&engine.store).await
+}
+
+/// Opens the database, and readies the instance to serve from it.
+#[use_case]
+pub async fn open(
+    database: &DatabaseUrl,
+    key: InstanceKey,
+    settings: Settings,
+    clock: Arc<dyn Clock>,
+) -> Result<Arc<Engine>, OpenError> {
+    let core = Arc::new(Core::open(database, key, settings, clock).await?);
+    let engine = Engine {
+        doubt: Doubt::default(),
+        storage: Storage::of(database, core.settings.key_folder.clone()),
+        streams: Quota::new(core.settings.caps.streams, core.settings.caps.streams_each),
+        sockets: Registry::new(),
+        untrusted_proxy: OnceLock::new(),
+        core,
+    };
+    engine.doubt.compare_clock_with_record(&engine.store).await?;
+    tokens::ensure_signing_key(&engine).await?;
+    tokens::follow_signing_keys(&engine).await?;
+    Ok(Arc::new(engine))
 }

@@ -2,34 +2,18 @@
 
 use std::time::Duration;
 
-use rules::roles::Role;
-
-use crate::{
-    Engine, Result,
-    access::Admin,
+use base::{
+    Result,
     clock::{Timestamp, days},
-    db::sql,
 };
+use identity::access::Admin;
+use macros::use_case;
+use rules::roles::Role;
+pub use store::overview::Totals;
+
+use crate::{Engine, sockets};
 
 const DAY: Duration = days(1);
-
-/// Whether an organization's column is one that `$1` administers. `$2` is 1 for the whole instance.
-macro_rules! administered {
-    ($org:literal) => {
-        concat!("($2 = 1 OR ", $org, " IN (SELECT org FROM live_memberships WHERE user_id = $1 AND role = 'admin'))")
-    };
-}
-
-#[derive(Debug, Clone, Copy, Default, sqlx::FromRow)]
-pub struct Totals {
-    pub users: i64,
-    pub sites: i64,
-    pub services: i64,
-    /// Tokens of machines, and those of them that have a socket open.
-    pub machines: i64,
-    pub online: i64,
-    pub queued_mail: i64,
-}
 
 /// One day in UTC.
 #[derive(Debug, Clone, Copy)]
@@ -39,70 +23,34 @@ pub struct Day {
     pub refusals: u64,
 }
 
-impl Engine {
-    /// Of the caller's organizations.
-    pub async fn totals(&self, admin: &Admin<'_>) -> Result<Totals> {
-        self.count_totals(&admin.account.id, admin.account.role == Role::Owner).await
-    }
+/// Of the caller's organizations.
+#[use_case]
+pub async fn totals(engine: &Engine, admin: &Admin<'_>) -> Result<Totals> {
+    count_totals(engine, &admin.account().id, admin.account().role == Role::Owner).await
+}
 
-    /// For the operator.
-    pub async fn instance_totals(&self) -> Result<Totals> {
-        self.count_totals("", true).await
-    }
+/// For the operator.
+#[use_case]
+pub async fn instance_totals(engine: &Engine) -> Result<Totals> {
+    count_totals(engine, "", true).await
+}
 
-    async fn count_totals(&self, user_id: &str, is_whole: bool) -> Result<Totals> {
-        self.save_presence().await?;
-        let select = sql(concat!(
-            "SELECT CASE WHEN $2 = 1 THEN (SELECT COUNT(*) FROM users)
-                         ELSE (SELECT COUNT(DISTINCT user_id) FROM memberships WHERE ",
-            administered!("org"),
-            ") END AS users,
-                    (SELECT COUNT(*) FROM sites WHERE ",
-            administered!("org"),
-            ") AS sites,
-                    (SELECT COUNT(*) FROM services WHERE is_deleted = 0 AND ",
-            administered!("org"),
-            ") AS services,
-                    (SELECT COUNT(*) FROM agents a JOIN sites s ON s.id = a.site_id WHERE ",
-            administered!("s.org"),
-            ") AS machines,
-                    (SELECT COUNT(DISTINCT a.id) FROM presence p JOIN nodes n ON n.id = p.node_id
-                     JOIN agents a ON a.id = p.identity_id JOIN sites s ON s.id = a.site_id
-                     WHERE n.seen_at > $3 AND ",
-            administered!("s.org"),
-            ") AS online,
-                    (SELECT COUNT(*) FROM mail_queue WHERE $2 = 1) AS queued_mail"
-        ));
-        Ok(select
-            .bind(user_id)
-            .bind(is_whole)
-            .bind(self.alive_since())
-            .optional(self.read_slowly(user_id))
-            .await?
-            .unwrap_or_default())
-    }
+async fn count_totals(engine: &Engine, user_id: &str, is_whole: bool) -> Result<Totals> {
+    sockets::save_presence(engine).await?;
+    store::overview::totals(engine.store.read_slowly(user_id), user_id, is_whole, sockets::alive_since(engine)).await
+}
 
-    /// The last `count` days, oldest first and ending with today.
-    pub async fn sign_ins_by_day(&self, admin: &Admin<'_>, count: u32) -> Result<Vec<Day>> {
-        let (now, day_millis) = (self.now().millis(), DAY.as_millis() as i64);
-        let first = Timestamp::from_millis(now - now.rem_euclid(day_millis)) - DAY * count.saturating_sub(1);
-        let select = sql(concat!(
-            "SELECT (at - $3) / $4, COUNT(*), COUNT(cause) FROM audit_log
-             WHERE at >= $3 AND action = 'sign_in' AND ",
-            administered!("org"),
-            " GROUP BY 1"
-        ));
-        let select =
-            select.bind(&admin.account.id).bind(admin.account.role == Role::Owner).bind(first).bind(day_millis);
-        let rows: Vec<(i64, i64, i64)> = select.all(self.read_slowly(&admin.account.id)).await?;
-        let day = |index: u32| {
-            let (_, all, refused) = rows.iter().find(|row| row.0 == i64::from(index)).copied().unwrap_or_default();
-            Day {
-                start: first + DAY * index,
-                sign_ins: (all - refused).unsigned_abs(),
-                refusals: refused.unsigned_abs(),
-            }
-        };
-        Ok((0..count).map(day).collect())
-    }
+/// The last `count` days, oldest first and ending with today.
+#[use_case]
+pub async fn sign_ins_by_day(engine: &Engine, admin: &Admin<'_>, count: u32) -> Result<Vec<Day>> {
+    let (now, day_millis) = (engine.now().millis(), DAY.as_millis() as i64);
+    let first = Timestamp::from_millis(now - now.rem_euclid(day_millis)) - DAY * count.saturating_sub(1);
+    let rows =
+        store::overview::sign_ins(engine.store.read_slowly(&admin.account().id), admin.account(), first, day_millis)
+            .await?;
+    let day = |index: u32| {
+        let (_, all, refused) = rows.iter().find(|row| row.0 == i64::from(index)).copied().unwrap_or_default();
+        Day { start: first + DAY * index, sign_ins: (all - refused).unsigned_abs(), refusals: refused.unsigned_abs() }
+    };
+    Ok((0..count).map(day).collect())
 }

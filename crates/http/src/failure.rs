@@ -5,7 +5,7 @@ use axum::{
     http::{HeaderValue, StatusCode, header},
     response::{IntoResponse, Response},
 };
-use engine::{
+use base::{
     Error, Refusal,
     clock::{Clock, SystemClock},
 };

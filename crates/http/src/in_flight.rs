@@ -2,9 +2,9 @@
 
 use std::net::IpAddr;
 
-use engine::{
+use base::{
     Fault,
-    limits::{Full, Quota, Share, host_of},
+    quota::{Full, Quota, Share, host_of},
 };
 
 const MOST_IN_FLIGHT: usize = 2048;

@@ -5,7 +5,7 @@ use axum::{
     http::{HeaderValue, StatusCode, header},
     response::{IntoResponse, Response},
 };
-use engine::{Error, Refusal};
+use base::{Error, Refusal};
 use rules::wire::ErrorCode;
 use serde_json::json;
 

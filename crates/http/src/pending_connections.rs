@@ -7,13 +7,14 @@ use std::{
     collections::HashMap,
     net::IpAddr,
     sync::{
-        Arc, Mutex,
+        Arc,
         atomic::{AtomicU64, Ordering},
     },
     time::Duration,
 };
 
-use engine::{limits::host_of, locks::lock};
+use base::quota::host_of;
+use parking_lot::Mutex;
 use tokio::{sync::Notify, time::Instant};
 
 const MOST_WAITING: usize = 1024;
@@ -64,7 +65,7 @@ impl Waiting {
 
 impl PendingConnections {
     pub async fn acquire(self: &Arc<Self>, peer: IpAddr) -> Slot {
-        while !lock(&self.waiting).make_room() {
+        while !self.waiting.lock().make_room() {
             tokio::time::sleep(LOOK_AGAIN_AFTER).await;
         }
         let number = self.next_number.fetch_add(1, Ordering::Relaxed);
@@ -87,7 +88,7 @@ struct Entry {
 
 impl Entry {
     fn insert(&self) {
-        let mut waiting = lock(&self.pending.waiting);
+        let mut waiting = self.pending.waiting.lock();
         let slots = waiting.by_host.entry(self.host).or_default();
         if slots.insert(self.number, (Instant::now(), Arc::clone(&self.signal))).is_none() {
             waiting.count += 1;
@@ -95,7 +96,7 @@ impl Entry {
     }
 
     fn remove(&self) {
-        lock(&self.pending.waiting).remove(self.host, self.number);
+        self.pending.waiting.lock().remove(self.host, self.number);
     }
 }
 

@@ -13,6 +13,9 @@ pub mod limits;
 pub mod names;
 pub mod passwords;
 pub mod phrases;
+#[cfg(feature = "url")]
+pub mod public_url;
+pub mod rate_limits;
 pub mod return_url;
 pub mod risk;
 pub mod roles;

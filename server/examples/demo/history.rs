@@ -2,15 +2,21 @@
 
 use std::sync::Arc;
 
+use base::{
+    clock::{ManualClock, Timestamp, days, minutes},
+    request::Client,
+};
 use engine::{
     Engine,
-    access::{Client, User},
-    clock::{ManualClock, Timestamp, days, minutes},
-    declarations::{ApplyOptions, Declaration, Kind},
-    enrolments::NewEnrolment,
-    sign_in::PasswordSignIn,
-    transfer::ImportOptions,
+    manifest::{self, ApplyOptions, Declaration, Kind},
 };
+use federation::import::{self, ImportOptions};
+use identity::{
+    access::User,
+    sessions,
+    sign_in::{self, PasswordSignIn},
+};
+use machines::enrolments::{self, NewEnrolment};
 use rules::wire::CodeExchange;
 use serde_json::json;
 
@@ -62,22 +68,22 @@ pub async fn live_through(engine: &Engine, clock: &ManualClock, sites: &[&str]) 
             clock.advance(minutes(9));
         }
         for (_, site, name) in IDLE_MACHINES.into_iter().filter(|(paired_on, ..)| *paired_on == day) {
-            let code = engine
-                .add_enrolment(&sign_in(engine, "it-desk", PASSWORD, 2).await?, site, NewEnrolment::Code)
-                .await?
-                .secret;
+            let code =
+                enrolments::add(engine, &sign_in(engine, "it-desk", PASSWORD, 2).await?, site, NewEnrolment::Code)
+                    .await?
+                    .secret;
             let exchange = CodeExchange {
                 registration_code: code.expose().to_owned(),
                 machine_id: name.to_owned(),
                 version: Some("2.1.7".to_owned()),
             };
-            engine.enrol_by_code(&from(40), &exchange).await?;
+            enrolments::enrol_by_code(engine, &from(40), &exchange).await?;
         }
     }
     let (admin, mut phrases) = (sign_in(engine, "it-desk", PASSWORD, 2).await?, Vec::new());
     for site in sites {
         let phrase = NewEnrolment::Phrase { uses: None, expires_in: Some(3600) };
-        phrases.push(engine.add_enrolment(&admin, site, phrase).await?.secret.expose().to_owned());
+        phrases.push(enrolments::add(engine, &admin, site, phrase).await?.secret.expose().to_owned());
     }
     Ok(phrases)
 }
@@ -98,12 +104,12 @@ async fn set_up(engine: &Engine) -> Result<()> {
         ),
     ];
     let declaration = |(kind, fields)| Ok(Declaration { kind, line: 0, fields: serde_json::from_value(fields)? });
-    engine
-        .apply(
-            things.into_iter().map(declaration).collect::<Result<_>>()?,
-            ApplyOptions { is_dry_run: false, prunes: false },
-        )
-        .await?;
+    manifest::apply(
+        engine,
+        things.into_iter().map(declaration).collect::<Result<_>>()?,
+        ApplyOptions { is_dry_run: false, prunes: false },
+    )
+    .await?;
 
     let hash: String = aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, PASSWORD.as_bytes())
         .as_ref()
@@ -113,8 +119,8 @@ async fn set_up(engine: &Engine) -> Result<()> {
     let user = |(login, name, role, sites)| json!({ "email": format!("{login}@example.com"), "name": name, "role": role, "sites": sites, "password_hash": hash });
     let users: Vec<_> =
         [json!({ "email": OWNER, "name": "Owner", "role": "owner" })].into_iter().chain(USERS.map(user)).collect();
-    let plan = engine.plan_import(&serde_json::to_vec(&users)?, &ImportOptions::default()).await?;
-    engine.import_users(&plan, false, |_| {}).await?;
+    let plan = import::plan(engine, &serde_json::to_vec(&users)?, &ImportOptions::default()).await?;
+    import::users(engine, &plan, false, |_| {}).await?;
     Ok(())
 }
 
@@ -125,8 +131,11 @@ fn from(host: u8) -> Client {
 
 async fn sign_in(engine: &Engine, login: &str, password: &str, host: u8) -> Result<User> {
     let (name, client) = (&format!("{login}@example.com"), from(host));
-    let admission = engine
-        .sign_in_with_password(&client, PasswordSignIn { name, password, code: None, org: None, is_one_step: true })
-        .await?;
-    Ok(engine.session(&client, &admission.session_id).await?.into_user()?)
+    let admission = sign_in::with_password(
+        engine,
+        &client,
+        PasswordSignIn { name, password, code: None, org: None, is_one_step: true },
+    )
+    .await?;
+    Ok(sessions::find(engine, &client, &admission.session_id).await?.into_user()?)
 }

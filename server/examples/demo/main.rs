@@ -4,17 +4,18 @@ mod history;
 
 use std::{error::Error, sync::Arc};
 
-use doorward::http::{self, HttpSettings, Timeouts};
-use doorward_client::{Device, Enrolment, ServerUrl, Store};
-use engine::{
-    DatabaseUrl, Engine,
-    access::Client,
+use base::{
     clock::{Clock, SystemClock},
     mail::Transport,
+    request::Client,
     secrets::InstanceKey,
-    settings::Settings,
 };
+use doorward::http::{self, HttpSettings, Timeouts};
+use doorward_client::{Device, Enrolment, ServerUrl, Store};
+use engine::{background, instance};
+use identity::{mail, mailed_links, settings::Settings};
 use rules::return_url::ReturnUrl;
+use store::DatabaseUrl;
 use tokio::net::TcpListener;
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
@@ -36,16 +37,15 @@ async fn main() -> Result<()> {
     let (database, key) = (DatabaseUrl::sqlite_file(&folder.path().join("demo.db"))?, InstanceKey::generate_text());
     let open = async |clock: Arc<dyn Clock>| -> Result<_> {
         let settings = Settings::new(url.parse()?, Transport::Outbox(outbox.clone()));
-        Ok(Engine::open(&database, key.expose().parse()?, settings, clock).await?)
+        Ok(instance::open(&database, key.expose().parse()?, settings, clock).await?)
     };
 
     println!("Making up a month of history…");
     let clock = history::clock_at_start(SystemClock.now());
     let past = open(clock.clone()).await?;
     let phrases = history::live_through(&past, &clock, &LIVE_MACHINES.map(|(site, ..)| site)).await?;
-    // Records the time, or the next start would doubt its clock.
-    past.sweep().await?;
-    past.close().await;
+    // Records the time, or the next start would doubt its background::sweep(&clock.past).await?;
+    instance::close(&past).await;
 
     let engine = open(Arc::new(SystemClock)).await?;
     let router = http::router(Arc::clone(&engine), HttpSettings::default());
@@ -61,8 +61,9 @@ async fn main() -> Result<()> {
         });
     }
 
-    engine.request_magic_link(&Client::default(), history::OWNER, &ReturnUrl::or_home(Some("/admin"))).await?;
-    engine.deliver_mail().await?;
+    mailed_links::request_magic_link(&engine, &Client::default(), history::OWNER, &ReturnUrl::or_home(Some("/admin")))
+        .await?;
+    mail::deliver(&engine).await?;
     let mails =
         outbox.read_dir()?.map(|file| std::fs::read_to_string(file?.path())).collect::<std::io::Result<String>>()?;
     let link =
@@ -75,7 +76,7 @@ async fn main() -> Result<()> {
     );
     println!("Revoke a machine under Tokens, and watch this terminal. Ctrl-C ends the demo and deletes it.");
     tokio::select! {
-        () = engine.keep_up() => {}
+        () = background::run(engine) => {}
         stopped = tokio::signal::ctrl_c() => stopped?,
     }
     Ok(())

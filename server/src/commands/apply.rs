@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use engine::declarations::{ApplyOptions, Declaration, Effect, Kind, Outcome};
+use engine::manifest::{self, ApplyOptions, Declaration, Effect, Kind, Outcome};
 use serde::Deserialize;
 use serde_json::{Map, Value};
 use toml::Spanned;
@@ -42,13 +42,13 @@ pub async fn run(Arguments { file, dry_run, prune, json }: Arguments, options: &
         for table in tables {
             declarations.push(Declaration {
                 kind,
-                line: engine::text::line_at(&text, table.span().start),
+                line: base::text::line_at(&text, table.span().start),
                 fields: table.into_inner(),
             });
         }
     }
     let outcomes = with_engine(options, async |engine| {
-        let applied = engine.apply(declarations, ApplyOptions { is_dry_run: dry_run, prunes: prune }).await;
+        let applied = manifest::apply(engine, declarations, ApplyOptions { is_dry_run: dry_run, prunes: prune }).await;
         applied.map_err(|error| Failed(format!("{} {error} Nothing was changed.", file.display())))
     });
     let outcomes = outcomes.await?;

@@ -5,11 +5,11 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use engine::{
-    backup::{self, BackupError, Contents, Summary},
+use base::{
     clock::{Clock, SystemClock},
     secrets::InstanceKey,
 };
+use store::backup::{self, BackupError, Contents, Summary};
 
 use super::Failed;
 use crate::settings::{KEY_FILE, Options};

@@ -2,12 +2,11 @@
 
 use std::time::Duration;
 
-use engine::{
-    backup::{self, Standing},
-    mail::Transport,
-    settings::{PublicUrl, Settings},
-};
+use base::mail::Transport;
+use identity::settings::Settings;
+use rules::public_url::PublicUrl;
 use serde::Serialize;
+use store::backup::{self, Standing};
 
 use super::Failed;
 use crate::{http::tls, settings::Options};

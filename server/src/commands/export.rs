@@ -1,6 +1,7 @@
 //! `export users`.
 
-use engine::transfer::ExportFormat;
+use federation::export::{self, ExportFormat};
+use identity::orgs;
 
 use super::{Failed, print, with_engine};
 use crate::settings::Options;
@@ -20,10 +21,10 @@ pub enum Command {
 
 pub async fn run(Command::Users { org, json }: Command, options: &Options) -> Result<(), Failed> {
     with_engine(options, async |engine| {
-        if org.is_none() && engine.has_several_organizations().await? {
+        if org.is_none() && orgs::are_several(engine).await? {
             eprintln!("note: this has every organization's members, and an import would put them all in one. --org exports one.");
         }
-        let mut export = engine.export_users(if json { ExportFormat::Json } else { ExportFormat::Csv }, org).await?;
+        let mut export = export::users_with_secrets(engine, if json { ExportFormat::Json } else { ExportFormat::Csv }, org).await?;
         while let Some(part) = export.next(engine).await?
             && print(part)?
         {}

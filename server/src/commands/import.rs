@@ -5,10 +5,8 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use engine::{
-    Engine,
-    transfer::{ImportOptions, Plan, Summary},
-};
+use engine::{Engine, warnings};
+use federation::import::{self, ImportOptions, Plan, Summary};
 
 use super::{Failed, with_engine};
 use crate::settings::{Options, read_text};
@@ -67,7 +65,7 @@ pub async fn run(command: Command, options: &Options) -> Result<(), Failed> {
     let bytes = read(&file).map_err(|why| unreadable(&file, why))?;
     with_engine(options, async |engine| {
         let reading = ImportOptions { org, encoding, firebase_hash_config, unverified_by_default };
-        let mut plan = engine.plan_import(&bytes, &reading).await?;
+        let mut plan = import::plan(engine, &bytes, &reading).await?;
         drop(bytes);
         if trust_emails {
             plan.trust_emails();
@@ -100,7 +98,7 @@ pub async fn run(command: Command, options: &Options) -> Result<(), Failed> {
         if is_refused {
             return Err(Failed(format!("nobody was imported, because of bad rows: {invalid}; correct them, or add --skip-invalid")));
         }
-        engine.warn_of_no_owner().await?.iter().for_each(|warning| eprintln!("note: {warning}"));
+        warnings::warn_of_no_owner(engine).await?.iter().for_each(|warning| eprintln!("note: {warning}"));
         Ok(())
     })
     .await
@@ -121,6 +119,6 @@ async fn write(engine: &Engine, plan: &Plan) -> Result<Summary, Failed> {
         false if written.is_multiple_of(USERS_PER_PROGRESS_LINE) => eprintln!("{written} of {total} written"),
         false => {}
     };
-    let written = engine.import_users(plan, true, progress).await;
+    let written = import::users(engine, plan, true, progress).await;
     written.map_err(|error| Failed(format!("{error}; those written so far stay, and running this again adds the rest")))
 }

@@ -1,3 +1,5 @@
+use identity::tokens;
+
 use super::Failed;
 use crate::settings::Options;
 
@@ -16,7 +18,7 @@ pub enum Command {
 
 pub async fn run(Command::Rotate { withdraw, json }: Command, options: &Options) -> Result<(), Failed> {
     let (id, until) =
-        super::with_engine(options, async |engine| Ok(engine.rotate_signing_key(withdraw).await?)).await?;
+        super::with_engine(options, async |engine| Ok(tokens::rotate_signing_key(engine, withdraw).await?)).await?;
     if json {
         say!("{}", serde_json::json!({ "kid": id, "old_key_published_until": until }));
     } else if withdraw {

@@ -19,7 +19,7 @@ mod user;
 use std::{io::IsTerminal, process::ExitCode};
 
 use clap::{CommandFactory, Parser, Subcommand};
-use engine::Engine;
+use engine::{Engine, instance, warnings};
 use tracing_subscriber::{filter::Targets, prelude::*};
 
 use crate::{
@@ -115,11 +115,11 @@ async fn with_engine<T>(options: &Options, work: impl AsyncFnOnce(&Engine) -> Re
     if is_new {
         eprintln!("note: {} had no instance, so a new one was made there.", options.data_dir()?.display());
     }
-    if let Some(warning) = engine.warn_of_doubted_time().await? {
+    if let Some(warning) = warnings::warn_of_doubted_time(&engine).await? {
         eprintln!("note: {warning}");
     }
     let outcome = work(&engine).await;
-    engine.close().await;
+    instance::close(&engine).await;
     outcome
 }
 

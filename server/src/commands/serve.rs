@@ -1,5 +1,7 @@
 use std::sync::Arc;
 
+use engine::{instance, warnings};
+use identity::setup;
 use rules::return_url::query_value;
 use tokio::net::TcpListener;
 
@@ -32,7 +34,7 @@ pub async fn run(options: &Options) -> Result<(), Failed> {
     let redirect = http::redirect_to(&settings.public_url);
     let tls = options.tls()?.map(|source| http::tls::Tls::start(source, redirect.clone())).transpose()?;
     let engine = options.open(settings).await?;
-    engine.remember_public_url().await?;
+    instance::remember_public_url(&engine).await?;
 
     let timeouts = http_settings.timeouts;
     let mut router = http::router(Arc::clone(&engine), http_settings);
@@ -46,14 +48,14 @@ pub async fn run(options: &Options) -> Result<(), Failed> {
         tracing::info!("redirecting from http://{}", listener.local_addr()?);
         tokio::spawn(http::listener::serve(listener, None, redirect, timeouts, std::future::pending()));
     }
-    let upkeep = tokio::spawn(Arc::clone(&engine).keep_up());
-    for warning in engine.warnings().await? {
+    let upkeep = tokio::spawn(engine::background::run(Arc::clone(&engine)));
+    for warning in warnings::all(&engine).await? {
         tracing::warn!("{warning}");
     }
-    let public_url = &engine.settings().public_url;
+    let public_url = &engine.settings.public_url;
     tracing::info!("listening on {address}, serving {public_url}");
-    if engine.needs_setup().await? {
-        let link = public_url.join(&format!("/setup?token={}", query_value(engine.setup_token().expose())));
+    if setup::is_needed(&engine).await? {
+        let link = public_url.join(&format!("/setup?token={}", query_value(setup::setup_token(&engine).expose())));
         // Not through the log, so that no log level hides it.
         println!("Create the first account at {link}");
     }
@@ -62,13 +64,13 @@ pub async fn run(options: &Options) -> Result<(), Failed> {
     let stop = async {
         tokio::select! {
             () = stop => {}
-            () = engine.until_replaced() => is_replaced = true,
+            () = instance::until_replaced(&engine) => is_replaced = true,
         }
         tokio::spawn(end_streams(Arc::clone(&engine)));
     };
     http::listener::serve(listener, tls, router, timeouts, stop).await;
     upkeep.abort();
-    engine.close().await;
+    instance::close(&engine).await;
     if is_replaced {
         return Err("a backup of another instance key was restored into the database; start again with that key".into());
     }
@@ -79,7 +81,7 @@ pub async fn run(options: &Options) -> Result<(), Failed> {
 /// Again and again, since connections that are finishing can still open one.
 async fn end_streams(engine: Arc<engine::Engine>) {
     loop {
-        engine.interrupt_streams();
+        engine.follower.interrupt();
         tokio::time::sleep(std::time::Duration::from_millis(100)).await;
     }
 }

@@ -1,6 +1,10 @@
 use std::io::Read;
 
-use engine::{Engine, users::NewUser};
+use engine::{Engine, instance, warnings};
+use identity::{
+    recovery,
+    users::{self, NewUser},
+};
 use rules::roles::Role;
 
 use super::Failed;
@@ -68,7 +72,7 @@ async fn apply(command: Command, options: &Options, engine: &Engine) -> Result<(
                 password: Some(&password),
                 org: None,
             };
-            let user = engine.add_user(new).await?;
+            let user = users::add(engine, new).await?;
             if json {
                 let fields =
                     serde_json::json!({ "id": user.id, "email": user.email, "username": user.username, "role": role });
@@ -76,16 +80,21 @@ async fn apply(command: Command, options: &Options, engine: &Engine) -> Result<(
             } else {
                 say!("Added {} as {}.", user.email.unwrap_or_default(), role.as_str());
             }
-            engine.warn_of_no_owner().await?.iter().for_each(|warning| eprintln!("note: {warning}"));
+            warnings::warn_of_no_owner(engine).await?.iter().for_each(|warning| eprintln!("note: {warning}"));
         }
         Command::List { json } => list(engine, json).await?,
-        Command::Disable { name } => say!("Disabled {}.", engine.set_disabled(&name, true).await?.sign_in_name()),
-        Command::Enable { name } => say!("Enabled {}.", engine.set_disabled(&name, false).await?.sign_in_name()),
+        Command::Disable { name } => {
+            say!("Disabled {}.", users::set_disabled(engine, &name, true).await?.sign_in_name())
+        }
+        Command::Enable { name } => {
+            say!("Enabled {}.", users::set_disabled(engine, &name, false).await?.sign_in_name())
+        }
         Command::Recover { name, reset } => {
-            let link = engine.issue_recovery_link(&name, reset).await?;
+            let link = recovery::issue_recovery_link(engine, &name, reset).await?;
             // A shell rarely has the server's environment.
-            let last_served = if options.public_url()?.is_none() { engine.last_served_url().await? } else { None };
-            say!("{}", last_served.as_ref().unwrap_or(&engine.settings().public_url).join(link.path.expose()));
+            let last_served =
+                if options.public_url()?.is_none() { instance::last_served_url(engine).await? } else { None };
+            say!("{}", last_served.as_ref().unwrap_or(&engine.settings.public_url).join(link.path.expose()));
             eprintln!("The link works once, within an hour.");
             if link.needs_second_factor {
                 eprintln!("It asks for a code from the authenticator app. If that is lost too, add --reset.");
@@ -102,8 +111,8 @@ async fn list(engine: &Engine, is_json: bool) -> Result<(), Failed> {
     let mut text = if is_json { "[".to_owned() } else { row(["EMAIL", "USERNAME", "ROLE", "STATUS", "NAME"]) };
     let (mut cursor, mut separator) = (None, "\n");
     loop {
-        let page = engine.all_users(&engine::paging::ListQuery::new(None, 1000, cursor)).await?;
-        for engine::users::Account { id, email, username, display_name, role, is_disabled, .. } in page.items {
+        let page = users::list_all(engine, &base::paging::ListQuery::new(None, 1000, cursor)).await?;
+        for identity::users::Account { id, email, username, display_name, role, is_disabled, .. } in page.items {
             if is_json {
                 let user = serde_json::json!({
                     "id": id, "email": email, "username": username, "display_name": display_name, "role": role, "disabled": is_disabled,

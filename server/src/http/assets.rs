@@ -7,8 +7,8 @@ use axum::{
     response::{IntoResponse, Redirect, Response},
     routing::get,
 };
+use base::Refusal;
 use doorward_http::{AppState, Assets, Failure};
-use engine::Refusal;
 
 struct File {
     name: &'static str,

@@ -8,8 +8,8 @@ use axum::{
     extract::Request,
     response::{IntoResponse, Response},
 };
+use base::Refusal;
 use doorward_http::{BodyBounds, Failure, RouteFlag};
-use engine::Refusal;
 
 use super::middleware::Next;
 

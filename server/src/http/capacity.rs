@@ -5,8 +5,9 @@ use axum::{
     extract::Request,
     response::{IntoResponse, Response},
 };
+use base::request::Client;
 use doorward_http::{Failure, RouteFlag, Slot};
-use engine::access::Client;
+use engine::instance;
 use futures_util::StreamExt;
 
 use super::middleware::{Middleware, Next};
@@ -16,10 +17,11 @@ pub(super) async fn admit(middleware: &Middleware, request: Request, next: Next<
         return next.run(request).await;
     }
     let address = request.extensions().get::<Client>().and_then(|client| client.address);
-    let _share = match middleware.engine.check_clock().and_then(|()| Ok(middleware.in_flight.count(address)?)) {
-        Ok(share) => share,
-        Err(error) => return Failure(error).into_response(),
-    };
+    let _share =
+        match instance::check_clock(&middleware.engine).and_then(|()| Ok(middleware.in_flight.count(address)?)) {
+            Ok(share) => share,
+            Err(error) => return Failure(error).into_response(),
+        };
     let busy = request.extensions().get::<Slot>().map(Slot::mark_busy);
     let response = next.run(request).await;
     if response.body().size_hint().exact().is_some() {

@@ -6,7 +6,8 @@ use axum::{
     extract::Request,
     http::{HeaderMap, HeaderValue, header},
 };
-use engine::{access::Client, proofs::SentProof};
+use base::request::{Client, SentProof};
+use engine::warnings;
 
 use super::{HttpSettings, middleware::Middleware};
 
@@ -26,7 +27,7 @@ pub(super) fn identify(middleware: &Middleware, request: &mut Request) {
     let headers = request.headers();
     let is_proxied = peer.is_some_and(|peer| middleware.settings.trusts(peer));
     if let Some(peer) = peer.filter(|_| !is_proxied && headers.contains_key(FORWARDED_FOR)) {
-        middleware.engine.note_untrusted_proxy(peer);
+        warnings::note_untrusted_proxy(&middleware.engine, peer);
     }
     let client = Client {
         address: peer.map(|peer| middleware.settings.client_address(peer, headers)),

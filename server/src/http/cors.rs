@@ -10,6 +10,7 @@ use axum::{
 use doorward_http::RouteFlag;
 use engine::Engine;
 use futures_util::{FutureExt, future::BoxFuture};
+use sso::services;
 use tower::{Layer, ServiceExt, service_fn};
 use tower_http::cors::{AllowHeaders, AllowOrigin, CorsLayer};
 
@@ -32,7 +33,7 @@ pub(super) fn apply<'a>(middleware: &Middleware, request: Request, next: Next<'a
 
 pub(super) fn layer(engine: &Arc<Engine>, settings: &HttpSettings) -> CorsLayer {
     let (allowlist, engine) = (Arc::new(settings.cors_allowlist.clone()), Arc::clone(engine));
-    let is_open = allowlist.is_empty() && engine.settings().public_url.is_loopback();
+    let is_open = allowlist.is_empty() && engine.settings.public_url.is_loopback();
     CorsLayer::new()
         .allow_origin(AllowOrigin::async_predicate(move |origin, request| {
             let policy = policy_of(request.uri.path());
@@ -40,10 +41,10 @@ pub(super) fn layer(engine: &Arc<Engine>, settings: &HttpSettings) -> CorsLayer 
             let is_listed = is_open || allowlist.iter().any(|allowed| origin == allowed);
             let engine = Arc::clone(&engine);
             async move {
-                let other = origin.to_str().ok().filter(|origin| *origin != engine.settings().public_url.as_str());
+                let other = origin.to_str().ok().filter(|origin| *origin != engine.settings.public_url.as_str());
                 match other {
                     _ if is_listed || !is_for_scripts => is_for_scripts,
-                    Some(origin) => engine.is_service_origin(origin).await.unwrap_or(false),
+                    Some(origin) => services::is_service_origin(&engine, origin).await.unwrap_or(false),
                     None => false,
                 }
             }

@@ -8,8 +8,8 @@ use axum::{
     http::{StatusCode, header},
     response::{IntoResponse, Response},
 };
+use base::{Error, Fault, Refusal};
 use doorward_http::{Failure, RouteFlag};
-use engine::{Error, Fault, Refusal};
 
 use super::{
     assets,
@@ -31,7 +31,7 @@ pub(super) async fn explain(middleware: &Middleware, request: Request, next: Nex
     }
     let error = cause(&response);
     let mut explained = if wants_page {
-        Box::pin(error_page(assets::NAMES, &middleware.engine.settings().instance_name, error)).await
+        Box::pin(error_page(assets::NAMES, &middleware.engine.settings.instance_name, error)).await
     } else {
         Failure(error).into_response()
     };

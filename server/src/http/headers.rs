@@ -7,7 +7,7 @@ use axum::{
     response::{IntoResponse, Redirect, Response},
 };
 use doorward_http::RouteFlag;
-use engine::settings::PublicUrl;
+use rules::public_url::PublicUrl;
 
 use super::{
     client::ArrivedInTheClear,
@@ -33,7 +33,7 @@ pub(super) fn defaults(public_url: &PublicUrl) -> HeaderMap {
 }
 
 pub(super) async fn secure(middleware: &Middleware, request: Request, next: Next<'_>) -> Response {
-    let public_url = &middleware.engine.settings().public_url;
+    let public_url = &middleware.engine.settings.public_url;
     let is_in_the_clear =
         request.extensions().get::<ArrivedInTheClear>().is_some() && !next.policy.has(RouteFlag::AnotherHost);
     let mut response = if public_url.is_https() && is_in_the_clear {

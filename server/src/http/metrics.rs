@@ -10,7 +10,9 @@ use axum::{
     response::{IntoResponse, Response},
     routing::get,
 };
-use engine::{Engine, Refusal};
+use base::Refusal;
+use engine::{Engine, overview};
+use identity::passwords;
 use prometheus_client::{
     encoding::text::{encode_eof, encode_registry},
     metrics::{
@@ -65,14 +67,18 @@ async fn report(
         durations,
     );
     registry.register("refusals", "Refused requests, by cause", refusals);
-    registry.register("password_hashes", "Passwords hashed or checked", ConstCounter::new(engine.passwords_hashed()));
+    registry.register(
+        "password_hashes",
+        "Passwords hashed or checked",
+        ConstCounter::new(passwords::hashes_done(&engine)),
+    );
     registry.register(
         "open_streams",
         "Identified sockets and feeds of this process",
-        ConstGauge::new(engine.open_streams() as i64),
+        ConstGauge::new(engine.follower.open_streams() as i64),
     );
     // The rest is served all the same, since an outage is when metrics are looked at.
-    let totals = engine.instance_totals().await.ok();
+    let totals = overview::instance_totals(&engine).await.ok();
     registry.register("database_up", "Whether the database answers", ConstGauge::new(i64::from(totals.is_some())));
     if let Some(totals) = totals {
         let gauges = [

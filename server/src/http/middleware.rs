@@ -9,8 +9,9 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use doorward_http::{InFlight, RouteFlag, RoutePolicy, cookies};
-use engine::{Engine, sessions::CookieStore};
+use engine::Engine;
 use futures_util::{FutureExt, future::BoxFuture};
+use identity::sessions::CookieStore;
 use tower::{Service, ServiceExt};
 use tower_cookies::CookieManager;
 use tower_http::{catch_panic::CatchPanic, cors::CorsLayer};

@@ -5,13 +5,14 @@ use axum::{
     http::{HeaderMap, header},
     response::{IntoResponse, Response},
 };
+use base::Refusal;
 use doorward_http::{Failure, RequestContext, RouteFlag, RoutePolicy, SESSION_COOKIE, cookies};
-use engine::{Refusal, settings::PublicUrl};
+use rules::public_url::PublicUrl;
 
 use super::middleware::{Middleware, Next};
 
 pub(super) async fn check(middleware: &Middleware, request: Request, next: Next<'_>) -> Response {
-    let public_url = &middleware.engine.settings().public_url;
+    let public_url = &middleware.engine.settings.public_url;
     if !request.method().is_safe()
         && is_from_elsewhere(request.headers(), public_url)
         && !needs_no_cookie(&request, next.policy)

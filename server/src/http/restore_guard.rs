@@ -6,8 +6,10 @@ use axum::{
     http::header::SET_COOKIE,
     response::{IntoResponse, Response},
 };
+use base::{Error, Fault, Refusal};
 use doorward_http::{Failure, OauthFailure, RouteFlag, SESSION_COOKIE};
-use engine::{Engine, Error, Fault, Refusal};
+use engine::{Engine, instance};
+use identity::setup;
 
 use super::middleware::{Middleware, Next};
 
@@ -19,8 +21,10 @@ pub(super) async fn protect_credentials(middleware: &Middleware, request: Reques
         Box::pin(keep_session_cookie(&middleware.engine, &mut response)).await;
     }
     let Some(refusal) = response.extensions().get::<Refusal>().cloned() else { return response };
-    let error: Error = match Box::pin(middleware.engine.may_await_restore(&refusal)).await {
-        Ok(false) if refusal == Refusal::AgentExpired && middleware.engine.doubts_clock() => Fault::ClockStepped.into(),
+    let error: Error = match Box::pin(setup::may_await_restore(&middleware.engine, &refusal)).await {
+        Ok(false) if refusal == Refusal::AgentExpired && instance::doubts_clock(&middleware.engine) => {
+            Fault::ClockStepped.into()
+        }
         Ok(false) => return response,
         Ok(true) => Refusal::NotSetUp.into(),
         Err(error) => error,
@@ -34,7 +38,7 @@ async fn keep_session_cookie(engine: &Engine, response: &mut Response) {
     let cookies = response.headers().get_all(SET_COOKIE).iter().cloned();
     let (cleared, others): (Vec<_>, Vec<_>) =
         cookies.partition(|cookie| cookie.as_bytes().starts_with(clearing.as_bytes()));
-    if !cleared.is_empty() && (engine.doubts_clock() || engine.needs_setup().await.unwrap_or(true)) {
+    if !cleared.is_empty() && (instance::doubts_clock(engine) || setup::is_needed(engine).await.unwrap_or(true)) {
         response.headers_mut().remove(SET_COOKIE);
         response.headers_mut().extend(others.into_iter().map(|cookie| (SET_COOKIE, cookie)));
     }

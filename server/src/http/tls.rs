@@ -3,12 +3,13 @@
 use std::{
     io,
     path::PathBuf,
-    sync::{Arc, Mutex},
+    sync::Arc,
     time::{Duration, SystemTime},
 };
 
 use axum::Router;
-use engine::locks::lock;
+use parking_lot::Mutex;
+
 use futures_util::StreamExt;
 use rustls_acme::{AcmeConfig, EventOk, caches::DirCache, is_tls_alpn_challenge};
 use tokio::{io::AsyncWriteExt, net::TcpStream};
@@ -142,7 +143,7 @@ struct Loaded {
 impl ResolvesServerCert for Reloading {
     fn resolve(&self, _: ClientHello<'_>) -> Option<Arc<CertifiedKey>> {
         let changed_at = self.files.changed_at();
-        let Loaded { pair, loaded_at, failed_at } = &mut *lock(&self.current);
+        let Loaded { pair, loaded_at, failed_at } = &mut *self.current.lock();
         // Tried until it works: one of the two files may be replaced so far, or not be readable yet.
         if *loaded_at != changed_at {
             match self.files.load() {

@@ -11,8 +11,8 @@ use axum::{
     http::{HeaderName, HeaderValue},
     response::Response,
 };
+use base::{Refusal, request::Client};
 use doorward_http::{REQUEST_ID, RouteFlag};
-use engine::{Refusal, access::Client};
 
 use super::middleware::Next;
 

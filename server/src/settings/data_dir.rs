@@ -7,7 +7,10 @@ use std::{
     sync::Arc,
 };
 
-use engine::{DatabaseUrl, Engine, Error, Fault, OpenError, Trouble, secrets::InstanceKey, settings::Settings};
+use base::{Error, Fault, Trouble, secrets::InstanceKey};
+use engine::{Engine, instance};
+use identity::settings::Settings;
+use store::{DatabaseUrl, OpenError};
 
 use super::{Options, file::read_value};
 use crate::error::Failed;
@@ -30,7 +33,7 @@ impl Options {
         for warning in database.warnings() {
             tracing::warn!("{warning}");
         }
-        let opened = Engine::open(&database, key, settings, Arc::new(crate::clock::WatchedClock::start())).await;
+        let opened = instance::open(&database, key, settings, Arc::new(crate::clock::WatchedClock::start())).await;
         // Left there, it would pass for the key that is being looked for.
         if is_new && matches!(opened, Err(OpenError::WrongKey)) {
             self.in_data_dir(KEY_FILE, |path| std::fs::remove_file(path))?;

@@ -6,8 +6,8 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use base::text;
 use clap::Args;
-use engine::text;
 use serde::de::DeserializeOwned;
 use toml::{Spanned, Value};
 

@@ -14,15 +14,12 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use base::mail::Transport;
 pub use data_dir::KEY_FILE;
-use engine::{
-    limits::Limits,
-    mail::Transport,
-    risk::GeoIp,
-    settings::{PublicUrl, Settings},
-};
 pub use file::{read_text, read_toml};
 pub use flags::Flags;
+use identity::{geo_ip::GeoIp, settings::Settings};
+use rules::{public_url::PublicUrl, rate_limits::Limits};
 
 use self::file::File;
 use crate::{

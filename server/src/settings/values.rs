@@ -5,11 +5,11 @@ use std::{
     time::Duration,
 };
 
-use engine::limits::{Limit, Limits};
 use ipnet::IpNet;
 use rules::limits::Rule;
+use rules::rate_limits::{Limit, Limits};
 
-const LONGEST: Duration = engine::clock::days(100 * 365);
+const LONGEST: Duration = base::clock::days(100 * 365);
 const MOST_EVENTS: usize = 1_000_000;
 
 pub fn address(text: &str) -> Result<SocketAddr, &'static str> {

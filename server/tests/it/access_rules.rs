@@ -72,7 +72,7 @@ struct World {
 
 impl World {
     async fn new() -> Self {
-        let app = TestApp::with(|settings, _| settings.limits = engine::limits::Limits::off()).await;
+        let app = TestApp::with(|settings, _| settings.limits = rules::rate_limits::Limits::off()).await;
         let (owner, service, member) = app.with_service(json!({})).await;
         app.enable_totp(&app.user("guarded", Role::Owner).await).await;
         let (tokens, pending) =

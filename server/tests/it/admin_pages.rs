@@ -93,7 +93,7 @@ async fn the_instances_providers_are_for_owners_and_a_logo_must_be_a_small_image
 async fn a_test_mail_says_why_it_was_not_sent() {
     let closed = std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
     let app = TestApp::with(move |settings, _| {
-        settings.mail = engine::mail::Transport::smtp(&format!("smtp://{closed}")).unwrap()
+        settings.mail = base::mail::Transport::smtp(&format!("smtp://{closed}")).unwrap()
     })
     .await;
     let owner = app.user("owner", Role::Owner).await;

@@ -1,3 +1,5 @@
+use engine::background;
+
 use crate::support::*;
 
 async fn entries(reader: &Visitor, query: &str) -> Value {
@@ -58,7 +60,7 @@ async fn entries_are_kept_for_as_long_as_the_setting_says() {
     app.add_user("ana", Role::Member, &[]).await;
     for (time, left) in [(days(30) - INSTANT, 1), (INSTANT, 0)] {
         app.pass(time);
-        app.engine.sweep().await.unwrap();
+        background::sweep(&app.engine).await.unwrap();
         assert_eq!(app.database.count("audit_log").await, left);
     }
 }

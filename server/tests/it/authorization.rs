@@ -1,5 +1,7 @@
 //! The authorization endpoint, and its way through sign-in and consent.
 
+use identity::tokens;
+
 use crate::support::*;
 
 /// Signs in on the page that a request was sent to, and gives the request to come back to.
@@ -238,7 +240,7 @@ async fn signing_in_as_another_than_the_hint_names_gives_no_code() {
     assert!(after_sign_in(own.text("id_token")).await["code"].is_string());
     assert_eq!(after_sign_in(owners.text("id_token")).await["error"], "login_required");
 
-    app.engine.rotate_signing_key(true).await.unwrap();
+    tokens::rotate_signing_key(&app.engine, true).await.unwrap();
     assert!(after_sign_in(own.text("id_token")).await["code"].is_string());
     assert_eq!(after_sign_in(owners.text("id_token")).await["error"], "login_required");
     assert_eq!(after_sign_in("junk").await["error_description"], "id_token_hint is not an ID token.");

@@ -2,7 +2,8 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use engine::backup::{self, BackupError};
+use engine::instance;
+use store::backup::{self, BackupError};
 
 use crate::support::*;
 
@@ -86,7 +87,7 @@ async fn a_damaged_backup_restores_nothing_and_a_used_database_is_left_alone() {
     app.program("owner").await;
 
     let only_started = TestApp::start().await;
-    only_started.engine.close().await;
+    instance::close(&only_started.engine).await;
     assert_eq!(restore(&file, &only_started.database).await.unwrap().users, 1);
 }
 

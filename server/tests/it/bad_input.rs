@@ -67,7 +67,7 @@ async fn unknown_routes_methods_and_forms_get_a_sentence() {
 /// Every described operation, with each of several odd values in all its fields and parameters.
 #[tokio::test]
 async fn no_described_operation_answers_odd_input_with_a_fault() {
-    let app = TestApp::with(|settings, _| settings.limits = engine::limits::Limits::off()).await;
+    let app = TestApp::with(|settings, _| settings.limits = rules::rate_limits::Limits::off()).await;
     app.owner_with_sites().await;
     let api = app.stranger().get("/api/v1/openapi.json").await.ok();
     let odd = [
@@ -188,7 +188,7 @@ async fn the_names_of_ignored_fields_are_escaped_and_bounded() {
 /// A flattened field in a body's type would hide them.
 #[tokio::test]
 async fn every_described_body_names_an_unknown_field() {
-    let app = TestApp::with(|settings, _| settings.limits = engine::limits::Limits::off()).await;
+    let app = TestApp::with(|settings, _| settings.limits = rules::rate_limits::Limits::off()).await;
     let (owner, api) = (app.owner_with_sites().await, app.stranger().get("/api/v1/openapi.json").await.ok());
     // The wizard is closed, and refuses before it reads.
     for (path, item) in api["paths"].as_object().unwrap().iter().filter(|(path, _)| !path.starts_with("/auth/setup")) {

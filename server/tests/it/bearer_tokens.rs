@@ -1,3 +1,5 @@
+use engine::background;
+
 use crate::support::*;
 
 async fn login(app: &TestApp, more: Value) -> Reply {
@@ -56,7 +58,7 @@ async fn a_token_ends_after_ninety_days_unused_and_at_its_lifetime_however_used(
     let (used, unused) = (device(&app).await, device(&app).await);
     app.pass(days(90) - INSTANT);
     used.me().await.ok();
-    app.engine.sweep().await.unwrap();
+    background::sweep(&app.engine).await.unwrap();
     app.pass(INSTANT);
     unused.me().await.refused(401, "session_ended");
 

@@ -88,6 +88,6 @@ async fn a_client_that_stops_reading_is_dropped() {
     let request =
         format!("GET /api/v1/revocations HTTP/1.1\r\nhost: x\r\nauthorization: Bearer {}\r\n\r\n", service.token());
     deaf.write_all(request.as_bytes()).await.unwrap();
-    assert!(soon("its first bytes", deaf.peek(&mut [0])).await.is_ok() && app.engine.open_streams() == 1);
-    until("the feed to be dropped", async || app.engine.open_streams() == 0).await;
+    assert!(soon("its first bytes", deaf.peek(&mut [0])).await.is_ok() && app.engine.follower.open_streams() == 1);
+    until("the feed to be dropped", async || app.engine.follower.open_streams() == 0).await;
 }

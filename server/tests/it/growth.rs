@@ -1,7 +1,7 @@
 //! Nothing that a member can repeat adds to the database without bound.
 
-use engine::limits::Limit;
 use rules::limits::Rule;
+use rules::rate_limits::Limit;
 
 use crate::support::*;
 

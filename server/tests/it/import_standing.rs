@@ -1,6 +1,10 @@
 //! What an import makes of its users, where it puts them, and for how long it may run.
 
-use engine::transfer::{ExportFormat, ImportOptions, Plan, Upload};
+use federation::{
+    export::{self, ExportFormat},
+    import::{self, ImportOptions, Plan, Upload},
+};
+use identity::{access, sessions};
 use sqlx::Executor;
 
 use crate::support::*;
@@ -9,7 +13,7 @@ const PAGE: &str = "/admin/users/import";
 const BCRYPT: &str = "$2b$04$rmtg0D5JODHaTSNI8ESfnOhMWQGDHIBj8szmEG8QBpXY0WvyQBc26";
 
 async fn plan(app: &TestApp, file: impl ToString) -> Plan {
-    app.engine.plan_import(file.to_string().as_bytes(), &ImportOptions::default()).await.unwrap()
+    import::plan(&app.engine, file.to_string().as_bytes(), &ImportOptions::default()).await.unwrap()
 }
 
 fn verified(plan: &Plan) -> Vec<bool> {
@@ -22,9 +26,9 @@ fn many(count: usize) -> String {
 }
 
 /// The user of the one session that there is.
-async fn only_user(app: &TestApp) -> engine::access::User {
+async fn only_user(app: &TestApp) -> identity::access::User {
     let id = app.database.texts("SELECT id FROM sessions").await.concat();
-    app.engine.session(&Default::default(), &id).await.unwrap().into_user().unwrap()
+    sessions::find(&app.engine, &Default::default(), &id).await.unwrap().into_user().unwrap()
 }
 
 async fn waiting_id(owner: &Visitor) -> String {
@@ -181,11 +185,11 @@ async fn an_import_stops_when_its_owner_is_demoted() {
     };
     app.database.execute(&trigger).await;
     let user = only_user(&app).await;
-    let proof = app.engine.as_owner(&user).await.unwrap();
+    let proof = access::as_owner(&app.engine, &user).await.unwrap();
     owner.submit(PAGE, "import-users", &[("id", &waiting_id(&owner).await)]).await.goes_to(PAGE);
 
     // Only an owner is shown how it stands, so this asks as the owner that they were.
-    let shown = async || app.engine.upload(&proof).await.unwrap().map(|(upload, _)| upload);
+    let shown = async || import::upload(&app.engine, &proof).await.unwrap().map(|(upload, _)| upload);
     until("the import to end", async || !matches!(shown().await, Some(Upload::Running { .. }))).await;
     assert!(matches!(shown().await, Some(Upload::Stopped { written: 1000, .. })));
     assert_eq!(app.database.count("users WHERE is_owner = 1").await, 0);
@@ -195,11 +199,11 @@ async fn an_import_stops_when_its_owner_is_demoted() {
 async fn an_export_stops_when_its_owner_is_demoted() {
     let app = TestApp::start().await;
     app.add_user("owner", Role::Owner, &[]).await;
-    app.engine.import_users(&plan(&app, many(1500)).await, false, |_| {}).await.unwrap();
+    import::users(&app.engine, &plan(&app, many(1500)).await, false, |_| {}).await.unwrap();
     app.browser("owner").await;
     let user = only_user(&app).await;
-    let proof = app.engine.as_owner(&user).await.unwrap();
-    let mut export = app.engine.export_user_list(&proof, ExportFormat::Csv, None).await.unwrap();
+    let proof = access::as_owner(&app.engine, &user).await.unwrap();
+    let mut export = export::users(&app.engine, &proof, ExportFormat::Csv, None).await.unwrap();
     export.next(&app.engine).await.unwrap();
     app.database.execute("UPDATE users SET is_owner = 0").await;
     assert_eq!(export.next(&app.engine).await.unwrap_err().refusal().unwrap().cause(), "not_an_owner");

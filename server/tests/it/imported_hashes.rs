@@ -1,6 +1,7 @@
 //! The hashes here were made by libxcrypt and by coreutils' `sha256sum`.
 
 use futures_util::future::join_all;
+use identity::{passwords, recovery, users};
 
 use crate::support::*;
 
@@ -57,13 +58,13 @@ async fn every_sign_in_runs_argon2_once_whatever_is_stored() {
     for name in ["modern", "passkeys", "gone"] {
         app.add_user(name, Role::Member, &[]).await;
     }
-    app.engine.issue_recovery_link("passkeys", true).await.unwrap();
-    app.engine.set_disabled("gone", true).await.unwrap();
+    recovery::issue_recovery_link(&app.engine, "passkeys", true).await.unwrap();
+    users::set_disabled(&app.engine, "gone", true).await.unwrap();
     let mut sentences = Vec::new();
     for name in ["ana", "modern", "passkeys", "gone", "nobody"] {
-        let before = app.engine.passwords_hashed();
+        let before = passwords::hashes_done(&app.engine);
         sentences.push(app.stranger().sign_in(name, "not the password").await.status(401).json()["error"].clone());
-        assert_eq!(app.engine.passwords_hashed() - before, 1, "{name}");
+        assert_eq!(passwords::hashes_done(&app.engine) - before, 1, "{name}");
     }
     sentences.dedup();
     assert_eq!(sentences.len(), 1);

@@ -1,6 +1,6 @@
 //! The files in `imports/` follow each format's documentation. Their hashes were made by other implementations.
 
-use engine::transfer::{ImportOptions, Plan};
+use federation::import::{self, ImportOptions, Plan};
 
 use crate::support::*;
 
@@ -12,19 +12,21 @@ const PAGE: &str = "/admin/users/import";
 
 async fn plan(app: &TestApp, file: impl AsRef<[u8]>) -> Plan {
     let firebase_hash_config = Some(include_str!("imports/firebase-hash-config.txt").to_owned());
-    app.engine.plan_import(file.as_ref(), &ImportOptions { firebase_hash_config, ..Default::default() }).await.unwrap()
+    import::plan(&app.engine, file.as_ref(), &ImportOptions { firebase_hash_config, ..Default::default() })
+        .await
+        .unwrap()
 }
 
 async fn import(app: &TestApp, file: &str) -> Plan {
     let plan = plan(app, file).await;
     assert!(plan.problems.is_empty(), "{:#?}", plan.problems);
-    app.engine.import_users(&plan, false, |_| {}).await.unwrap();
+    import::users(&app.engine, &plan, false, |_| {}).await.unwrap();
     plan
 }
 
 fn people(plan: &Plan) -> Vec<String> {
     assert!(plan.problems.is_empty(), "{:#?}", plan.problems);
-    let person = |it: &engine::transfer::Arrival| {
+    let person = |it: &federation::import::ImportedUser| {
         format!("{:?}", (&it.email, &it.username, &it.display_name, it.role, &it.sites, it.has_password()))
     };
     plan.new.iter().map(person).collect()
@@ -141,7 +143,7 @@ async fn a_guessed_code_page_is_named_and_can_be_overruled() {
     let file = b"email,name\nivan@example.com,\xC8\xE2\xE0\xED\n";
     assert!(plan(&app, file).await.notes[0].contains("was read as"));
     let options = ImportOptions { encoding: Some("windows-1251".to_owned()), ..Default::default() };
-    let named = app.engine.plan_import(file, &options).await.unwrap();
+    let named = import::plan(&app.engine, file, &options).await.unwrap();
     assert_eq!((named.new[0].display_name.as_deref(), named.notes.len()), (Some("Иван"), 0));
 }
 
@@ -188,7 +190,7 @@ async fn each_bad_row_is_named_by_its_line() {
             "line {line}, not {number}: {cause}"
         );
     }
-    let refused = app.engine.import_users(&plan, false, |_| {}).await.unwrap_err();
+    let refused = import::users(&app.engine, &plan, false, |_| {}).await.unwrap_err();
     assert_eq!((refused.refusal().unwrap().cause(), app.database.count("users").await), ("invalid_rows", 1));
 }
 
@@ -221,11 +223,11 @@ async fn other_formats_name_their_lines_and_unreadable_files_their_cause() {
         (b"email,name\na@example.com,\xC3\xA9\xC3\xA9\nb@example.com,\xE9\n", "Line 3 is not UTF-8"),
     ];
     for (file, cause) in unreadable {
-        let error = app.engine.plan_import(file, &ImportOptions::default()).await.err().unwrap().sentence();
+        let error = import::plan(&app.engine, file, &ImportOptions::default()).await.err().unwrap().sentence();
         assert!(error.contains(cause), "{error}");
     }
     let without_config =
-        app.engine.plan_import(include_bytes!("imports/firebase.json"), &ImportOptions::default()).await.unwrap();
+        import::plan(&app.engine, include_bytes!("imports/firebase.json"), &ImportOptions::default()).await.unwrap();
     assert!(problems(&without_config)[0].1.contains("--firebase-hash-config"));
 }
 
@@ -336,7 +338,7 @@ async fn an_owner_is_pointed_out_and_never_comes_from_an_organizations_list() {
     app.acme_admin(&owner).await;
     let file = "email,role\nana@example.com,owner\n";
     let options = ImportOptions { org: Some("acme".to_owned()), ..Default::default() };
-    let of_acme = app.engine.plan_import(file.as_bytes(), &options).await.unwrap();
+    let of_acme = import::plan(&app.engine, file.as_bytes(), &options).await.unwrap();
     assert!(problems(&of_acme)[0].1.contains("runs the whole instance"));
 
     assert_eq!(import(&app, file).await.notes, ["These become owners, who run the whole instance: ana@example.com."]);

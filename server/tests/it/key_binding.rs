@@ -1,3 +1,4 @@
+use engine::background;
 use futures_util::future::join_all;
 
 use crate::support::*;
@@ -67,7 +68,7 @@ async fn a_proof_works_once_across_replicas_for_as_long_as_it_is_fresh() {
         "200 ×1, proof_replayed ×5"
     );
     lab.app.pass(seconds(301) - INSTANT);
-    lab.app.engine.sweep().await.unwrap();
+    background::sweep(&lab.app.engine).await.unwrap();
     lab.refresh(&replicas[0], &proof).await.refused(401, "proof_replayed");
     lab.app.pass(INSTANT);
     lab.refresh(&replicas[0], &proof).await.refused(401, "bad_proof").says("301 seconds behind");

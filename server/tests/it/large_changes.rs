@@ -1,5 +1,7 @@
 //! Changes that reach more rows than one transaction should.
 
+use engine::background;
+
 use crate::support::*;
 
 const ACME: &str = "/api/v1/orgs/acme";
@@ -51,7 +53,7 @@ impl Crowd {
         }
         replica.keep_up().await;
         assert!(matches!(there.me().await.status, 401 | 403));
-        replica.engine.run_jobs().await.unwrap();
+        background::run_jobs(&replica.engine).await.unwrap();
         assert!(self.app.revocations(&self.owner).await.refuses(self.tokens.text("access_token")));
     }
 
@@ -94,7 +96,7 @@ async fn an_organization_that_is_being_deleted_is_gone_to_everyone_and_keeps_its
     assert_eq!(owner.get("/api/v1/orgs").await.ok()["items"].each("slug"), ["default"]);
     let again = async || owner.post("/api/v1/orgs", json!({ "slug": "acme", "name": "Acme" })).await;
     again().await.refused(409, "organization_being_deleted");
-    app.engine.run_jobs().await.unwrap();
+    background::run_jobs(&app.engine).await.unwrap();
     again().await.status(201);
 }
 
@@ -131,11 +133,11 @@ async fn each_of_many_services_is_reached_by_a_suspension_and_by_a_deletion() {
         tokens.push(service.own_token().await);
     }
     owner.patch(ACME, json!({ "status": "suspended" })).await.ok();
-    app.engine.run_jobs().await.unwrap();
+    background::run_jobs(&app.engine).await.unwrap();
     let feed = app.revocations(&owner).await;
     assert!(tokens.iter().all(|token| feed.refuses(token)));
     owner.delete(ACME).await.status(204);
-    app.engine.run_jobs().await.unwrap();
+    background::run_jobs(&app.engine).await.unwrap();
     assert_eq!([app.database.count("services").await, app.database.count("organizations").await], [0, 1]);
 }
 
@@ -143,8 +145,8 @@ async fn each_of_many_services_is_reached_by_a_suspension_and_by_a_deletion() {
 async fn a_job_that_fails_is_kept_and_holds_up_no_other() {
     let crowd = crowd(1200).await;
     crowd.app.database.execute("INSERT INTO jobs (id, job) VALUES ('0', 'damaged')").await;
-    assert!(crowd.app.engine.run_jobs().await.is_err());
+    assert!(background::run_jobs(&crowd.app.engine).await.is_err());
     crowd.owner.delete(&crowd.service.path).await.status(204);
-    crowd.app.engine.run_jobs().await.unwrap();
+    background::run_jobs(&crowd.app.engine).await.unwrap();
     assert_eq!([crowd.count("grants").await, crowd.count("jobs").await], [0, 1]);
 }

@@ -1,3 +1,4 @@
+use engine::warnings;
 use futures_util::future::join_all;
 
 use crate::support::*;
@@ -141,10 +142,10 @@ async fn forwarded_addresses_count_only_from_a_trusted_proxy() {
     assert_eq!(address_seen("10.0.0.1", "203.0.113.9, 192.0.2.7, 10.0.0.2").await, "192.0.2.7");
     assert_eq!(address_seen("::ffff:10.0.0.1", "[2001:db8::1]:4711").await, "2001:db8::1");
     assert_eq!(address_seen("10.0.0.1", "192.0.2.7, unknown").await, "10.0.0.1");
-    assert!(!app.engine.warnings().await.unwrap().concat().contains("DOORWARD_TRUSTED_PROXIES"));
+    assert!(!warnings::all(&app.engine).await.unwrap().concat().contains("DOORWARD_TRUSTED_PROXIES"));
 
     assert_eq!(address_seen("192.0.2.50", "203.0.113.9").await, "192.0.2.50");
-    assert!(app.engine.warnings().await.unwrap().concat().contains("192.0.2.50 sent X-Forwarded-For"));
+    assert!(warnings::all(&app.engine).await.unwrap().concat().contains("192.0.2.50 sent X-Forwarded-For"));
 }
 
 #[tokio::test]
@@ -167,7 +168,7 @@ async fn limits_can_be_changed_or_turned_off() {
     hammer(&strict, "ana", 1).await;
     strict.stranger().sign_in("ana", WRONG).await.limited("account_sign_ins", 30);
 
-    let off = TestApp::with(|settings, _| settings.limits = engine::limits::Limits::off()).await;
+    let off = TestApp::with(|settings, _| settings.limits = rules::rate_limits::Limits::off()).await;
     hammer(&off, "ana", 7).await;
-    assert!(off.engine.warnings().await.unwrap().concat().contains("DOORWARD_RATE_LIMITS is off"));
+    assert!(warnings::all(&off.engine).await.unwrap().concat().contains("DOORWARD_RATE_LIMITS is off"));
 }

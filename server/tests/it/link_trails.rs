@@ -1,6 +1,8 @@
 //! What outlasts a one-time link: a second tap on its button, and where it leads.
 
+use engine::background;
 use futures_util::future::join_all;
+use identity::{passwords, recovery};
 
 use crate::support::*;
 
@@ -38,7 +40,7 @@ async fn a_second_tap_signs_in_the_browser_that_made_the_first_and_no_other() {
     app.add_user("bo", Role::Member, &[]).await;
     app.stranger().register("new@example.com", PASSWORD).await.ok();
     let verification = app.mail("new@example.com", "Verify your email").await.link().to_owned();
-    let recovery = app.engine.issue_recovery_link("bo", false).await.unwrap().path.expose().to_owned();
+    let recovery = recovery::issue_recovery_link(&app.engine, "bo", false).await.unwrap().path.expose().to_owned();
     for (link, function, next) in [
         (magic_link(&app).await, "sign-in-with-magic-link", "/"),
         (verification, "verify-email", "/"),
@@ -147,7 +149,7 @@ async fn a_mailed_link_leads_on_in_any_browser_and_so_does_its_page_once_it_is_d
         assert!(!policy.contains("form-action"), "it may lead to a service: {policy}");
         tap(&app.stranger(), mail.link(), spend).await.goes_to(next);
         app.pass(days(2));
-        app.engine.sweep().await.unwrap();
+        background::sweep(&app.engine).await.unwrap();
         let dead = app.stranger().get(mail.link()).await;
         dead.refused(400, "unknown_link")
             .says(&format!("\"{renewal}?{RETURN}\""))
@@ -168,7 +170,7 @@ async fn a_link_that_someone_else_asked_for_leads_where_its_browser_was_going() 
     browser.submit("/recover", "sign-out", &[("return_url", DEEP)]).await.goes_to(&format!("/login?{RETURN}"));
 
     for (then, next) in [(DEEP, format!("/recover?{RETURN}")), ("/", "/recover".to_owned())] {
-        let link = app.engine.issue_recovery_link(ANA, false).await.unwrap().path;
+        let link = recovery::issue_recovery_link(&app.engine, ANA, false).await.unwrap().path;
         tap(&browser, link.expose(), "recover-with-link").await.goes_to(&next);
         browser.submit(&next, "set-password", &[("new_password", CHOSEN), ("return_url", then)]).await.goes_to(then);
     }
@@ -188,12 +190,12 @@ async fn a_spent_link_tells_nothing_of_the_password() {
     app.add_user("ana", Role::Member, &[]).await;
     let link = magic_link(&app).await;
     let browser = tapped(app.stranger(), &link, "sign-in-with-magic-link").await;
-    let (token, hashed) = (link.split_once("token=").unwrap().1, app.engine.passwords_hashed());
+    let (token, hashed) = (link.split_once("token=").unwrap().1, passwords::hashes_done(&app.engine));
     for function in ["reset-password", "verify-email"] {
         let fields = [("token", token), ("password", PASSWORD), ("new_password", PASSWORD)];
         browser.call(function, &fields).await.refused(400, "unknown_link");
     }
-    assert_eq!(app.engine.passwords_hashed(), hashed);
+    assert_eq!(passwords::hashes_done(&app.engine), hashed);
 }
 
 #[tokio::test]

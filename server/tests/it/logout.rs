@@ -1,4 +1,6 @@
 use axum::{Router, extract::Path, http::StatusCode, routing::post};
+use identity::users;
+use sso::grants;
 
 use crate::support::*;
 
@@ -53,12 +55,12 @@ async fn a_service_is_told_over_its_back_channel_until_it_has_heard() {
         app.with_service(json!({ "backchannel_logout_uri": format!("{}/logout", upstream.url) })).await;
     let id = service.tokens(&ana).await.claims("id_token");
     service.code(&ana).await;
-    app.engine.set_disabled("ana", true).await.unwrap();
+    users::set_disabled(&app.engine, "ana", true).await.unwrap();
 
     let app = app.restart().await;
     for (time, tries) in [(Duration::ZERO, 1), (seconds(2) - INSTANT, 1), (INSTANT, 2), (hours(1), 2)] {
         app.pass(time);
-        app.engine.deliver_logouts().await.unwrap();
+        grants::deliver_logouts(&app.engine).await.unwrap();
         assert_eq!(upstream.logouts.lock().unwrap().len(), tries);
     }
     let token = upstream.logouts.lock().unwrap()[1].clone();
@@ -84,7 +86,7 @@ async fn a_service_is_told_of_each_way_in_which_its_user_loses_it() {
             app.with_service(json!({ "backchannel_logout_uri": format!("{}/logout", upstream.url) })).await;
         service.tokens(&ana).await;
         let told = async || {
-            app.engine.deliver_logouts().await.unwrap();
+            grants::deliver_logouts(&app.engine).await.unwrap();
             upstream.logouts.lock().unwrap().len()
         };
         owner.patch(&service.path, json!({ "plan": "pro" })).await.ok();
@@ -161,7 +163,7 @@ async fn a_back_channel_logout_is_tried_again_only_if_it_can_still_succeed() {
             owner.patch(&service.path, json!({ "backchannel_logout_uri": format!("{url}/{status}") })).await.ok();
             service.tokens(&ana).await;
             ana.delete(&format!("/api/v1/account/services/{}", service.id)).await.status(204);
-            app.engine.deliver_logouts().await.unwrap();
+            grants::deliver_logouts(&app.engine).await.unwrap();
             assert_eq!(
                 app.database.count(&format!("logout_queue WHERE uri LIKE '%/{status}'")).await,
                 kept,

@@ -1,4 +1,5 @@
-use engine::mail::Transport;
+use base::mail::Transport;
+use engine::warnings;
 
 use crate::support::*;
 
@@ -30,7 +31,7 @@ async fn a_mail_that_cannot_be_sent_waits_sealed_through_a_restart() {
     break_outbox(&app);
     request_reset(&app).await;
     app.no_mail().await;
-    assert!(app.engine.warnings().await.unwrap().concat().contains("Mail is waiting"));
+    assert!(warnings::all(&app.engine).await.unwrap().concat().contains("Mail is waiting"));
     let stored = app.database.dump().await;
 
     let app = app.restart().await;

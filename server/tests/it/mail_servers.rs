@@ -2,7 +2,9 @@
 
 use std::sync::{Arc, Mutex};
 
-use engine::mail::Transport;
+use base::mail::Transport;
+use engine::warnings;
+use identity::mail;
 use tokio::{
     io::{AsyncBufReadExt, AsyncWriteExt, BufReader},
     net::{TcpListener, TcpStream},
@@ -72,7 +74,7 @@ async fn send_one_through(url: String) -> TestApp {
     let app = app.await;
     app.add_user("ana", Role::Member, &[]).await;
     app.stranger().post("/api/auth/forgot-password", json!({ "email": "ana@example.com" })).await.ok();
-    app.engine.deliver_mail().await.unwrap();
+    mail::deliver(&app.engine).await.unwrap();
     app
 }
 
@@ -100,7 +102,7 @@ async fn an_organizations_failing_server_is_tried_once_however_much_waits_for_it
     for _ in 0..3 {
         app.stranger().post("/api/auth/forgot-password", json!({ "email": "boss@example.com" })).await.ok();
     }
-    app.engine.deliver_organizations_mail().await.unwrap();
+    mail::deliver_for_organizations(&app.engine).await.unwrap();
     assert_eq!(*heard.lock().unwrap(), ["connected"]);
     assert_eq!(app.database.count("mail_queue WHERE mailed_by = 'acme'").await, 3);
 }
@@ -111,8 +113,8 @@ async fn fate(app: &TestApp, command: &'static str, reply: &'static str) -> &'st
     let app = app.reconfigured(move |settings, _| settings.mail = Transport::smtp(&url).unwrap()).await;
     app.database.execute("DELETE FROM mail_queue; DELETE FROM audit_log; DELETE FROM attempts").await;
     app.stranger().post("/api/auth/forgot-password", json!({ "email": "ana@example.com" })).await.ok();
-    app.engine.deliver_mail().await.unwrap();
-    let is_warned_of = app.engine.warnings().await.unwrap().concat().contains(&reply[4..]);
+    mail::deliver(&app.engine).await.unwrap();
+    let is_warned_of = warnings::all(&app.engine).await.unwrap().concat().contains(&reply[4..]);
     let is_audited = app.audit_trail().await.contains(&"bounce_mail".to_owned());
     match (app.database.count("mail_queue").await, is_warned_of, is_audited) {
         (1, true, false) => "kept",
@@ -165,9 +167,9 @@ async fn one_recipients_trouble_holds_up_none_of_their_organizations_other_mail(
         for email in ["ana@example.com", "boss@example.com"] {
             app.stranger().post("/api/auth/forgot-password", json!({ "email": email })).await.ok();
         }
-        app.engine.deliver_organizations_mail().await.unwrap();
+        mail::deliver_for_organizations(&app.engine).await.unwrap();
         app.pass(seconds(pause));
-        app.engine.deliver_organizations_mail().await.unwrap();
+        mail::deliver_for_organizations(&app.engine).await.unwrap();
         assert!(heard.lock().unwrap().contains(&"RCPT TO:<boss@example.com>".to_owned()), "{reply}");
     }
 }
@@ -185,11 +187,11 @@ async fn domains_go_in_their_ascii_form_and_a_mailbox_that_has_none_waits_with_t
     for email in ["zoë@example.com", "post@gärten.example"] {
         app.stranger().register(email, PASSWORD).await.ok();
     }
-    app.engine.deliver_mail().await.unwrap();
+    mail::deliver(&app.engine).await.unwrap();
     let envelope = "MAIL FROM:<id@xn--bcher-kva.example> RCPT TO:<post@xn--grten-gra.example> DATA .";
     assert!(heard.lock().unwrap().join(" ").ends_with(envelope), "{heard:?}");
     assert_eq!(app.database.count("mail_queue").await, 1);
-    assert!(app.engine.warnings().await.unwrap().concat().contains("does not support SMTPUTF8"));
+    assert!(warnings::all(&app.engine).await.unwrap().concat().contains("does not support SMTPUTF8"));
 }
 
 #[tokio::test]

@@ -1,4 +1,5 @@
 use futures_util::future::join_all;
+use identity::{passwords, users};
 
 use crate::support::*;
 
@@ -15,15 +16,15 @@ async fn with_ana() -> (TestApp, Visitor) {
 async fn known_unknown_and_disabled_addresses_get_the_same_answer() {
     let (app, _) = with_ana().await;
     app.add_user("gone", Role::Member, &[]).await;
-    app.engine.set_disabled("gone", true).await.unwrap();
-    let hashed = app.engine.passwords_hashed();
+    users::set_disabled(&app.engine, "gone", true).await.unwrap();
+    let hashed = passwords::hashes_done(&app.engine);
     for route in REQUESTS {
         let ask = async |name| app.stranger().post(route, json!({ "email": format!("{name}@example.com") })).await.ok();
         let known = ask("ana").await;
         assert_eq!([ask("nobody").await, ask("gone").await], [known.clone(), known]);
         app.mail("ana@example.com", "").await;
     }
-    assert_eq!(app.engine.passwords_hashed(), hashed);
+    assert_eq!(passwords::hashes_done(&app.engine), hashed);
 }
 
 #[tokio::test]

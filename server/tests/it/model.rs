@@ -1,10 +1,12 @@
 //! Random histories, each checked after every step against a small model of who may do what.
 
-use engine::limits::Limits;
+use engine::{background, instance};
+use identity::users;
 use proptest::{
     prelude::*,
     sample::{Index, select},
 };
+use rules::rate_limits::Limits;
 
 use crate::{seeded::*, support::*};
 
@@ -293,7 +295,7 @@ impl World {
             }
             Step::Pass(time) => {
                 self.pass(time);
-                self.nodes[0].engine.sweep().await.unwrap();
+                background::sweep(&self.nodes[0].engine).await.unwrap();
             }
             step => self.administer(step).await?,
         }
@@ -319,7 +321,7 @@ impl World {
                 (user.role, user.has_site) = (role, has_site);
             }
             Step::SetDisabled(user, is_disabled) => {
-                app.engine.set_disabled(NAMES[user], is_disabled).await.unwrap();
+                users::set_disabled(&app.engine, NAMES[user], is_disabled).await.unwrap();
                 self.users[user].is_disabled = is_disabled;
             }
             Step::SetMembershipDisabled(user, is_disabled) => {
@@ -424,7 +426,7 @@ fn every_history_agrees_with_the_model() {
                 }
             }
             for node in &world.nodes {
-                node.engine.close().await;
+                instance::close(&node.engine).await;
             }
         });
     });

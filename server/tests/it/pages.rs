@@ -77,7 +77,7 @@ async fn every_page_shows_its_own_content_and_names_stay_text() {
     let rows = include_str!("pages.txt").lines().filter(|line| !line.is_empty() && !line.starts_with('#'));
     let rows: Vec<Vec<_>> = rows.map(|row| row.split(" | ").map(str::trim).collect()).collect();
     let stated: BTreeSet<_> = rows.iter().map(|row| row[1].split('?').next().unwrap()).collect();
-    let pages = app::web::pages().into_iter().map(|(path, _)| path).collect();
+    let pages = app::routes::pages().into_iter().map(|(path, _)| path).collect();
     let unmatched: Vec<_> = stated.symmetric_difference(&pages).collect();
     assert!(unmatched.is_empty(), "pages without a row, or rows without a page: {unmatched:?}");
 

@@ -1,6 +1,7 @@
 //! What must hold for any input, for each parser that is this project's own.
 
-use engine::{Error, transfer::ImportOptions};
+use base::Error;
+use federation::import::{self, ImportOptions};
 use proptest::{
     collection::vec,
     prelude::*,
@@ -94,7 +95,7 @@ fn a_return_url_never_leaves_the_origin() {
 fn nothing_that_a_client_puts_in_x_forwarded_for_changes_its_address() {
     let runtime = runtime();
     let app = runtime.block_on(TestApp::with(|settings, http| {
-        settings.limits = engine::limits::Limits::off();
+        settings.limits = rules::rate_limits::Limits::off();
         http.trusted_proxies = vec!["10.0.0.0/8".parse().unwrap()];
     }));
     let forged = made_of(&[",", ", ", "10.0.0.1", "192.0.2.1", "[::1]:80", "::ffff:10.0.0.1", "\"", "unknown", ":"]);
@@ -122,7 +123,7 @@ fn check_imports(cases: u32, files: impl Strategy<Value = Vec<u8>>) {
     let (runtime, outcomes) = (runtime(), std::cell::RefCell::new(std::collections::HashSet::new()));
     let app = runtime.block_on(TestApp::start());
     for_all(cases, files, |file| {
-        let has_password = match runtime.block_on(app.engine.plan_import(&file, &ImportOptions::default())) {
+        let has_password = match runtime.block_on(import::plan(&app.engine, &file, &ImportOptions::default())) {
             Ok(plan) => {
                 assert!(plan.problems.iter().all(|problem| (1..=file.len()).contains(&problem.line)));
                 assert!(plan.new.iter().all(|user| user.email.is_some() || user.username.is_some()));

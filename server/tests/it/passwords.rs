@@ -1,3 +1,5 @@
+use identity::{recovery, users};
+
 use crate::support::*;
 
 #[tokio::test]
@@ -32,7 +34,7 @@ async fn a_password_gives_a_jwt_that_the_published_key_verifies() {
 #[tokio::test]
 async fn names_match_in_any_case_and_passwords_in_any_unicode_form() {
     let app = TestApp::start().await;
-    let new = |email, username| engine::users::NewUser {
+    let new = |email, username| identity::users::NewUser {
         email,
         username: Some(username),
         role: Role::Member,
@@ -40,7 +42,7 @@ async fn names_match_in_any_case_and_passwords_in_any_unicode_form() {
         password: Some(" caf\u{E9} au lait "),
         org: None,
     };
-    app.engine.add_user(new("Ana@Example.COM ", "Zoë")).await.unwrap();
+    users::add(&app.engine, new("Ana@Example.COM ", "Zoë")).await.unwrap();
 
     for name in ["ana@example.com", " ANA@example.com", "ZOE\u{308}"] {
         app.stranger()
@@ -52,7 +54,7 @@ async fn names_match_in_any_case_and_passwords_in_any_unicode_form() {
     for (twin, cause) in
         [(new("ana@example.com", "other"), "email_taken"), (new("b@example.com", "ZOË"), "username_taken")]
     {
-        assert_eq!(app.engine.add_user(twin).await.err().unwrap().refusal().unwrap().cause(), cause);
+        assert_eq!(users::add(&app.engine, twin).await.err().unwrap().refusal().unwrap().cause(), cause);
     }
 }
 
@@ -61,7 +63,7 @@ async fn a_wrong_password_an_unknown_name_and_an_account_without_a_password_look
     let app = TestApp::start().await;
     app.add_user("ana", Role::Member, &[]).await;
     app.add_user("bo", Role::Member, &[]).await;
-    app.engine.issue_recovery_link("bo", true).await.unwrap();
+    recovery::issue_recovery_link(&app.engine, "bo", true).await.unwrap();
 
     let mut sentences = Vec::new();
     for (name, cause) in [("ana", "wrong_password"), ("nobody", "unknown_account"), ("bo", "no_password")] {

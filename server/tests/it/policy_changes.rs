@@ -1,12 +1,15 @@
 //! What a change to who may do what reaches, and what it never gives back.
 
-use engine::{
-    Error,
-    access::Client,
-    orgs::MembershipChange,
-    sites::NewSite,
-    users::{NewUser, UserChange},
+use base::{Error, request::Client};
+use engine::{authentication, instance, policies};
+use identity::{
+    access,
+    orgs::{self, MembershipChange},
+    sessions,
+    users::{self, NewUser, UserChange},
 };
+use machines::sites::{self, NewSite};
+use sso::services;
 
 use crate::support::*;
 
@@ -25,10 +28,10 @@ fn user_path(membership: &str) -> String {
     membership.replace("orgs/acme/members", "users")
 }
 
-async fn signed_in(app: &TestApp, visitor: &Visitor) -> engine::access::User {
+async fn signed_in(app: &TestApp, visitor: &Visitor) -> identity::access::User {
     let client = Client::default();
-    let id = app.engine.session_id_of(&client, visitor.token()).await.unwrap();
-    app.engine.session(&client, &id).await.unwrap().into_user().unwrap()
+    let id = authentication::session_id_of(&app.engine, &client, visitor.token()).await.unwrap();
+    sessions::find(&app.engine, &client, &id).await.unwrap().into_user().unwrap()
 }
 
 fn cause<T>(outcome: Result<T, Error>) -> &'static str {
@@ -47,24 +50,27 @@ async fn a_request_that_is_under_way_when_its_owner_is_demoted_or_disabled_chang
         let (app, owner, _, ana) = acme().await;
         let (engine, ana_id) = (&app.engine, ana.rsplit('/').next().unwrap());
         let second = signed_in(&app, &app.user("second", Role::Owner).await).await;
-        let (as_owner, as_admin) = (engine.as_owner(&second).await.unwrap(), engine.as_admin(&second).await.unwrap());
+        let (as_owner, as_admin) =
+            (access::as_owner(engine, &second).await.unwrap(), access::as_admin(engine, &second).await.unwrap());
         owner.patch(&format!("/api/v1/users/{}", second.account().id), change).await.ok();
 
         let before = app.audit_trail().await;
         let causes = [
-            cause(engine.invite_user(&as_admin, new_user(Role::Owner)).await),
-            cause(engine.change_user(&as_owner, ana_id, UserChange { owner: Some(true), ..Default::default() }).await),
-            cause(engine.delete_user(&as_owner, ana_id).await),
-            cause(engine.add_organization(&as_owner, "other", "Other").await),
-            cause(engine.change_organization(&as_admin, "acme", Default::default()).await),
-            cause(engine.delete_organization(&as_owner, "acme").await),
-            cause(engine.change_membership(&as_admin, "acme", ana_id, MembershipChange::default()).await),
-            cause(engine.remove_member(&as_admin, "acme", ana_id).await),
-            cause(engine.add_site(&as_admin, NewSite { id: None, name: "mill", org: None }).await),
-            cause(engine.change_site(&as_admin, "plant", Default::default()).await),
-            cause(engine.delete_site(&as_admin, "plant").await),
-            cause(engine.add_service(&as_admin, "acme", "app", Default::default()).await),
-            cause(engine.delete_service(&as_admin, "acme", "app").await),
+            cause(users::invite(engine, &as_admin, new_user(Role::Owner)).await),
+            cause(
+                users::change(engine, &as_owner, ana_id, UserChange { owner: Some(true), ..Default::default() }).await,
+            ),
+            cause(users::delete(engine, &as_owner, ana_id).await),
+            cause(orgs::add(engine, &as_owner, "other", "Other").await),
+            cause(policies::change_organization(engine, &as_admin, "acme", Default::default()).await),
+            cause(orgs::delete(engine, &as_owner, "acme").await),
+            cause(orgs::change_membership(engine, &as_admin, "acme", ana_id, MembershipChange::default()).await),
+            cause(orgs::remove_member(engine, &as_admin, "acme", ana_id).await),
+            cause(sites::add(engine, &as_admin, NewSite { id: None, name: "mill", org: None }).await),
+            cause(sites::change(engine, &as_admin, "plant", Default::default()).await),
+            cause(sites::delete(engine, &as_admin, "plant").await),
+            cause(services::add(engine, &as_admin, "acme", "app", Default::default()).await),
+            cause(services::delete(engine, &as_admin, "acme", "app").await),
         ];
         assert_eq!(causes, [expected; 13]);
         assert_eq!(app.audit_trail().await, before);
@@ -75,8 +81,9 @@ async fn a_request_that_is_under_way_when_its_owner_is_demoted_or_disabled_chang
 async fn an_admin_who_is_demoted_while_a_password_is_hashed_adds_nobody() {
     let (app, owner, boss, _) = acme().await;
     let user = signed_in(&app, &boss).await;
-    let (admin, path) = (app.engine.as_admin(&user).await.unwrap(), format!("{ACME}/members/{}", user.account().id));
-    let mut hasher = Box::pin(app.engine.invite_user(&admin, new_user(Role::Admin)));
+    let (admin, path) =
+        (access::as_admin(&app.engine, &user).await.unwrap(), format!("{ACME}/members/{}", user.account().id));
+    let mut hasher = Box::pin(users::invite(&app.engine, &admin, new_user(Role::Admin)));
     // The first poll sends the first check of their role on its way.
     assert!(futures_util::poll!(&mut hasher).is_pending());
     owner.json("PUT", &path, json!({ "role": "member" })).await.ok();
@@ -187,7 +194,7 @@ async fn tokens_from_a_fast_clock_are_narrowed_and_those_that_follow_are_good() 
     let fast = app.ahead_by(minutes(30)).await;
     fast.keep_up().await;
     let mut tokens = issue(&fast).await;
-    fast.engine.close().await;
+    instance::close(&fast.engine).await;
 
     for _ in 0..2 {
         owner.patch(ACME, json!({ "status": "suspended" })).await.ok();
@@ -215,7 +222,7 @@ async fn a_revocation_stays_on_the_feed_until_a_token_from_a_fast_clock_expires(
     let fast = app.ahead_by(minutes(30)).await;
     let own = fast.adopt(&service.backend).form("/auth/token", &[("grant_type", "client_credentials")]).await.ok();
     let agent = fast.machine("kiosk", machine.tokens).refresh().await.ok();
-    fast.engine.close().await;
+    instance::close(&fast.engine).await;
     owner.revoke("plant", json!({ "all": true })).await.ok();
     owner.delete(&service.path).await.status(204);
 

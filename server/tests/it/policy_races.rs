@@ -2,8 +2,9 @@
 
 use std::cell::{Cell, RefCell};
 
-use engine::limits::Limits;
+use engine::manifest;
 use futures_util::future::{join, join_all};
+use rules::rate_limits::Limits;
 use sqlx::Executor;
 
 use crate::support::*;
@@ -179,7 +180,7 @@ async fn no_token_escapes_a_change_to_its_site() {
 
 #[tokio::test]
 async fn a_pruned_service_stays_deleted_and_pruning_takes_turns_with_other_changes() {
-    use engine::declarations::{ApplyOptions, Declaration, Kind};
+    use engine::manifest::{ApplyOptions, Declaration, Kind};
     let Acme { app, owner, ana_id, .. } = Acme::new().await;
     for round in 0..10 {
         let (slug, site) = (format!("app-{round}"), format!("site-{round}"));
@@ -191,7 +192,7 @@ async fn a_pruned_service_stays_deleted_and_pruning_takes_turns_with_other_chang
         let site_path = format!("/api/v1/sites/{site}");
         let (renames, pruned, deleted) = tokio::join!(
             join_all((0..6).map(|count| owner.patch(&service.path, json!({ "name": format!("Name {count}") })))),
-            app.engine.apply(file, ApplyOptions { is_dry_run: false, prunes: true }),
+            manifest::apply(&app.engine, file, ApplyOptions { is_dry_run: false, prunes: true }),
             owner.delete(&site_path),
         );
         assert!(pruned.is_ok(), "{:?}", pruned.err());

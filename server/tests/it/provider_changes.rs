@@ -1,5 +1,9 @@
 //! What adding, changing, removing and unlinking a provider do to its links and its sessions.
 
+use engine::{authentication, background};
+use federation::providers;
+use identity::{access, mail, recovery, sessions};
+
 use crate::{
     providers::{START, proven, with_provider},
     support::*,
@@ -84,14 +88,14 @@ async fn a_provider_with_many_sessions_is_gone_at_once_and_its_rows_go_in_batche
     owner.delete(CORP).await.status(204);
     let left = app.database.texts("SELECT id FROM sessions WHERE provider_id IS NOT NULL").await;
     assert_eq!(left.len(), 701);
-    let ended = app.engine.session(&engine::access::Client::default(), &left[0]).await.map(drop).unwrap_err();
-    assert_eq!(ended.refusal(), Some(&engine::Refusal::SessionEnded));
+    let ended = sessions::find(&app.engine, &base::request::Client::default(), &left[0]).await.map(drop).unwrap_err();
+    assert_eq!(ended.refusal(), Some(&base::Refusal::SessionEnded));
     ana.me().await.status(401);
     app.stranger().get(START).await.refused(404, "no_such_provider");
     assert_eq!(links(&app.browser("ana").await).await, json!([]));
 
     owner.json("PUT", CORP, upstream.config(true)).await.ok();
-    app.engine.run_jobs().await.unwrap();
+    background::run_jobs(&app.engine).await.unwrap();
     let tables = [("sessions WHERE provider_id IS NOT NULL", 0), ("linked_accounts", 0), ("providers", 1)];
     for (table, rows) in tables {
         assert_eq!(app.database.count(table).await, rows, "{table}");
@@ -145,7 +149,7 @@ async fn an_unlinked_account_loses_its_other_sessions_and_stays_unlinked_until_i
     upstream.link(&by_password, "corp", proven("ana")).await.found();
     by_provider(&app, &upstream, START, "ana").await;
 
-    app.engine.issue_recovery_link("ana", true).await.unwrap();
+    recovery::issue_recovery_link(&app.engine, "ana", true).await.unwrap();
     upstream.sign_in(&app.stranger(), START, proven("ana")).await.refused(409, "provider_unlinked");
 }
 
@@ -248,13 +252,13 @@ async fn a_providers_form_changes_only_what_its_user_changed_and_brings_no_remov
 #[tokio::test]
 async fn an_owner_who_has_just_been_demoted_changes_no_provider_and_sends_no_test_mail() {
     let (app, _, _) = with_provider(TestApp::start().await).await;
-    let (engine, client, owner) = (&app.engine, engine::access::Client::default(), app.program("owner").await);
-    let id = engine.session_id_of(&client, owner.token()).await.unwrap();
-    let user = engine.session(&client, &id).await.unwrap().into_user().unwrap();
-    let owner = engine.as_owner(&user).await.unwrap();
+    let (engine, client, owner) = (&app.engine, base::request::Client::default(), app.program("owner").await);
+    let id = authentication::session_id_of(engine, &client, owner.token()).await.unwrap();
+    let user = sessions::find(engine, &client, &id).await.unwrap().into_user().unwrap();
+    let owner = access::as_owner(engine, &user).await.unwrap();
     app.database.execute("UPDATE users SET is_owner = 0").await;
-    let removal = engine.set_provider(&owner, "corp", None).await.map(drop);
-    for outcome in [removal, engine.send_test_mail(&owner, "ana@example.com").await] {
-        assert_eq!(outcome.unwrap_err().refusal(), Some(&engine::Refusal::NotAnOwner));
+    let removal = providers::set(engine, &owner, "corp", None).await.map(drop);
+    for outcome in [removal, mail::send_test(engine, &owner, "ana@example.com").await] {
+        assert_eq!(outcome.unwrap_err().refusal(), Some(&base::Refusal::NotAnOwner));
     }
 }

@@ -1,5 +1,7 @@
 //! Which user a provider's account is. GitHub, Google, Microsoft and a real provider are in the browser tests.
 
+use identity::users;
+
 use crate::support::*;
 
 pub const START: &str = "/auth/corp";
@@ -35,7 +37,7 @@ async fn a_proven_email_joins_its_user_who_is_then_known_by_subject_and_still_ne
         "/mfa"
     );
     later.me().await.refused(401, "sign_in_unfinished");
-    app.engine.set_disabled("ana", true).await.unwrap();
+    users::set_disabled(&app.engine, "ana", true).await.unwrap();
     upstream.sign_in(&app.stranger(), START, proven("ana")).await.refused(401, "account_disabled");
 }
 
@@ -142,7 +144,7 @@ async fn a_user_links_and_unlinks_with_a_recent_sign_in_but_never_their_last_way
 
 #[tokio::test]
 async fn the_admin_route_lets_in_only_admins_and_ends_at_the_configured_address() {
-    let configure = |settings: &mut engine::settings::Settings, _: &mut _| {
+    let configure = |settings: &mut identity::settings::Settings, _: &mut _| {
         (settings.is_registration_open, settings.admin_url) = (true, "https://admin.example.com/".parse().ok());
     };
     let (app, upstream, owner) = with_provider(TestApp::with(configure).await).await;
@@ -213,7 +215,7 @@ async fn a_first_sign_in_at_a_provider_ends_the_invitation() {
 async fn new_accounts_through_a_provider_count_as_registrations() {
     let app = TestApp::with(|settings, _| {
         settings.is_registration_open = true;
-        settings.limits.set(engine::limits::Limit::MailRequests, vec![rules::limits::Rule::rate(1, 60)]);
+        settings.limits.set(rules::rate_limits::Limit::MailRequests, vec![rules::limits::Rule::rate(1, 60)]);
     });
     let (app, upstream, _) = with_provider(app.await).await;
     let sign_in = async |name| upstream.sign_in(&app.stranger().from("192.0.2.1"), START, proven(name)).await;

@@ -1,9 +1,10 @@
 use futures_util::future::join_all;
+use identity::{recovery, users};
 
 use crate::support::*;
 
 async fn link(app: &TestApp, reset: bool) -> String {
-    app.engine.issue_recovery_link("ana", reset).await.unwrap().path.expose().to_owned()
+    recovery::issue_recovery_link(&app.engine, "ana", reset).await.unwrap().path.expose().to_owned()
 }
 
 async fn follow(browser: &Visitor, link: &str) -> Reply {
@@ -163,8 +164,8 @@ async fn a_program_that_recovers_removes_every_old_passkey_unless_it_names_some(
 async fn a_backup_code_whose_sign_in_is_refused_is_not_spent() {
     let app = TestApp::start().await;
     let (_, codes) = passkey_only(&app).await;
-    app.engine.set_disabled("ana", true).await.unwrap();
+    users::set_disabled(&app.engine, "ana", true).await.unwrap();
     recover(&app.stranger(), "ana", &codes[0]).await.refused(401, "account_disabled");
-    app.engine.set_disabled("ana", false).await.unwrap();
+    users::set_disabled(&app.engine, "ana", false).await.unwrap();
     recover(&app.stranger(), "ana", &codes[0]).await.goes_to("/recover");
 }

@@ -1,4 +1,6 @@
+use engine::background;
 use futures_util::future::join_all;
+use identity::{passwords, setup};
 
 use crate::support::*;
 
@@ -44,7 +46,7 @@ async fn an_account_signs_in_once_its_address_is_verified_however_that_was_spell
     app.stranger().sign_in(ANA, PASSWORD).await.ok();
     app.stranger().get(mail.link()).await.refused(400, "unknown_link");
     assert_eq!(app.database.count("users").await, 1);
-    assert!(app.engine.needs_setup().await.unwrap(), "someone who registers must not close set-up");
+    assert!(setup::is_needed(&app.engine).await.unwrap(), "someone who registers must not close set-up");
 }
 
 #[tokio::test]
@@ -83,8 +85,9 @@ async fn a_known_address_gets_the_same_answer_for_the_same_work_and_its_holder_a
     let app = TestApp::open_to_all().await;
     app.add_user("ana", Role::Member, &[]).await;
     let attempt = async |email| {
-        let (before, reply) = (app.engine.passwords_hashed(), app.stranger().register(email, STRANGERS_PASSWORD).await);
-        (reply.ok(), reply.set_cookies().len(), app.engine.passwords_hashed() - before)
+        let (before, reply) =
+            (passwords::hashes_done(&app.engine), app.stranger().register(email, STRANGERS_PASSWORD).await);
+        (reply.ok(), reply.set_cookies().len(), passwords::hashes_done(&app.engine) - before)
     };
     let known = attempt(ANA).await;
     assert_eq!(app.mail(ANA, "You already have an account").await.link(), "/login");
@@ -104,7 +107,7 @@ async fn a_verification_link_lasts_a_day_and_an_unverified_account_a_week() {
 
     for (time, users) in [(days(6) - INSTANT, 1), (INSTANT, 0)] {
         app.pass(time);
-        app.engine.sweep().await.unwrap();
+        background::sweep(&app.engine).await.unwrap();
         assert_eq!(app.database.count("users").await, users);
     }
 }
@@ -197,7 +200,7 @@ async fn any_proof_of_the_address_joins_the_organization_of_its_registration() {
     owner.patch("/api/v1/orgs/acme", json!({ "open_signup": true })).await.ok();
 
     app.pass(days(2));
-    app.engine.sweep().await.unwrap();
+    background::sweep(&app.engine).await.unwrap();
     app.stranger().reset_password(&app.reset_link("bo").await, STRANGERS_PASSWORD).await.ok();
     sign_in_at(&upstream, &register_for(&app, "new", "acme").await, "/auth/corp", "new").await;
     assert_eq!(members_of(&app, "acme").await, [ANA, "bo@example.com", "new@example.com"]);
@@ -236,7 +239,7 @@ async fn asking_for_links_does_not_keep_a_registration_for_ever() {
         app.stranger().post("/api/auth/resend-verification", json!({ "email": ANA })).await.ok();
     }
     app.pass(hours(1));
-    app.engine.sweep().await.unwrap();
+    background::sweep(&app.engine).await.unwrap();
     assert_eq!(app.database.count("users").await, 0);
 }
 
@@ -261,7 +264,7 @@ async fn a_verification_is_sent_again_only_to_a_waiting_address_and_lasts_its_wh
     let mail = app.mail(ANA, "Verify your email").await;
 
     app.pass(hours(24) - INSTANT);
-    app.engine.sweep().await.unwrap();
+    background::sweep(&app.engine).await.unwrap();
     verify(&app.stranger(), &mail, Some(PASSWORD)).await.goes_to("/");
     assert_eq!(members_of(&app, "acme").await, [ANA]);
 }

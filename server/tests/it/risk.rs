@@ -49,7 +49,8 @@ async fn with_map(mode: &str) -> TestApp {
     }
     let file = map.write_to(tempfile::NamedTempFile::new().unwrap()).unwrap();
     let app =
-        TestApp::with(move |settings, _| settings.geo_ip = Some(engine::risk::GeoIp::open(file.path()).unwrap())).await;
+        TestApp::with(move |settings, _| settings.geo_ip = Some(identity::geo_ip::GeoIp::open(file.path()).unwrap()))
+            .await;
     let owner = app.user("owner", Role::Owner).await;
     owner.patch("/api/v1/orgs/default", json!({ "risk": { "mode": mode } })).await.ok();
     app.add_user("ana", Role::Member, &[]).await;

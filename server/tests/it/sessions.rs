@@ -1,3 +1,4 @@
+use engine::background;
 use futures_util::future::join_all;
 
 use crate::support::*;
@@ -42,7 +43,7 @@ async fn a_slow_request_that_ends_after_sign_out_revives_nothing() {
     let (app, _) = signed_in().await;
     let browser = app.browser("ana").await;
     let copied_cookie = browser.copy();
-    let store = engine::sessions::CookieStore(app.engine.clone());
+    let store = identity::sessions::CookieStore(app.engine.core.clone());
     let id = browser.cookie("doorward_session").unwrap().parse().unwrap();
     let mut in_flight = store.load(&id).await.unwrap().unwrap();
 
@@ -84,7 +85,7 @@ async fn a_refresh_token_lasts_thirty_days_from_its_last_use() {
     let (app, mut tokens) = signed_in().await;
     for _ in 0..2 {
         app.pass(days(30) - INSTANT);
-        app.engine.sweep().await.unwrap();
+        background::sweep(&app.engine).await.unwrap();
         tokens = refresh(&app, &tokens).await.ok();
     }
     app.pass(days(30));

@@ -1,11 +1,12 @@
+use federation::import;
 use futures_util::future::join_all;
+use identity::setup;
 
 use crate::support::*;
 
 async fn begin(app: &TestApp, name: &str) -> (Visitor, Value) {
     let browser = app.stranger();
-    let body =
-        json!({ "setup_token": app.engine.setup_token().expose(), "username": name, "email": "Ana@Example.com" });
+    let body = json!({ "setup_token": setup::setup_token(&app.engine).expose(), "username": name, "email": "Ana@Example.com" });
     let begun = browser.post("/auth/setup", body).await.ok();
     (browser, begun)
 }
@@ -40,7 +41,7 @@ async fn the_first_visitor_cannot_claim_the_instance_without_the_token() {
     }
     let step = json!({ "password": PASSWORD, "totp": "123456" });
     visitor.post("/auth/setup/password", step).await.refused(401, "setup_not_begun");
-    visitor.get("/setup").await.says("Set-up token").omits(app.engine.setup_token().expose());
+    visitor.get("/setup").await.says("Set-up token").omits(setup::setup_token(&app.engine).expose());
 }
 
 #[tokio::test]
@@ -65,7 +66,7 @@ async fn set_up_is_gone_once_there_is_an_owner() {
     for route in ["/auth/setup", "/auth/setup/passkey", "/auth/setup/password"] {
         app.stranger().post(route, json!({})).await.refused(404, "setup_closed");
     }
-    let link = format!("/setup?token={}", app.engine.setup_token().expose());
+    let link = format!("/setup?token={}", setup::setup_token(&app.engine).expose());
     app.stranger().get(&link).await.refused(404, "setup_closed");
 }
 
@@ -74,10 +75,10 @@ async fn set_up_stays_open_to_its_token_while_there_are_users_but_no_owner() {
     let app = TestApp::start().await;
     app.add_user("bo", Role::Member, &[]).await;
     let file = b"email,role,disabled\ncy@example.com,admin,\nleft@example.com,owner,true";
-    let plan = app.engine.plan_import(file, &Default::default()).await.unwrap();
-    app.engine.import_users(&plan, false, |_| {}).await.unwrap();
+    let plan = import::plan(&app.engine, file, &Default::default()).await.unwrap();
+    import::users(&app.engine, &plan, false, |_| {}).await.unwrap();
     app.stranger().get("/login").await.status(200);
-    let (member, token) = (app.browser("bo").await, app.engine.setup_token());
+    let (member, token) = (app.browser("bo").await, setup::setup_token(&app.engine));
     member.get("/setup").await.says("Set-up token").omits(token.expose());
     member.post("/auth/setup", json!({ "username": "eve" })).await.refused(403, "wrong_setup_token");
     let step = json!({ "password": PASSWORD, "totp": "123456" });

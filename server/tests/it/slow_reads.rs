@@ -17,7 +17,7 @@ async fn add_entries(app: &TestApp, user_id: &str, count: usize) {
 
 #[tokio::test]
 async fn reads_that_would_never_end_are_stopped_and_hold_up_no_sign_in() {
-    let app = TestApp::with(|settings, _| settings.limits = engine::limits::Limits::off()).await;
+    let app = TestApp::with(|settings, _| settings.limits = rules::rate_limits::Limits::off()).await;
     let owner = app.user("owner", Role::Owner).await;
     let mut tokens = app.stranger().sign_in("owner", PASSWORD).await.ok();
     // The overview counts this table, and signing in does not read it.

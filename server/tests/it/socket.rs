@@ -1,3 +1,6 @@
+use engine::instance;
+use identity::users;
+
 use crate::support::*;
 
 /// Gives the owner, and the address that the server listens on.
@@ -27,7 +30,7 @@ async fn every_kind_of_token_identifies_and_is_told_when_it_is_revoked() {
     }
     let mut bystander = Socket::identified(&address, owner.token()).await;
     owner.revoke("lab", json!({ "all": true })).await.ok();
-    app.engine.set_disabled("ana", true).await.unwrap();
+    users::set_disabled(&app.engine, "ana", true).await.unwrap();
     for socket in sockets {
         socket.ends_with("revoked").await;
     }
@@ -159,10 +162,10 @@ async fn a_client_that_stops_reading_or_sends_too_much_is_dropped_alone() {
         sender.send(broadcast("x".repeat(60_000))).await;
     }
     sender.extend(owner.token()).await;
-    assert_eq!(app.engine.open_streams(), 1, "2.4 MB is more than is kept for one socket");
+    assert_eq!(app.engine.follower.open_streams(), 1, "2.4 MB is more than is kept for one socket");
 
     sender.send(broadcast("x".repeat(64 * 1024))).await;
-    until("the sender to be dropped", async || app.engine.open_streams() == 0).await;
+    until("the sender to be dropped", async || app.engine.follower.open_streams() == 0).await;
 }
 
 #[tokio::test]
@@ -184,7 +187,8 @@ async fn the_panel_shows_who_is_connected_to_any_replica_that_is_alive() {
     replica.keep_up().await;
     assert_eq!(online().await, [true, true]);
     drop(sockets);
-    until("both to close", async || app.engine.open_streams() + replica.engine.open_streams() == 0).await;
+    until("both to close", async || app.engine.follower.open_streams() + replica.engine.follower.open_streams() == 0)
+        .await;
     replica.keep_up().await;
     assert_eq!(online().await, [false, false]);
 }
@@ -193,9 +197,9 @@ async fn the_panel_shows_who_is_connected_to_any_replica_that_is_alive() {
 async fn without_its_database_a_server_tells_sockets_to_try_again_and_never_that_they_are_revoked() {
     let (app, owner, address) = lab().await;
     let mut socket = Socket::identified(&address, owner.token()).await;
-    app.engine.close().await;
+    instance::close(&app.engine).await;
     app.pass(seconds(10));
-    app.engine.end_lapsed_streams();
+    app.engine.follower.end_lapsed(app.engine.now());
     assert_eq!(socket.next().await, 1013);
     assert_eq!(Socket::offering(&address, json!({ "token": owner.token() })).await.next().await, 1013);
 }

@@ -1,20 +1,23 @@
 use std::{collections::BTreeSet, pin::pin, sync::Arc};
 
-use engine::{Engine, OpenError, clock::SystemClock};
+use base::clock::SystemClock;
+use engine::{Engine, background, instance, warnings};
 use futures_util::{FutureExt, future::join_all};
+use identity::recovery;
+use store::OpenError;
 
 use crate::support::*;
 
 async fn open(database: &TestDatabase, key_digit: &str) -> Result<Arc<Engine>, OpenError> {
     let (key, settings) = (key_digit.repeat(64).parse().unwrap(), database.settings());
-    Engine::open(&database.url.parse().unwrap(), key, settings, Arc::new(SystemClock)).await
+    instance::open(&database.url.parse().unwrap(), key, settings, Arc::new(SystemClock)).await
 }
 
 #[tokio::test]
 async fn processes_that_start_together_agree_on_one_schema_and_one_signing_key() {
     let database = TestDatabase::create().await;
     let engines = join_all((0..3).map(|_| open(&database, "a"))).await;
-    let mut keys: Vec<_> = engines.into_iter().map(|engine| engine.unwrap().jwks()).collect();
+    let mut keys: Vec<_> = engines.into_iter().map(|engine| identity::tokens::jwks(&engine.unwrap())).collect();
     keys.dedup();
     assert_eq!((keys.len(), database.count("signing_keys").await), (1, 1));
 }
@@ -22,7 +25,7 @@ async fn processes_that_start_together_agree_on_one_schema_and_one_signing_key()
 #[tokio::test]
 async fn another_key_or_a_newer_database_is_refused() {
     let database = TestDatabase::create().await;
-    open(&database, "a").await.unwrap().close().await;
+    instance::close(&open(&database, "a").await.unwrap()).await;
     assert!(matches!(open(&database, "b").await, Err(OpenError::WrongKey)));
 
     let from_the_future = "INSERT INTO _sqlx_migrations (version, description, success, checksum, execution_time)
@@ -39,7 +42,7 @@ async fn a_copy_of_the_database_holds_no_secret() {
     let browser = app.browser("owner").await;
     let (machine, offer) = (app.pair(&owner, "lab", "kiosk").await, app.offer("till").await);
     let (totp_secret, mut secrets) = app.enable_totp(&owner).await;
-    let link = app.engine.issue_recovery_link("owner", false).await.unwrap();
+    let link = recovery::issue_recovery_link(&app.engine, "owner", false).await.unwrap();
     secrets.extend(["doorward_session", "device_token"].map(|name| browser.cookie(name).unwrap()));
     secrets.extend(
         [
@@ -83,7 +86,7 @@ async fn a_database_that_is_down_never_looks_like_being_signed_out() {
     let program = app.owner_with_sites().await;
     let (machine, browser) = (app.pair(&program, "lab", "kiosk").await, app.browser("owner").await);
     program.get("/readyz").await.ok();
-    app.engine.close().await;
+    instance::close(&app.engine).await;
 
     let sign_in = app.stranger().sign_in("owner", PASSWORD).await;
     for reply in
@@ -136,10 +139,10 @@ async fn the_sweep_removes_what_has_expired_and_nothing_else() {
     let tables = ["sessions", "refresh_tokens", "pairings", "attempts", "revocations", "trusted_devices"];
     let has_rows = async || join_all(tables.map(async |table| app.database.count(table).await > 0)).await;
 
-    app.engine.sweep().await.unwrap();
+    background::sweep(&app.engine).await.unwrap();
     assert_eq!(has_rows().await, [true; 6]);
     app.pass(days(90));
-    app.engine.sweep().await.unwrap();
+    background::sweep(&app.engine).await.unwrap();
     assert_eq!(has_rows().await, [false; 6]);
     machine.refresh().await.ok();
 }
@@ -247,7 +250,7 @@ async fn each_rule_of_the_sweep_takes_a_row_that_is_due_and_leaves_one_that_is_a
         let without_the_due_row = counts(database).await;
         add_row(due).await;
 
-        app.engine.sweep().await.unwrap();
+        background::sweep(&app.engine).await.unwrap();
         assert_eq!(database.count(&format!("{table} WHERE {column} = {due}")).await, 0, "{name}");
         assert_eq!(counts(database).await, without_the_due_row, "{name}");
     }
@@ -281,7 +284,7 @@ async fn one_sweep_takes_more_rows_than_fit_in_one_of_its_transactions() {
     let flood = "WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < 4500)
                  INSERT INTO spent_challenges (challenge_hash, expires_at) SELECT 'old-' || n, n FROM numbers";
     app.database.execute(flood).await;
-    app.engine.sweep().await.unwrap();
+    background::sweep(&app.engine).await.unwrap();
     assert_eq!(app.database.count("spent_challenges").await, 0);
 }
 
@@ -289,19 +292,19 @@ async fn one_sweep_takes_more_rows_than_fit_in_one_of_its_transactions() {
 async fn started_again(later: Duration) -> TestApp {
     let app = TestApp::with(|settings, _| settings.audit_retention = hours(36)).await;
     app.owner_with_sites().await;
-    app.engine.sweep().await.unwrap();
+    background::sweep(&app.engine).await.unwrap();
     app.pass(later);
     app.restart().await
 }
 
 async fn keeps_audit_log_after(app: &TestApp, serving: Duration) -> bool {
     app.pass(serving);
-    app.engine.sweep().await.unwrap();
+    background::sweep(&app.engine).await.unwrap();
     app.database.count("audit_log").await > 0
 }
 
 async fn doubts_clock(app: &TestApp) -> bool {
-    app.engine.warnings().await.unwrap().concat().contains("If the clock is wrong")
+    warnings::all(&app.engine).await.unwrap().concat().contains("If the clock is wrong")
 }
 
 #[tokio::test]
@@ -380,7 +383,7 @@ async fn a_database_that_is_deleted_or_cut_under_a_server_is_not_ready_but_a_vac
         let changes = ["CREATE TABLE filler AS SELECT zeroblob(100000)", "DROP TABLE filler; VACUUM"];
         for change in changes {
             app.database.execute(&format!("{change}; PRAGMA wal_checkpoint(TRUNCATE)")).await;
-            app.engine.watch_storage().await.unwrap();
+            instance::watch_storage(&app.engine).await.unwrap();
             app.stranger().get("/readyz").await.ok();
         }
 
@@ -388,7 +391,7 @@ async fn a_database_that_is_deleted_or_cut_under_a_server_is_not_ready_but_a_vac
         for _ in 0..2 {
             let reply = app.stranger().get("/readyz").await;
             reply.status(503).code("UNAVAILABLE").says(cause).omits(folder.to_str().unwrap());
-            app.engine.watch_storage().await.unwrap_err();
+            instance::watch_storage(&app.engine).await.unwrap_err();
         }
     }
 }
@@ -402,9 +405,9 @@ async fn a_postgresql_that_has_no_room_for_writes_is_not_ready_until_it_has() {
     let refuse_writes = "CREATE FUNCTION no_room() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE disk_full; END';
         CREATE TRIGGER no_room BEFORE UPDATE ON instance EXECUTE FUNCTION no_room()";
     app.database.execute(refuse_writes).await;
-    app.engine.watch_storage().await.unwrap_err();
+    instance::watch_storage(&app.engine).await.unwrap_err();
     app.stranger().get("/readyz").await.status(503).says("disk is full");
     app.database.execute("DROP TRIGGER no_room ON instance").await;
-    app.engine.watch_storage().await.unwrap();
+    instance::watch_storage(&app.engine).await.unwrap();
     app.stranger().get("/readyz").await.ok();
 }

@@ -1,10 +1,10 @@
 //! The client crate's verifier, against a real server behind a proxy that can fail.
 
+use base::clock::{Clock, SystemClock};
 use doorward_client::{
     Error, ErrorCode,
     verifier::{Builder, Caller, Verifier},
 };
-use engine::clock::{Clock, SystemClock};
 
 use crate::support::*;
 

@@ -8,10 +8,11 @@ use {
             session::{proceed, show_backup_codes},
         },
     },
-    engine::{
-        Refusal,
-        passkeys::Assertion,
-        sign_in::{Confirmation, SecondFactor},
+    base::Refusal,
+    identity::{
+        passkeys::{self, Assertion},
+        setup,
+        sign_in::{self, Confirmation, SecondFactor},
     },
     rules::return_url::ReturnUrl,
 };
@@ -31,7 +32,7 @@ pub async fn sign_in_with_passkey(
 ) -> Result<Next, Problem> {
     act(|ctx| async move {
         let assertion = Assertion { challenge_id: &challenge_id, credential: &read_credential(&credential)? };
-        let admission = ctx.engine.sign_in_with_passkey(&ctx.client, assertion).await?;
+        let admission = sign_in::with_passkey(&ctx.engine, &ctx.client, assertion).await?;
         proceed(&ctx, &admission, return_url).await
     })
     .await
@@ -46,7 +47,7 @@ pub async fn verify_with_passkey(
     act(|ctx| async move {
         let assertion = Assertion { challenge_id: &challenge_id, credential: &read_credential(&credential)? };
         let admission =
-            ctx.engine.verify_second_factor(&ctx.session().await?, SecondFactor::Passkey(assertion)).await?;
+            sign_in::verify_second_factor(&ctx.engine, &ctx.session().await?, SecondFactor::Passkey(assertion)).await?;
         proceed(&ctx, &admission, return_url).await
     })
     .await
@@ -81,10 +82,9 @@ pub async fn add_passkey(
         let enroller = session.enroller()?;
         let credential = read_credential(&credential)?;
         let lost: Vec<String> = remove_passkeys.unwrap_or_default().split_whitespace().map(str::to_owned).collect();
-        let added = ctx
-            .engine
-            .finish_passkey_registration(&enroller, &challenge_id, &credential, Some(lost.as_slice()))
-            .await?;
+        let added =
+            passkeys::finish_registration(&ctx.engine, &enroller, &challenge_id, &credential, Some(lost.as_slice()))
+                .await?;
         ctx.sign_in_if_admitted(added.admission).await?;
         ctx.notify("Passkey added.").await?;
         let return_url = ReturnUrl::or_home(return_url.as_deref());
@@ -99,13 +99,13 @@ pub async fn add_passkey(
 /// The options for the passkey prompt, as JSON.
 #[server(prefix = "/fn", endpoint = "setup-passkey-options")]
 pub async fn setup_passkey_options() -> Result<String, Problem> {
-    act(|ctx| async move { Ok(ctx.engine.setup_challenge(&ctx.wizard().await?).await?.to_string()) }).await
+    act(|ctx| async move { Ok(setup::challenge(&ctx.engine, &ctx.wizard().await?).await?.to_string()) }).await
 }
 
 #[server(prefix = "/fn", endpoint = "set-up-passkey")]
 pub async fn set_up_passkey(credential: String) -> Result<Next, Problem> {
     act(|ctx| async move {
-        let step = ctx.engine.set_up_passkey(&ctx.wizard().await?, &read_credential(&credential)?).await?;
+        let step = setup::add_passkey(&ctx.engine, &ctx.wizard().await?, &read_credential(&credential)?).await?;
         ctx.sign_in_if_admitted(step.admission).await?;
         Ok(Next::to(Step::Password.href()))
     })

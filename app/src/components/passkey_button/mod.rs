@@ -49,7 +49,7 @@ pub struct Prompt {
 #[cfg(feature = "ssr")]
 impl Prompt {
     pub fn new(ctx: &crate::web::RequestContext, purpose: Purpose, return_url: &rules::return_url::ReturnUrl) -> Self {
-        let public_url = ctx.engine.settings().public_url.to_string();
+        let public_url = ctx.engine.settings.public_url.to_string();
         Self { purpose, public_url, return_url: return_url.as_str().to_owned() }
     }
 }

@@ -1,68 +1,70 @@
 //! Identified sockets: who is connected, and messages between one identity's sockets.
 
 mod presence;
-mod queries;
-mod registry;
 mod relay;
 
 use std::sync::Arc;
 
-pub(crate) use registry::Registry;
-use registry::Socket;
-use relay::{Content, Message};
-use rules::socket::{FromServer, Identify};
+use base::{Refusal, Result, quota::Share, request::Client, secrets::Hash};
+use identity::{
+    cache::Checked,
+    follower::{Ending, Hold, Lifeline},
+};
+use macros::use_case;
+use rules::{
+    rate_limits::Limit,
+    socket::{FromServer, Identify},
+};
 
 use crate::{
-    Engine, Refusal, Result,
-    access::Client,
-    checks::Checked,
-    limits::{Limit, Share},
-    revocations::{Ending, Hold, Lifeline},
-    secrets::Hash,
+    Engine,
+    socket_registry::{Content, Message, Socket},
+    streams,
 };
+pub use presence::save_presence;
+pub(crate) use presence::{alive_since, leave_nodes, online_among};
+pub use relay::receive_relayed;
 
 /// A socket whose client has identified. Dropping it takes the socket off every list.
 pub struct Connection {
     engine: Arc<Engine>,
-    socket: Arc<Socket>,
+    pub(crate) socket: Arc<Socket>,
     hold: Hold,
     _share: Share<String>,
 }
 
-impl Engine {
-    pub async fn connect(self: &Arc<Self>, client: &Client, identify: &Identify) -> Result<Connection> {
-        let lifeline = Arc::default();
-        let (checked, hold) = self.identify(client, identify, &lifeline).await?;
-        let share = self.count_stream(&checked.identity)?;
-        self.join_nodes().await?;
+#[use_case]
+pub async fn connect(engine: &Arc<Engine>, client: &Client, identify: &Identify) -> Result<Connection> {
+    let lifeline = Arc::default();
+    let (checked, hold) = authenticate(engine, client, identify, &lifeline).await?;
+    let share = streams::count_stream(engine, &checked.identity)?;
+    presence::join_nodes(engine).await?;
 
-        let instance =
-            identify.client_instance_id.as_ref().map(|id| serde_json::to_vec(&(&identify.connection_scope, id)));
-        let instance = instance.transpose()?.map(|bytes| Hash::of(bytes).to_hex());
-        let socket = self.sockets.add(checked.identity.id().to_owned(), instance.clone(), lifeline);
-        let connection = Connection { engine: Arc::clone(self), socket, hold, _share: share };
-        if let Some(instance) = instance {
-            connection.send(Content::Replace { instance }).await?;
-        }
-        Ok(connection)
+    let instance = identify.client_instance_id.as_ref().map(|id| serde_json::to_vec(&(&identify.connection_scope, id)));
+    let instance = instance.transpose()?.map(|bytes| Hash::of(bytes).to_hex());
+    let socket = engine.sockets.add(checked.identity.id().to_owned(), instance.clone(), lifeline);
+    let connection = Connection { engine: Arc::clone(engine), socket, hold, _share: share };
+    if let Some(instance) = instance {
+        connection.send(Content::Replace { instance }).await?;
     }
+    Ok(connection)
+}
 
-    async fn identify(
-        &self,
-        client: &Client,
-        identify: &Identify,
-        lifeline: &Arc<Lifeline>,
-    ) -> Result<(Arc<Checked>, Hold)> {
-        let (checked, hold) = self.hold_token(client, &identify.token, lifeline).await?;
-        // Or a service could listen in on its users.
-        if checked.client_id.is_some() {
-            return Err(Refusal::TokenOfAService.into());
-        }
-        if identify.oder_id.as_ref().is_some_and(|claimed| claimed != checked.identity.id()) {
-            return Err(Refusal::AnotherIdentity.into());
-        }
-        Ok((checked, hold))
+async fn authenticate(
+    engine: &Engine,
+    client: &Client,
+    identify: &Identify,
+    lifeline: &Arc<Lifeline>,
+) -> Result<(Arc<Checked>, Hold)> {
+    let (checked, hold) = streams::hold_token(engine, client, &identify.token, lifeline).await?;
+    // Or a service could listen in on its users.
+    if checked.client_id.is_some() {
+        return Err(Refusal::TokenOfAService.into());
     }
+    if identify.oder_id.as_ref().is_some_and(|claimed| claimed != checked.identity.id()) {
+        return Err(Refusal::AnotherIdentity.into());
+    }
+    Ok((checked, hold))
 }
 
 impl Connection {
@@ -72,7 +74,7 @@ impl Connection {
 
     /// Makes the socket live as long as another token of the same identity.
     pub async fn extend(&mut self, client: &Client, identify: &Identify) -> Result<()> {
-        let (checked, hold) = self.engine.identify(client, identify, &self.socket.lifeline).await?;
+        let (checked, hold) = authenticate(&self.engine, client, identify, &self.socket.lifeline).await?;
         if checked.identity.id() != self.socket.identity {
             return Err(Refusal::AnotherIdentity.into());
         }
@@ -105,7 +107,7 @@ impl Connection {
     async fn send(&self, content: Content) -> Result<()> {
         let message = Message { identity: self.socket.identity.clone(), sender: self.socket.id.clone(), content };
         self.engine.sockets.deliver(&message);
-        self.engine.relay(&message).await
+        relay::relay(&self.engine, &message).await
     }
 }
 

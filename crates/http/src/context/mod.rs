@@ -9,13 +9,14 @@ use axum::{
     http::{HeaderMap, Uri, header, request::Parts},
     response::Response,
 };
-use engine::{
-    Engine, Error, Refusal, Result,
-    access::{Client, Session, User},
-    secrets::Secret,
-    sessions::SESSION_ID_KEY,
-    setup::Wizard,
-    sign_in::{Admission, Confirmation},
+use base::{Error, Refusal, Result, request::Client, secrets::Secret};
+use engine::{Engine, authentication};
+use identity::{
+    access::{Session, User},
+    links,
+    sessions::{self, Admission, SESSION_ID_KEY},
+    setup::{self, Wizard},
+    sign_in::{self, Confirmation},
 };
 use rules::return_url::{ReturnUrl, query_value};
 use serde::{Serialize, de::DeserializeOwned};
@@ -96,7 +97,12 @@ impl RequestContext {
     pub async fn session(&self) -> Result<Session> {
         match &self.bearer {
             Some(token) => {
-                self.engine.session(&self.client, &self.engine.session_id_of(&self.client, token).await?).await
+                sessions::find(
+                    &self.engine,
+                    &self.client,
+                    &authentication::session_id_of(&self.engine, &self.client, token).await?,
+                )
+                .await
             }
             None => self.browser_session().await,
         }
@@ -111,12 +117,12 @@ impl RequestContext {
     }
 
     pub async fn wizard(&self) -> Result<Wizard> {
-        self.engine.wizard(&self.client, self.cookie_session_id().await?.as_deref()).await
+        setup::wizard(&self.engine, &self.client, self.cookie_session_id().await?.as_deref()).await
     }
 
     async fn browser_session(&self) -> Result<Session> {
         let id = self.cookie_session_id().await?.ok_or(Refusal::NoCredential)?;
-        self.engine.session(&self.client, &id).await
+        sessions::find(&self.engine, &self.client, &id).await
     }
 
     async fn cookie_session_id(&self) -> Result<Option<String>> {
@@ -140,7 +146,7 @@ impl RequestContext {
         confirmation: Confirmation<'_>,
         code: Option<&str>,
     ) -> Result<()> {
-        self.engine.reauthenticate(session, confirmation, code).await?;
+        sign_in::reauthenticate(&self.engine, session, confirmation, code).await?;
         if self.bearer.is_none() {
             self.cookie_session.cycle_id().await?;
         }
@@ -156,7 +162,7 @@ impl RequestContext {
             Some(earlier) if earlier.check_complete().is_ok() && earlier.account().id == admission.account.id => {
                 replaced = Some(earlier.id().to_owned());
             }
-            Some(earlier) => self.engine.sign_out(&self.client, earlier.id()).await?,
+            Some(earlier) => sessions::sign_out(&self.engine, &self.client, earlier.id()).await?,
             None => {}
         }
         self.trust_device(admission);
@@ -166,7 +172,7 @@ impl RequestContext {
         self.set_session_cookie(&admission.session_id).await?;
         match replaced {
             Some(id) if admission.stage == rules::sign_in::Stage::Complete => {
-                self.engine.replace_session(&id, admission).await
+                sessions::replace(&self.engine, &id, admission).await
             }
             Some(id) => Ok(self.cookie_session.insert(REPLACED_KEY, id).await?),
             None => Ok(()),
@@ -183,17 +189,17 @@ impl RequestContext {
 
     pub fn trust_device(&self, admission: &Admission) {
         if let Some(token) = &admission.device_token {
-            self.set_cookie(DEVICE_COOKIE, token, "/", engine::devices::LIFETIME);
+            self.set_cookie(DEVICE_COOKIE, token, "/", identity::devices::LIFETIME);
         }
     }
 
     pub fn keep_registration_mark(&self, mark: &Secret) {
-        self.set_cookie(REGISTRATION_COOKIE, mark, "/", engine::registration::MARK_LIFETIME);
+        self.set_cookie(REGISTRATION_COOKIE, mark, "/", identity::registration::MARK_LIFETIME);
     }
 
     /// For the page of a one-time link. Gives its token, and marks the browser, so that a second tap is known as its own.
     pub fn open_link(&self) -> String {
-        let lifetime = engine::links::Purpose::Invitation.lifetime();
+        let lifetime = identity::links::Purpose::Invitation.lifetime();
         self.set_cookie(LINK_COOKIE, &self.client.link_mark_to_keep(), "/", lifetime);
         self.token()
     }
@@ -205,7 +211,7 @@ impl RequestContext {
         if then.is_home() || value.len() > MOST_DESTINATION_BYTES {
             self.forget_destination();
         } else {
-            self.set_cookie(DESTINATION_COOKIE, &value.into(), "/", engine::clock::hours(1));
+            self.set_cookie(DESTINATION_COOKIE, &value.into(), "/", base::clock::hours(1));
         }
     }
 
@@ -218,7 +224,7 @@ impl RequestContext {
     /// Where a link leads: as its address says, as was asked with it, or where this browser was last going.
     pub async fn link_destination(&self, token: &str) -> Result<ReturnUrl> {
         let asked = self.query("returnUrl").as_deref().and_then(ReturnUrl::parse);
-        let known = asked.or(self.engine.link_destination(token).await?);
+        let known = asked.or(links::destination(&self.engine, token).await?);
         Ok(known.unwrap_or_else(|| ReturnUrl::or_home(self.cookie(DESTINATION_COOKIE).as_deref())))
     }
 
@@ -227,8 +233,8 @@ impl RequestContext {
     }
 
     /// Gives the provider's address.
-    pub fn redirect_to_provider(&self, departure: engine::providers::Departure) -> String {
-        self.set_cookie(PROVIDER_COOKIE, &departure.mark, "/", engine::clock::hours(1));
+    pub fn redirect_to_provider(&self, departure: federation::providers::Departure) -> String {
+        self.set_cookie(PROVIDER_COOKIE, &departure.mark, "/", base::clock::hours(1));
         departure.url
     }
 
@@ -240,7 +246,7 @@ impl RequestContext {
         let cookie = Cookie::build((name, value.expose().to_owned()))
             .http_only(true)
             .same_site(SameSite::Lax)
-            .secure(self.engine.settings().public_url.is_https())
+            .secure(self.engine.settings.public_url.is_https())
             .path(path)
             .max_age(lifetime.try_into().unwrap_or_default());
         self.cookies.add(cookie.build());
@@ -250,13 +256,13 @@ impl RequestContext {
     pub async fn sign_out(&self) -> Result<()> {
         let in_cookie = self.cookie_session_id().await?;
         let id = match &self.bearer {
-            Some(token) => self.engine.session_id_of(&self.client, token).await?,
+            Some(token) => authentication::session_id_of(&self.engine, &self.client, token).await?,
             None => in_cookie.clone().ok_or(Refusal::NoCredential)?,
         };
-        self.engine.sign_out(&self.client, &id).await?;
+        sessions::sign_out(&self.engine, &self.client, &id).await?;
         if in_cookie == Some(id) {
             if let Some(replaced) = self.cookie_session.get::<String>(REPLACED_KEY).await? {
-                self.engine.sign_out(&self.client, &replaced).await?;
+                sessions::sign_out(&self.engine, &self.client, &replaced).await?;
             }
             self.cookie_session.flush().await?;
         }
@@ -301,8 +307,8 @@ impl RequestContext {
         self.uri.path()
     }
 
-    pub fn parameters(&self) -> engine::oauth::Parameters {
-        engine::oauth::Parameters::from_form(self.uri.query().unwrap_or_default().as_bytes())
+    pub fn parameters(&self) -> base::parameters::Parameters {
+        base::parameters::Parameters::from_form(self.uri.query().unwrap_or_default().as_bytes())
     }
 
     pub async fn show(self, flow: BrowserFlow) -> Response {

@@ -7,7 +7,7 @@ const ALLOWED: [(&str, &str); 15] = [
     ("macros", ""),
     ("rules", ""),
     ("base", "rules"),
-    ("store", "base rules"),
+    ("store", "base rules macros"),
     ("identity", "store base rules macros"),
     ("sso", "identity store base rules macros"),
     ("machines", "identity store base rules macros"),

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use identity::{recovery, setup};
 use sqlx::{AnyConnection, AssertSqlSafe, Column, Executor, Row};
 
 use super::cases::{Call, Case};
@@ -54,7 +55,7 @@ pub struct World {
 impl World {
     pub async fn empty() -> Self {
         let app = TestApp::with(|settings, _| {
-            settings.limits = engine::limits::Limits::off();
+            settings.limits = rules::rate_limits::Limits::off();
             settings.is_registration_open = true;
         })
         .await;
@@ -230,9 +231,10 @@ impl World {
     async fn value(&mut self, name: &str) -> Value {
         let (app, known) = (&self.app, |name: &str| self.known.get(name).cloned().unwrap_or_default());
         match name {
-            "setup_token" => json!(app.engine.setup_token().expose()),
+            "setup_token" => json!(setup::setup_token(&app.engine).expose()),
             "recovery_token" => {
-                query(app.engine.issue_recovery_link("ana", false).await.unwrap().path.expose())["token"].take()
+                query(recovery::issue_recovery_link(&app.engine, "ana", false).await.unwrap().path.expose())["token"]
+                    .take()
             }
             "mailed_token" => {
                 json!(app.mails().await.iter().rfind(|mail| mail.text.contains("token=")).map(Mail::token))

@@ -8,12 +8,13 @@ use std::{
 };
 
 use axum::Router;
+use base::clock::{Clock, ManualClock, Timestamp};
 use doorward::http::{HttpSettings, router};
-use engine::{
-    Engine,
-    clock::{Clock, ManualClock, Timestamp},
+use engine::{Engine, instance, sockets};
+use identity::{
     settings::Settings,
-    users::NewUser,
+    tokens,
+    users::{self, NewUser},
 };
 
 use super::{Json, Role, TestDatabase, Visitor, json};
@@ -80,7 +81,7 @@ impl TestApp {
 
     /// Another process on the same database, whose clock stands at the system's time, as a real client's does.
     pub async fn at_present(&self) -> Self {
-        let clock = ManualClock::starting_at(engine::clock::Clock::now(&engine::clock::SystemClock));
+        let clock = ManualClock::starting_at(base::clock::Clock::now(&base::clock::SystemClock));
         Self::open(Arc::clone(&self.database), Arc::new(clock), Arc::clone(&self.configure)).await
     }
 
@@ -91,7 +92,7 @@ impl TestApp {
     }
 
     pub async fn restart(self) -> Self {
-        self.engine.close().await;
+        instance::close(&self.engine).await;
         self.replica().await
     }
 
@@ -99,7 +100,7 @@ impl TestApp {
         let (mut settings, mut http) = (database.settings(), HttpSettings::default());
         configure(&mut settings, &mut http);
         let url = database.url.parse().unwrap();
-        let engine = Engine::open(&url, KEY.parse().unwrap(), settings, clock.clone()).await.unwrap();
+        let engine = instance::open(&url, KEY.parse().unwrap(), settings, clock.clone()).await.unwrap();
         Self { timeouts: http.timeouts, router: router(Arc::clone(&engine), http), engine, database, clock, configure }
     }
 
@@ -126,11 +127,11 @@ impl TestApp {
 
     /// What a running server does all the time, once.
     pub async fn keep_up(&self) {
-        self.engine.follow_revocations().await.unwrap();
-        self.engine.follow_signing_keys().await.unwrap();
-        self.engine.receive_relayed().await.unwrap();
-        self.engine.save_presence().await.unwrap();
-        self.engine.end_lapsed_streams();
+        self.engine.follower.follow(&self.engine.store).await.unwrap();
+        tokens::follow_signing_keys(&self.engine).await.unwrap();
+        sockets::receive_relayed(&self.engine).await.unwrap();
+        sockets::save_presence(&self.engine).await.unwrap();
+        self.engine.follower.end_lapsed(self.engine.now());
     }
 
     pub fn pass(&self, time: Duration) {
@@ -153,7 +154,7 @@ impl TestApp {
         let (email, sites): (_, Vec<_>) = (format!("{name}@example.com"), sites.iter().map(|&id| id.into()).collect());
         let new =
             NewUser { email: &email, username: Some(name), role, sites: &sites, password: Some(PASSWORD), org: None };
-        self.engine.add_user(new).await.unwrap().id
+        users::add(&self.engine, new).await.unwrap().id
     }
 
     /// A new user, signed in with an access token.

@@ -32,9 +32,9 @@ impl TestDatabase {
     }
 
     /// The defaults, with mail going to [`Self::outbox`].
-    pub fn settings(&self) -> engine::settings::Settings {
-        let mail = engine::mail::Transport::Outbox(self.outbox());
-        engine::settings::Settings::new(super::PUBLIC_URL.parse().unwrap(), mail)
+    pub fn settings(&self) -> identity::settings::Settings {
+        let mail = base::mail::Transport::Outbox(self.outbox());
+        identity::settings::Settings::new(super::PUBLIC_URL.parse().unwrap(), mail)
     }
 
     pub fn outbox(&self) -> std::path::PathBuf {

@@ -1,5 +1,7 @@
 //! Reading the outbox, with a parser that the server does not use.
 
+use identity::mail;
+
 use super::*;
 
 #[derive(Debug)]
@@ -29,7 +31,7 @@ impl Mail {
 impl TestApp {
     /// Sends what is queued, and takes it all out of the outbox, oldest first.
     pub async fn mails(&self) -> Vec<Mail> {
-        self.engine.deliver_mail().await.unwrap();
+        mail::deliver(&self.engine).await.unwrap();
         let entries = std::fs::read_dir(self.database.outbox()).into_iter().flatten();
         let mut paths: Vec<_> = entries.map(|entry| entry.unwrap().path()).collect();
         paths.sort();

@@ -4,8 +4,8 @@ use axum::{
     http::{HeaderMap, header},
     response::Response,
 };
+use base::Refusal;
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine as _};
-use engine::Refusal;
 use serde_json::Value;
 
 #[derive(Debug)]

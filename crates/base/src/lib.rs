@@ -1,0 +1,24 @@
+//! What every other crate stands on: time, secrets, errors, paging, text files, calls to other servers, and
+//! password hashing. It has no SQL, and knows nothing of users.
+
+pub mod addresses;
+pub mod clock;
+mod column;
+mod error;
+mod ids;
+pub mod mail;
+pub mod outbound;
+pub mod paging;
+pub mod parameters;
+pub mod passwords;
+pub mod quota;
+pub mod rates;
+mod refusal;
+pub mod request;
+pub mod secrets;
+pub mod text;
+pub mod totp;
+
+pub use error::{Error, Fault, InField, Result, Trouble};
+pub use ids::new_id;
+pub use refusal::Refusal;

@@ -1,0 +1,121 @@
+//! Sign-ins that rest on reading a user's mail: magic links and password resets.
+
+use std::slice;
+
+use base::{InField, Result, request::Client};
+use macros::use_case;
+use rules::{names::Email, rate_limits::Limit, return_url::ReturnUrl, sign_in::Proof};
+use store::{
+    audit::{Action, Event},
+    cascade,
+    link_trails::Tap,
+    links::Purpose,
+    users::{Account, PasswordSource},
+};
+
+use crate::{
+    Core,
+    limits::Bucket,
+    links,
+    mail::{self, Notice},
+    passwords, refusals, registration,
+    sessions::Admission,
+    sign_in::{self, Arrival},
+    throttle::{self, steadily},
+};
+
+/// Answers the same whether or not the address has an account.
+#[use_case]
+pub async fn request_password_reset(core: &Core, client: &Client, email: &str, then: &ReturnUrl) -> Result<()> {
+    let entry = Action::RequestPasswordReset.from(client);
+    steadily(request_link(core, client, email, Purpose::ResetPassword, then, entry)).await
+}
+
+/// Answers the same whether or not the address has an account.
+#[use_case]
+pub async fn request_magic_link(core: &Core, client: &Client, email: &str, then: &ReturnUrl) -> Result<()> {
+    let entry = Action::RequestMagicLink.from(client);
+    steadily(request_link(core, client, email, Purpose::MagicLink, then, entry)).await
+}
+
+/// Answers the same whether or not a registration waits for the address.
+#[use_case]
+pub async fn resend_verification(core: &Core, client: &Client, email: &str, then: &ReturnUrl) -> Result<()> {
+    let entry = Action::RequestAddressProof.from(client);
+    steadily(request_link(core, client, email, Purpose::VerifyEmail, then, entry)).await
+}
+
+async fn request_link(
+    core: &Core,
+    client: &Client,
+    email: &str,
+    purpose: Purpose,
+    then: &ReturnUrl,
+    entry: Event,
+) -> Result<()> {
+    let email = Email::parse(email).in_field("email")?;
+    let mut tx = throttle::begin_mail_request(core, client, &entry).await?;
+    let account = store::users::lock_by_name(&mut tx, email.as_str()).await?;
+    let mut tx = throttle::count_mail_to(core, tx, email.as_str(), &entry).await?;
+    let is_verification = purpose == Purpose::VerifyEmail;
+    let is_due =
+        |account: &Account| account.check_standing().is_ok() && (account.awaits_verification || !is_verification);
+    let Some(account) = account.filter(is_due) else { return tx.commit(entry.detail("nothing sent")).await };
+    let org = match account.awaits_verification {
+        true => registration::prepare_to_complete(core, &mut tx, &account, client, purpose).await?,
+        false => String::new(),
+    };
+    let link = links::mail(core, &mut tx, email.as_str(), purpose, &account.id, &org).await?;
+    store::link_trails::note_destination(&mut tx, &link, &account.id, then).await?;
+    tx.commit(entry.target(&account.id)).await
+}
+
+#[use_case]
+pub async fn sign_in_with_magic_link(core: &Core, client: &Client, token: &str) -> Result<Admission> {
+    let entry = Action::SignIn.from(client).detail(Proof::MailedLink.as_str());
+    let link = links::find_to_spend(core, &[Purpose::MagicLink], token, &entry).await?;
+    let (mut tx, account) = links::spend(core, &link).await?;
+    registration::join_by_link(&mut tx, &account, &link).await?;
+    let account = if link.mailed_by.is_none() { links::prove_address(&mut tx, account).await? } else { account };
+    sign_in::admit(core, tx, &account, Arrival::by_link(client, Proof::MailedLink, &link)).await
+}
+
+/// The account of a reset link, and how many API keys it has.
+#[use_case]
+pub async fn pending_reset(core: &Core, token: &str) -> Result<(Account, usize)> {
+    let account = links::holder(core, &[Purpose::ResetPassword], token).await?;
+    let keys = store::api_keys::ids_of(core.read(), slice::from_ref(&account.id)).await?;
+    Ok((account, keys.len()))
+}
+
+/// Signs nobody in, and leaves TOTP in force.
+#[use_case]
+pub async fn reset_password(
+    core: &Core,
+    client: &Client,
+    token: &str,
+    new_password: &str,
+    revoke_api_keys: bool,
+) -> Result<()> {
+    let entry = Action::ResetPassword.from(client);
+    let link = links::find_to_spend(core, &[Purpose::ResetPassword], token, &entry).await?;
+    let hash = passwords::hash_new(core, "new_password", new_password, link.account.role).await?;
+
+    let (mut tx, account) = links::spend(core, &link).await?;
+    let entry = entry.target(&account.id);
+    if let Err(refusal) = account.check_standing() {
+        drop(tx);
+        return Err(refusals::refuse(core, &entry, refusal).await);
+    }
+    registration::join_by_link(&mut tx, &account, &link).await?;
+    let account = if link.mailed_by.is_none() { links::prove_address(&mut tx, account).await? } else { account };
+    store::users::set_password(&mut tx, &account.id, Some(&hash), PasswordSource::Mail).await?;
+    cascade::revoke_other_sessions(&mut tx, slice::from_ref(&account.id), None).await?;
+    if revoke_api_keys {
+        store::api_keys::delete_all(&mut tx, &account.id).await?;
+    }
+    Bucket::new(Limit::AccountSignIns, &account.id).clear(&mut tx).await?;
+    mail::notify(core, &mut tx, &account, Notice::PasswordChanged, client).await?;
+    store::link_trails::note_use(&mut tx, Tap::of(client, &link.hash, Some(new_password)), &account.id, None).await?;
+    tx.commit(entry.actor(&account.id)).await
+}

@@ -1,0 +1,162 @@
+//! Sites: the places that machines belong to.
+
+mod choosing;
+
+use base::{
+    InField, Refusal, Result,
+    clock::days,
+    paging::{ListQuery, Page},
+};
+use identity::{
+    Core,
+    access::{self, Admin, User},
+    refusals,
+};
+use macros::use_case;
+use rules::names::{self, SiteId};
+pub use store::sites::Site;
+use store::{
+    Tx,
+    audit::{Action, Event},
+    cascade,
+    orgs::DEFAULT_ORG,
+};
+
+pub use choosing::{SiteMachines, among, counted, search};
+
+const LONGEST_TOKEN_LIFETIME: std::time::Duration = days(36_500);
+
+/// What is left out stays as it is.
+#[derive(Default, serde::Deserialize, utoipa::ToSchema)]
+pub struct SiteChange {
+    pub name: Option<String>,
+    pub require_key_binding: Option<bool>,
+    /// Seconds until a new refresh token expires, or null for never.
+    #[serde(default, with = "serde_with::rust::double_option")]
+    #[schema(value_type = Option<i64>)]
+    pub token_lifetime: Option<Option<i64>>,
+}
+
+pub struct NewSite<'a> {
+    /// Follows from the name when it is left out.
+    pub id: Option<&'a str>,
+    pub name: &'a str,
+    pub org: Option<&'a str>,
+}
+
+impl NewSite<'_> {
+    pub fn org(&self) -> &str {
+        names::non_blank(self.org).unwrap_or(DEFAULT_ORG)
+    }
+}
+
+impl SiteChange {
+    pub fn applied_to(self, site: &Site) -> Result<Site> {
+        if let Some(Some(seconds)) = self.token_lifetime {
+            rules::limits::within("`token_lifetime`", seconds, LONGEST_TOKEN_LIFETIME.as_secs())
+                .in_field("token_lifetime")?;
+        }
+        Ok(Site {
+            name: names::label("A name", self.name.as_ref().unwrap_or(&site.name)).in_field("name")?.to_owned(),
+            require_key_binding: self.require_key_binding.unwrap_or(site.require_key_binding),
+            token_lifetime: self.token_lifetime.unwrap_or(site.token_lifetime),
+            ..site.clone()
+        })
+    }
+}
+
+#[use_case]
+pub async fn add(core: &Core, admin: &Admin<'_>, new: NewSite<'_>) -> Result<Site> {
+    let entry = admin.event(Action::AddSite);
+    access::check_admin_of(core, admin, new.org(), &entry).await?;
+    let mut tx = core.begin(&admin.actor_in(new.org())).await?;
+    store::orgs::by_slug(tx.read(), new.org()).await?.ok_or(Refusal::NoSuchOrganization)?;
+    let (site, event) = create(&mut tx, &new, entry).await?;
+    tx.commit(event).await.map(|()| site)
+}
+
+#[use_case]
+pub async fn change(core: &Core, admin: &Admin<'_>, id: &str, change: SiteChange) -> Result<Site> {
+    let entry = admin.event(Action::ChangeSite);
+    let (mut tx, before) = lock_administered_site(core, admin, id, &entry).await?;
+    let after = change.applied_to(&before)?;
+    let event = save(&mut tx, &before, &after, entry).await?;
+    tx.commit(event).await.map(|()| after)
+}
+
+/// Revokes its tokens, and counts them.
+#[use_case]
+pub async fn delete(core: &Core, admin: &Admin<'_>, id: &str) -> Result<usize> {
+    let entry = admin.event(Action::DeleteSite);
+    let (mut tx, site) = lock_administered_site(core, admin, id, &entry).await?;
+    let (count, event) = cascade::delete_site(&mut tx, &site, entry).await?;
+    tx.commit(event).await.map(|()| count)
+}
+
+#[use_case]
+pub async fn administered(core: &Core, admin: &Admin<'_>, id: &str) -> Result<Site> {
+    check_admin_of_site(core, admin, id, &admin.event(Action::UseAdminArea)).await
+}
+
+async fn check_admin_of_site(core: &Core, admin: &Admin<'_>, id: &str, entry: &Event) -> Result<Site> {
+    let site = store::sites::by_id(core.read(), id).await?.ok_or(Refusal::NoSuchSite)?;
+    access::check_admin_of(core, admin, &site.org, entry).await?;
+    Ok(site)
+}
+
+async fn lock_administered_site(core: &Core, admin: &Admin<'_>, id: &str, entry: &Event) -> Result<(Tx, Site)> {
+    let org = check_admin_of_site(core, admin, id, entry).await?.org;
+    let mut tx = core.begin_policy_change(&admin.actor_in(&org)).await?;
+    let site = store::sites::by_id(tx.read(), id).await?.filter(|site| site.org == org).ok_or(Refusal::NoSuchSite)?;
+    Ok((tx, site))
+}
+
+/// One of `list`.
+#[use_case]
+pub async fn own(core: &Core, user: &User, id: &str) -> Result<Site> {
+    site_of(core, user, id, &user.event(Action::UseSite)).await
+}
+
+/// Only an owner learns that a site does not exist.
+pub(crate) async fn site_of(core: &Core, user: &User, id: &str, entry: &Event) -> Result<Site> {
+    match store::sites::one_of_user(core.read(), &user.account().id, id).await? {
+        Some(site) => Ok(site),
+        None if user.account().role == rules::roles::Role::Owner => Err(Refusal::NoSuchSite.into()),
+        None => Err(refusals::refuse(core, entry, Refusal::NotTheirSite).await),
+    }
+}
+
+/// The sites on which this user may see and pair machines.
+#[use_case]
+pub async fn list(core: &Core, user: &User, query: &ListQuery) -> Result<Page<Site>> {
+    let rows =
+        store::sites::of_user(core.store.read_for(&user.account().id, query), &user.account().id, None, query).await?;
+    Ok(query.page(rows, |site| &site.id))
+}
+
+pub async fn create(tx: &mut Tx, new: &NewSite<'_>, entry: Event) -> Result<(Site, Event)> {
+    let name = names::label("A name", new.name).in_field("name")?;
+    let id = match names::non_blank(new.id) {
+        Some(id) => SiteId::parse(id),
+        None => SiteId::from_name(name).ok_or(rules::Invalid::SiteId),
+    };
+    let site = Site {
+        id: id.in_field("id")?.as_str().to_owned(),
+        name: name.to_owned(),
+        org: new.org().to_owned(),
+        created_at: tx.now,
+        require_key_binding: false,
+        token_lifetime: None,
+    };
+    if !store::sites::insert(tx, &site).await? {
+        return Err(Refusal::SiteTaken.into());
+    }
+    let event = entry.target(&site.id).org(&site.org).detail(name);
+    Ok((site, event))
+}
+
+/// Call it in a change of policy.
+pub async fn save(tx: &mut Tx, before: &Site, after: &Site, entry: Event) -> Result<Event> {
+    store::sites::update(tx, before, after).await?;
+    Ok(entry.target(&after.id).org(&after.org).detail(serde_json::to_string(after)?))
+}

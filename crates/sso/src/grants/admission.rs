@@ -1,0 +1,33 @@
+//! Reading what a grant rests on inside the transaction that issues from it, which no change of policy runs beside.
+
+use base::{Refusal, Result};
+use store::{
+    Tx,
+    services::{Service, Standing},
+    users::Account,
+};
+
+/// A user whom a service lets in, for as long as the transaction lasts.
+pub(crate) struct Admitted {
+    pub service: Service,
+    pub account: Account,
+    pub standing: Standing,
+}
+
+/// Call it with the session's user locked.
+pub(crate) async fn admit(tx: &mut Tx, session_id: &str, client_id: &str) -> Result<Admitted> {
+    let now = tx.now;
+    let session = store::sessions::live(tx.read(), session_id, now).await?.ok_or(Refusal::GrantEnded)?;
+    let user_id = session.user_id.ok_or(Refusal::GrantEnded)?;
+    let account = store::users::by_id(tx.read(), &user_id).await?.ok_or(Refusal::GrantEnded)?;
+    account.check_standing()?;
+    if let Some(org) = &session.org {
+        store::memberships::check_access(tx.read(), &account, org).await??;
+    }
+    if account.guards.must_enrol() {
+        return Err(Refusal::SecondFactorMissing.into());
+    }
+    let service = store::services::by_client_id(tx.read(), client_id).await?.ok_or(Refusal::GrantEnded)?;
+    let standing = service.admit(tx.read(), &account).await?;
+    Ok(Admitted { service, account, standing })
+}
