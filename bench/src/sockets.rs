@@ -17,7 +17,7 @@ use tokio_tungstenite::{
 use crate::{Result, connect};
 
 const OPENED_AT_ONCE: usize = 64;
-const LONGEST_WAIT: Duration = Duration::from_secs(60);
+const MAX_WAIT: Duration = Duration::from_secs(60);
 
 type Socket = WebSocketStream<TcpStream>;
 
@@ -32,7 +32,7 @@ pub async fn run(Plan { port, tokens }: Plan) -> Result<Value> {
     let sockets: Vec<Socket> = opening.try_collect().await?;
     println!("connected");
     let closing: FuturesUnordered<_> = sockets.into_iter().map(await_revocation).collect();
-    let closed: Vec<Socket> = timeout(LONGEST_WAIT, closing.try_collect()).await??;
+    let closed: Vec<Socket> = timeout(MAX_WAIT, closing.try_collect()).await??;
     Ok(json!({ "closed": closed.len(), "lastClosedAt": u64::try_from(UNIX_EPOCH.elapsed()?.as_millis())? }))
 }
 

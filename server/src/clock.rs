@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use base::clock::{Clock, LEAST_STEP, STEP_DOUBTED_FOR, STEP_PROVEN_AFTER, SystemClock, Timestamp};
+use base::clock::{Clock, MIN_STEP, STEP_DOUBTED_FOR, STEP_PROVEN_AFTER, SystemClock, Timestamp};
 use parking_lot::Mutex;
 
 pub struct WatchedClock(Mutex<Watch>);
@@ -41,7 +41,7 @@ impl Watch {
 
     fn observe(&mut self, now: Timestamp, uptime: Duration) -> Option<Duration> {
         let origin = now - uptime;
-        let is_near = |other: Timestamp| origin.since(other).max(other.since(origin)) < LEAST_STEP;
+        let is_near = |other: Timestamp| origin.since(other).max(other.since(origin)) < MIN_STEP;
         if !is_near(self.origin) {
             self.step = self.step.filter(|(stepped_to, _)| is_near(*stepped_to));
             let (_, seen_at) = self.step.get_or_insert_with(|| {

@@ -16,13 +16,14 @@ pub async fn set_password(
 ) -> Result<Next, Problem> {
     act(|ctx| async move {
         let session = ctx.session().await?;
-        let next = match passwords::set(&ctx.engine, &session.enroller()?, &new_password, &remove_passkeys).await? {
-            Some(admission) => proceed(&ctx, &admission, return_url).await?,
-            None if session.account().role == Role::Owner && !session.account().guards.has_totp => {
-                Next::to(ReturnUrl::or_home(Some("/account")).via("/account/totp"))
-            }
-            None => Next::to("/account"),
-        };
+        let next =
+            match passwords::set(&ctx.engine, &session.can_add_credential()?, &new_password, &remove_passkeys).await? {
+                Some(admission) => proceed(&ctx, &admission, return_url).await?,
+                None if session.account().role == Role::Owner && !session.account().guards.has_totp => {
+                    Next::to(ReturnUrl::or_home(Some("/account")).via("/account/totp"))
+                }
+                None => Next::to("/account"),
+            };
         ctx.notify("Your password is set.").await?;
         Ok(next)
     })
@@ -50,7 +51,7 @@ pub async fn set_display_name(display_name: String) -> Result<Next, Problem> {
 #[server(prefix = "/fn", endpoint = "request-email-change")]
 pub async fn request_email_change(email: String) -> Result<Next, Problem> {
     act(|ctx| async move {
-        account::request_email_change(&ctx.engine, &ctx.user().await?.confirmed()?, &email).await?;
+        account::request_email_change(&ctx.engine, &ctx.user().await?.recently_authenticated()?, &email).await?;
         Next::with_notice(
             &ctx,
             format!("We have written to {}. Open the link in the mail to finish.", email.trim()),
@@ -74,7 +75,7 @@ pub async fn confirm_email_change(token: String) -> Result<Next, Problem> {
 #[server(prefix = "/fn", endpoint = "delete-account")]
 pub async fn delete_account() -> Result<Next, Problem> {
     act(|ctx| async move {
-        account::delete(&ctx.engine, &ctx.user().await?.confirmed()?).await?;
+        account::delete(&ctx.engine, &ctx.user().await?.recently_authenticated()?).await?;
         Ok(Next::to("/login?deleted=1"))
     })
     .await

@@ -13,7 +13,7 @@ use crate::{
 
 pub async fn export(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
-    user.confirmed()?;
+    user.recently_authenticated()?;
     Ok(Page::new("Export your data", (), export_view).under(Section::Account, &user))
 }
 
@@ -32,7 +32,7 @@ fn export_view((): ()) -> impl IntoView {
 
 pub async fn delete(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
-    let name = user.confirmed()?.account().sign_in_name().to_owned();
+    let name = user.recently_authenticated()?.account().sign_in_name().to_owned();
     Ok(Page::new("Delete your account", name, delete_view).under(Section::Account, &user))
 }
 

@@ -15,7 +15,7 @@ pub async fn page(ctx: RequestContext) -> PageResult {
     let account = user.account().clone();
     // Asked before the form is filled in, so that nothing has to be typed twice.
     if !account.has_password() {
-        user.confirmed()?;
+        user.recently_authenticated()?;
     }
     Ok(Page::new("Password", account, password_view).under(Section::Account, &user))
 }

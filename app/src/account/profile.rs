@@ -40,7 +40,7 @@ pub async fn email(ctx: RequestContext) -> PageResult {
                 confirm_view,
             )
         }
-        None => Page::new("Your email", user.confirmed()?.account().clone(), email_view),
+        None => Page::new("Your email", user.recently_authenticated()?.account().clone(), email_view),
     };
     Ok(page.under(Section::Account, &user))
 }

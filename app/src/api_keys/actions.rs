@@ -19,7 +19,7 @@ pub async fn add_api_key(name: String, lifetime: u16, rate_limit: Option<String>
         let expires_at = (lifetime > 0).then(|| ctx.engine.now() + days(lifetime.into()));
         let new =
             NewApiKey { name, agent_type: None, expires_at, rate_limit: number("rate_limit", rate_limit.as_deref())? };
-        let (_, key) = api_keys::add(&ctx.engine, &user.confirmed()?, &new).await?;
+        let (_, key) = api_keys::add(&ctx.engine, &user.recently_authenticated()?, &new).await?;
         ctx.set_flash(NEW_KEY, key.expose()).await?;
         Ok(Next::to("/account/keys/new"))
     })

@@ -79,7 +79,7 @@ pub async fn new(ctx: RequestContext) -> PageResult {
     let page = match ctx.take_flash(NEW_KEY).await? {
         Some(key) => Page::new("Copy your API key", key, made_view),
         None => {
-            user.confirmed()?;
+            user.recently_authenticated()?;
             Page::new("Make an API key", (), new_view)
         }
     };

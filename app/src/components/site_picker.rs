@@ -16,7 +16,7 @@ use crate::{
     web::RequestContext,
 };
 
-const MOST_SHOWN: u32 = 50;
+const MAX_SHOWN: u32 = 50;
 
 /// The sites on offer in one field.
 #[derive(Clone)]
@@ -47,7 +47,7 @@ impl SitePicker {
     ) -> base::Result<Self> {
         let field = search_field(name);
         let text = ctx.form.get(&field).map(str::to_owned).or_else(|| ctx.query(&field)).unwrap_or_default();
-        let (is_search, query) = (!text.trim().is_empty(), ListQuery::new(Some(text.clone()), MOST_SHOWN, None));
+        let (is_search, query) = (!text.trim().is_empty(), ListQuery::new(Some(text.clone()), MAX_SHOWN, None));
         let found = sites::search(&ctx.engine, user, org, &query).await?;
         let has_more = found.next_cursor.is_some();
         if !is_search && !has_more {
@@ -56,7 +56,7 @@ impl SitePicker {
         }
 
         let ListEdit { added, removed } = ctx.form.list_edit(name, &chosen);
-        let ids = [&added[..], &removed[..], &chosen[..chosen.len().min(MOST_SHOWN as usize)]].concat();
+        let ids = [&added[..], &removed[..], &chosen[..chosen.len().min(MAX_SHOWN as usize)]].concat();
         let mut kept = sites::among(&ctx.engine, user, &ids).await?;
         kept.retain(|site| org.is_none_or(|org| site.org == org));
         let note = match (found.items.len(), has_more) {

@@ -19,7 +19,7 @@ use crate::{
     web::{Page, PageError, PageResult, RequestContext, Section},
 };
 
-const MOST_SHOWN: u32 = 50;
+const MAX_SHOWN: u32 = 50;
 
 #[derive(Clone)]
 struct Model {
@@ -40,7 +40,7 @@ pub async fn page(ctx: RequestContext) -> PageResult {
     if picker.is_empty() {
         return Err(PageError::go_to("/add"));
     }
-    let open = enrolments::newest(engine, &user, MOST_SHOWN).await?;
+    let open = enrolments::newest(engine, &user, MAX_SHOWN).await?;
     let site_ids: Vec<_> = open.iter().map(|enrolment| enrolment.site_id.clone()).collect();
     let model = Model {
         picker,

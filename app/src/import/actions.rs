@@ -9,7 +9,7 @@ use crate::{
     web::{RequestContext, Upload, act},
 };
 
-pub const MOST_BYTES: usize = 32 * 1024 * 1024;
+pub const MAX_BYTES: usize = 32 * 1024 * 1024;
 
 pub async fn receive(ctx: RequestContext, Upload { mut fields, file, is_too_large, .. }: Upload) -> base::Result<Next> {
     let user = ctx.user().await?;

@@ -22,8 +22,8 @@ use crate::{
 };
 
 const TITLE: &str = "Import users";
-const MOST_USERS_SHOWN: usize = 20;
-const MOST_PROBLEMS_SHOWN: usize = 200;
+const MAX_USERS_SHOWN: usize = 20;
+const MAX_PROBLEMS_SHOWN: usize = 200;
 
 /// The organization of an import that is under way.
 #[derive(Clone)]
@@ -38,7 +38,7 @@ pub async fn page(ctx: RequestContext) -> PageResult {
     let Some((upload, Joined { slug, name })) = import::upload(engine, &access::as_owner(engine, &user).await?).await?
     else {
         // Asked now, so that the file need not be chosen twice.
-        user.confirmed()?;
+        user.recently_authenticated()?;
         let scope = Scope::load(&ctx, &access::as_admin(engine, &user).await?).await?;
         return Ok(Page::new(TITLE, scope, choose_view).under(Section::Users, &user));
     };
@@ -82,8 +82,8 @@ fn preview_view((id, plan, Org { slug, into }): (String, Arc<Plan>, Org)) -> imp
     let tiles: Vec<_> =
         tiles.into_iter().chain((unverified > 0).then_some(("Not verified", unverified))).map(tile).collect();
     let trust = move || view! { <Checkbox name="trust_emails" label=format!("Take the {} as verified", counted(unverified, "unverified email")) checked=false hint="Only if you know that each is its user's own. Otherwise applications may refuse these users until they verify it, which removes their imported password." /> };
-    let problems: Vec<_> = plan.problems.iter().take(MOST_PROBLEMS_SHOWN).map(|problem| view! { <li><strong>{format!("Line {}", problem.line)}</strong><span>{problem.cause.clone()}</span></li> }).collect();
-    let rows: Vec<_> = plan.new.iter().take(MOST_USERS_SHOWN).map(cells).collect();
+    let problems: Vec<_> = plan.problems.iter().take(MAX_PROBLEMS_SHOWN).map(|problem| view! { <li><strong>{format!("Line {}", problem.line)}</strong><span>{problem.cause.clone()}</span></li> }).collect();
+    let rows: Vec<_> = plan.new.iter().take(MAX_USERS_SHOWN).map(cells).collect();
     let more = |shown: usize, all: u64| {
         (all > shown as u64)
             .then(|| view! { <p class="panel-foot">{format!("And {} more.", grouped(all - shown as u64))}</p> })
@@ -95,12 +95,12 @@ fn preview_view((id, plan, Org { slug, into }): (String, Arc<Plan>, Org)) -> imp
         {plan.notes.iter().map(|text| view! { <Caution text=text.clone() /> }).collect_view()}
         <div class="tiles">{tiles}</div>
         {(invalid > 0).then(|| view! {
-            <Panel title="Rows that are not valid" lead="Each with its line in the file."><ul class="problems">{problems}</ul>{more(MOST_PROBLEMS_SHOWN, invalid)}</Panel>
+            <Panel title="Rows that are not valid" lead="Each with its line in the file."><ul class="problems">{problems}</ul>{more(MAX_PROBLEMS_SHOWN, invalid)}</Panel>
         })}
         {(new > 0).then(|| view! {
             <Panel title="New users" lead="Those who are already here are left alone.">
                 <Table label="New users" headings=&["User", "Role", "Signs in with", "Sites"] rows />
-                {more(MOST_USERS_SHOWN, new)}
+                {more(MAX_USERS_SHOWN, new)}
             </Panel>
         })}
         <div class="decision">

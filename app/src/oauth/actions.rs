@@ -23,7 +23,7 @@ fn check_named(user: &User, named_id: Option<&str>) -> Result<(), Refusal> {
 pub async fn decide_consent(return_url: String, user_id: Option<String>, allow: bool) -> Result<Next, Problem> {
     act(|ctx| async move {
         let (user, then) = (ctx.user().await?, ReturnUrl::or_home(Some(&return_url)));
-        let asking = consent::asking(&ctx.engine, &then).await?.ok_or(Refusal::UnknownClient)?;
+        let asking = consent::request(&ctx.engine, &then).await?.ok_or(Refusal::UnknownClient)?;
         if !allow {
             return Ok(Next::to(Step::denied(&then)));
         }

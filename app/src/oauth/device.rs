@@ -26,7 +26,7 @@ pub async fn page(ctx: RequestContext) -> PageResult {
             Ok(device) => {
                 // Asked now, so that the approval is not lost on the way.
                 if device.service.is_none() {
-                    user.confirmed()?;
+                    user.recently_authenticated()?;
                 }
                 let asked = Moment::ago(device.asked_at, ctx.engine.now());
                 Page::new(

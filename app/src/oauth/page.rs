@@ -6,7 +6,7 @@ use rules::{
     scopes,
 };
 use sso::{
-    consent::{self, Asking},
+    consent::{self, ConsentRequest},
     forward_auth,
     oauth::{self, Logout, Step},
 };
@@ -56,13 +56,13 @@ fn follow(step: Step) -> PageError {
 
 pub async fn consent(ctx: RequestContext) -> PageResult {
     let (user, then) = (ctx.user().await?, ctx.return_url());
-    let asking = consent::asking(&ctx.engine, &then).await?.ok_or(Refusal::UnknownClient)?;
+    let asking = consent::request(&ctx.engine, &then).await?.ok_or(Refusal::UnknownClient)?;
     let org = asking.org.clone();
     Ok(Page::new("Allow access?", (asking, user.account().clone(), then), consent_view).branded(Some(org)))
 }
 
 fn consent_view(
-    (Asking { service, org, scope, destination, .. }, account, then): (Asking, Account, ReturnUrl),
+    (ConsentRequest { service, org, scope, destination, .. }, account, then): (ConsentRequest, Account, ReturnUrl),
 ) -> impl IntoView {
     let user = account.sign_in_name().to_owned();
     let lead = match org.slug == identity::orgs::DEFAULT_ORG {

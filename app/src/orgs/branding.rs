@@ -18,7 +18,7 @@ use crate::{
     web::{RequestContext, Upload, nothing_changed},
 };
 
-pub const MOST_BYTES: usize = Branding::MOST_LOGO_BYTES;
+pub const MAX_BYTES: usize = Branding::MAX_LOGO_BYTES;
 
 pub async fn receive(
     ctx: RequestContext,

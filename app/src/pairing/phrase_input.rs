@@ -1,7 +1,7 @@
 use leptos::{html, prelude::*};
 use rules::phrases::{self, Completion};
 
-const MOST_COMPLETIONS: usize = 4;
+const MAX_COMPLETIONS: usize = 4;
 
 /// The field for the three words, which offers to finish each from the server's own list.
 #[island]
@@ -35,7 +35,7 @@ pub fn PhraseInput(value: String, is_refused: bool) -> impl IntoView {
             autofocus
             aria-invalid=is_refused.then_some("true")
             aria-describedby=is_refused.then_some("code-error")
-            on:input=move |event| set_completions.set(phrases::completions(&event_target_value(&event), MOST_COMPLETIONS))
+            on:input=move |event| set_completions.set(phrases::completions(&event_target_value(&event), MAX_COMPLETIONS))
         />
         <div class="chips" role="group" aria-label="Ways to finish the word">
             {move || completions.get().into_iter().map(choice).collect_view()}

@@ -18,7 +18,7 @@ pub async fn rename_passkey(id: String, name: String) -> Result<Next, Problem> {
 #[server(prefix = "/fn", endpoint = "remove-passkey")]
 pub async fn remove_passkey(id: String) -> Result<Next, Problem> {
     act(|ctx| async move {
-        passkeys::remove(&ctx.engine, &ctx.user().await?.confirmed()?, &id).await?;
+        passkeys::remove(&ctx.engine, &ctx.user().await?.recently_authenticated()?, &id).await?;
         Next::with_notice(&ctx, "Passkey removed. You can delete it from your device too.", "/account").await
     })
     .await

@@ -9,7 +9,7 @@ pub async fn link_provider(name: String) -> Result<Next, Problem> {
     act(|ctx| async move {
         let (user, mark) = (ctx.user().await?, ctx.provider_mark());
         Ok(Next::to(ctx.redirect_to_provider(
-            providers::begin_linking(&ctx.engine, &user.confirmed()?, &name, mark.as_deref()).await?,
+            providers::begin_linking(&ctx.engine, &user.recently_authenticated()?, &name, mark.as_deref()).await?,
         )))
     })
     .await
@@ -18,7 +18,7 @@ pub async fn link_provider(name: String) -> Result<Next, Problem> {
 #[server(prefix = "/fn", endpoint = "unlink-provider")]
 pub async fn unlink_provider(id: String) -> Result<Next, Problem> {
     act(|ctx| async move {
-        providers::unlink_account(&ctx.engine, &ctx.user().await?.confirmed()?, &id).await?;
+        providers::unlink_account(&ctx.engine, &ctx.user().await?.recently_authenticated()?, &id).await?;
         Next::with_notice(&ctx, "That account is unlinked.", "/account").await
     })
     .await

@@ -67,7 +67,7 @@ pub async fn arrived(ctx: RequestContext) -> PageResult {
 
 pub async fn link(ctx: RequestContext) -> PageResult {
     let (user, name) = (ctx.user().await?, ctx.query("provider").unwrap_or_default());
-    user.confirmed()?;
+    user.recently_authenticated()?;
     let provider = providers::linkable(&ctx.engine, &user).await?.into_iter().find(|provider| provider.name == name);
     Ok(Page::new("Link an account", provider.ok_or(Refusal::NoSuchProvider)?, link_view).under(Section::Account, &user))
 }

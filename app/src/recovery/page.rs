@@ -41,7 +41,7 @@ pub async fn page(ctx: RequestContext) -> PageResult {
         Some(session) => {
             let model = NewMethod {
                 account: session.account().clone(),
-                old_passkeys: passkeys::old_passkeys(&ctx.engine, &session.enroller()?).await?,
+                old_passkeys: passkeys::old_passkeys(&ctx.engine, &session.can_add_credential()?).await?,
                 prompt: Prompt::new(&ctx, Purpose::Recover, &return_url),
                 return_url,
                 now: ctx.engine.now(),

@@ -11,7 +11,7 @@ use crate::action::{Next, Problem};
 #[server(prefix = "/fn", endpoint = "enable-totp")]
 pub async fn enable_totp(code: String, return_url: Option<String>) -> Result<Next, Problem> {
     act(|ctx| async move {
-        let codes = second_factor::enable_totp(&ctx.engine, &ctx.session().await?.guarding()?, &code).await?;
+        let codes = second_factor::enable_totp(&ctx.engine, &ctx.session().await?.can_enroll_mfa()?, &code).await?;
         ctx.notify("Your authenticator app is set up.").await?;
         show_backup_codes(&ctx, codes, &ReturnUrl::or_home(return_url.as_deref())).await
     })
@@ -21,7 +21,7 @@ pub async fn enable_totp(code: String, return_url: Option<String>) -> Result<Nex
 #[server(prefix = "/fn", endpoint = "disable-totp")]
 pub async fn disable_totp(code: String) -> Result<Next, Problem> {
     act(|ctx| async move {
-        second_factor::disable_totp(&ctx.engine, &ctx.user().await?.confirmed()?, &code).await?;
+        second_factor::disable_totp(&ctx.engine, &ctx.user().await?.recently_authenticated()?, &code).await?;
         Next::with_notice(&ctx, "Your authenticator app is turned off.", "/account").await
     })
     .await
@@ -30,7 +30,8 @@ pub async fn disable_totp(code: String) -> Result<Next, Problem> {
 #[server(prefix = "/fn", endpoint = "renew-backup-codes")]
 pub async fn renew_backup_codes() -> Result<Next, Problem> {
     act(|ctx| async move {
-        let codes = second_factor::renew_backup_codes(&ctx.engine, &ctx.user().await?.confirmed()?).await?;
+        let codes =
+            second_factor::renew_backup_codes(&ctx.engine, &ctx.user().await?.recently_authenticated()?).await?;
         show_backup_codes(&ctx, codes, &ReturnUrl::or_home(Some("/account"))).await
     })
     .await

@@ -18,12 +18,12 @@ use crate::{
 
 pub async fn totp(ctx: RequestContext) -> PageResult {
     let user = ctx.session().await?;
-    let guarding = user.guarding()?;
+    let can_enroll_mfa = user.can_enroll_mfa()?;
     let page = if user.account().guards.has_totp {
         Page::new("Turn off your authenticator app", (), turn_off_view)
     } else {
         let model = (
-            second_factor::resume_totp(&ctx.engine, &guarding).await?,
+            second_factor::resume_totp(&ctx.engine, &can_enroll_mfa).await?,
             ctx.return_url(),
             user.account().should_enrol_totp(),
         );
@@ -72,7 +72,7 @@ pub async fn backup_codes(ctx: RequestContext) -> PageResult {
             })
         }
         None => {
-            user.confirmed()?;
+            user.recently_authenticated()?;
             Page::new("Backup codes", account::methods(&ctx.engine, &user).await?.backup_codes_left, renew_view)
         }
     };
@@ -95,7 +95,7 @@ pub async fn required(ctx: RequestContext) -> PageResult {
     if !session.account().guards.must_enrol() {
         return Err(PageError::go_to(return_url.as_str()));
     }
-    session.guarding()?;
+    session.can_enroll_mfa()?;
     let model = (Prompt::new(&ctx, Purpose::Recover, &return_url), return_url.via("/account/totp"));
     Ok(Page::new("Add a second factor", model, required_view).under(Section::Account, &session).on_the_way())
 }

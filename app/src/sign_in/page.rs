@@ -22,7 +22,7 @@ struct Login {
     timed_out: bool,
     notice: Option<&'static str>,
     can_register: bool,
-    asking: Option<sso::consent::Asking>,
+    asking: Option<sso::consent::ConsentRequest>,
     providers: Vec<federation::providers::ProviderSummary>,
 }
 
@@ -45,7 +45,7 @@ pub async fn login(ctx: RequestContext) -> PageResult {
         ("signedOut", "You are signed out."),
     ];
     let notice = notices.into_iter().find_map(|(flag, notice)| ctx.query(flag).map(|_| notice));
-    let asking = consent::asking(&ctx.engine, &return_url).await?;
+    let asking = consent::request(&ctx.engine, &return_url).await?;
     let org = asking.as_ref().map(|asking| asking.org.clone());
     let providers = providers::offered(&ctx.engine, org.as_ref().map(|org| org.slug.as_str())).await?;
     let timed_out = ctx.query("timedOut").is_some();

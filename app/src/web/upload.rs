@@ -22,10 +22,10 @@ use crate::{action::Next, ui::Refused};
 
 pub(crate) const IMPORT_PAGE: &str = "/admin/users/import";
 const TIME_TO_SEND: Duration = base::clock::minutes(5);
-const MOST_FIELDS: usize = 16;
+const MAX_FIELDS: usize = 16;
 /// Beside its file.
-const MOST_FORM_BYTES: usize = 16 * 1024;
-const MOST_BYTES_TO_DISCARD: usize = 256 * 1024 * 1024;
+const MAX_FORM_BYTES: usize = 16 * 1024;
+const MAX_BYTES_TO_DISCARD: usize = 256 * 1024 * 1024;
 
 #[derive(Default)]
 pub struct Upload {
@@ -44,11 +44,11 @@ fn boundary(request: &Request) -> Option<String> {
     multer::parse_boundary(request.headers().get(header::CONTENT_TYPE)?.to_str().ok()?).ok()
 }
 
-/// Like [`page::page`], with `receive` for the form that has a file of up to `most_bytes`.
+/// Like [`page::page`], with `receive` for the form that has a file of up to `max_bytes`.
 pub(crate) fn route<F, R>(
     load: fn(RequestContext) -> F,
     receive: fn(RequestContext, Upload) -> R,
-    most_bytes: usize,
+    max_bytes: usize,
 ) -> MethodRouter<AppState>
 where
     F: Future<Output = PageResult> + Send + 'static,
@@ -63,7 +63,7 @@ where
         if let Err(stop) = loader.load(&ctx).await {
             return page::respond(&ctx, Err(stop), None).await;
         }
-        let outcome = match read(request, boundary, most_bytes).await {
+        let outcome = match read(request, boundary, max_bytes).await {
             Some(upload) => {
                 ctx.form = upload.fields.clone().into_iter().collect();
                 receive(ctx.clone(), upload).await
@@ -78,16 +78,15 @@ where
     Loader::new(load).get().post(post)
 }
 
-async fn read(request: Request, boundary: String, most_bytes: usize) -> Option<Upload> {
+async fn read(request: Request, boundary: String, max_bytes: usize) -> Option<Upload> {
     // Read first, since the parser holds on to whatever has no boundary in it, and scans it again with each chunk.
-    let bounds =
-        BodyBounds { kept: most_bytes + MOST_FORM_BYTES, discarded: MOST_BYTES_TO_DISCARD, time: TIME_TO_SEND };
+    let bounds = BodyBounds { kept: max_bytes + MAX_FORM_BYTES, discarded: MAX_BYTES_TO_DISCARD, time: TIME_TO_SEND };
     let (body, is_cut) = bounds.read(request.into_body()).await?;
     let mut parts = multer::Multipart::new(stream::iter([Ok::<_, Infallible>(body)]), boundary);
     let mut upload = Upload { is_too_large: is_cut, ..Upload::default() };
-    for _ in 0..MOST_FIELDS {
+    for _ in 0..MAX_FIELDS {
         let Some(part) = parts.next_field().await.transpose() else { return Some(upload) };
-        if upload.take(part, most_bytes).await.is_none() {
+        if upload.take(part, max_bytes).await.is_none() {
             return is_cut.then_some(upload);
         }
     }
@@ -95,12 +94,12 @@ async fn read(request: Request, boundary: String, most_bytes: usize) -> Option<U
 }
 
 impl Upload {
-    async fn take(&mut self, part: multer::Result<multer::Field<'_>>, most_bytes: usize) -> Option<()> {
+    async fn take(&mut self, part: multer::Result<multer::Field<'_>>, max_bytes: usize) -> Option<()> {
         let part = part.ok()?;
         if part.file_name().is_some() {
             self.media_type = part.content_type().map(ToString::to_string).unwrap_or_default();
             self.file = part.bytes().await.ok()?;
-            self.is_too_large |= self.file.len() > most_bytes;
+            self.is_too_large |= self.file.len() > max_bytes;
         } else {
             self.fields.insert(part.name()?.to_owned(), part.text().await.ok()?);
         }

@@ -50,7 +50,7 @@ async fn change_own_profile(ctx: RequestContext, Body(body): Body<ChangeProfile>
 /// Deletes the caller's account, unless they are the last owner. Needs a recent sign-in.
 #[utoipa::path(delete, path = "/api/v1/account", responses((status = 204)))]
 async fn delete_account(ctx: RequestContext) -> Result<StatusCode, Failure> {
-    account::delete(&ctx.engine, &ctx.user().await?.confirmed()?).await?;
+    account::delete(&ctx.engine, &ctx.user().await?.recently_authenticated()?).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -62,14 +62,14 @@ struct ChangeEmail {
 /// Mails a link to the new address, which the caller opens while signed in. Needs a recent sign-in.
 #[utoipa::path(post, path = "/api/v1/account/email", request_body = ChangeEmail, responses((status = 200, body = Message)))]
 async fn request_email_change(ctx: RequestContext, Body(body): Body<ChangeEmail>) -> JsonResponse<Message> {
-    account::request_email_change(&ctx.engine, &ctx.user().await?.confirmed()?, &body.email).await?;
+    account::request_email_change(&ctx.engine, &ctx.user().await?.recently_authenticated()?, &body.email).await?;
     message("We have written to that address. Open the link in the mail to finish.")
 }
 
 /// All that is kept about the caller, secrets aside. Needs a recent sign-in.
 #[utoipa::path(get, path = "/api/v1/account/export", responses((status = 200, body = Export)))]
 async fn export_account(ctx: RequestContext) -> Result<Response, Failure> {
-    let download = account_export::download(&ctx.engine, &ctx.user().await?.confirmed()?).await?;
+    let download = account_export::download(&ctx.engine, &ctx.user().await?.recently_authenticated()?).await?;
     let parts = stream::try_unfold((download, ctx.engine), async |(mut download, engine)| {
         Ok(download.next(&engine).await?.map(|part| (part, (download, engine))))
     });

@@ -28,7 +28,7 @@ async fn add_api_key(
     ctx: RequestContext,
     Body(new): Body<NewApiKey>,
 ) -> Result<(StatusCode, Json<ApiKeyAdded>), Failure> {
-    let (agent_id, key) = api_keys::add(&ctx.engine, &ctx.user().await?.confirmed()?, &new).await?;
+    let (agent_id, key) = api_keys::add(&ctx.engine, &ctx.user().await?.recently_authenticated()?, &new).await?;
     Ok((StatusCode::CREATED, Json(ApiKeyAdded { api_key: key.expose().to_owned(), agent_id })))
 }
 

@@ -6,14 +6,14 @@ use axum::{
     extract::FromRequestParts,
     http::{HeaderMap, request::Parts},
 };
-use base::{Error, Refusal, Result, request::Client};
+use base::{Error, Refusal, Result, request::RequestInfo};
 use doorward_http::{AppState, Failure, RequestContext, SESSION_COOKIE};
 use engine::{Engine, authentication};
-use identity::cache::Checked;
+use identity::cache::Principal;
 
 pub struct Caller {
     pub engine: Arc<Engine>,
-    pub client: Client,
+    pub client: RequestInfo,
     pub headers: HeaderMap,
 }
 
@@ -29,7 +29,7 @@ impl FromRequestParts<AppState> for Caller {
 
 impl Caller {
     /// Takes any kind of credential, and may answer from the cache. With a bearer token, the cookie is never looked at.
-    pub async fn check(&self) -> Result<Arc<Checked>> {
+    pub async fn check(&self) -> Result<Arc<Principal>> {
         if let Some(token) = RequestContext::bearer_token(&self.headers) {
             return authentication::check_token(&self.engine, &self.client, token).await;
         }

@@ -48,7 +48,7 @@ fn field_name(path: &Path<'_>) -> String {
         }
     };
     // A long key above many fields must not be copied for each.
-    let parent: String = field_name(parent).chars().take(ignored_fields::MOST_CHARACTERS_OF_A_NAME).collect();
+    let parent: String = field_name(parent).chars().take(ignored_fields::MAX_CHARACTERS_OF_A_NAME).collect();
     if parent.is_empty() { name } else { format!("{parent}.{name}") }
 }
 

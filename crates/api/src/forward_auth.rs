@@ -9,7 +9,7 @@ use axum::{
 };
 use base::{Error, Refusal, parameters::Parameters, secrets::Secret};
 use doorward_http::{Failure, RequestContext, RouteFlag, RouteGroup};
-use engine::proxy::{self, Passage};
+use engine::proxy::{self, ForwardAuthRequest};
 use identity::cache::Remote;
 use sso::forward_auth::{self, Handover, Target};
 use utoipa_axum::routes;
@@ -110,7 +110,7 @@ async fn check(caller: &Caller, uri: &Uri, target: &Target, method: &str) -> Res
         caller.cookie(&cookie_name(SESSION_COOKIE, target)),
         Parameters::from_form(uri.query().unwrap_or_default().as_bytes()),
     );
-    let passage = Passage {
+    let request = ForwardAuthRequest {
         target,
         method,
         cookie: cookie.as_deref(),
@@ -119,7 +119,7 @@ async fn check(caller: &Caller, uri: &Uri, target: &Target, method: &str) -> Res
         // A repeated one matches no organization.
         org: query.has("doorward_org").then(|| query.get("doorward_org").unwrap_or_default()),
     };
-    match proxy::check(&caller.engine, &caller.client, &passage).await {
+    match proxy::check(&caller.engine, &caller.client, &request).await {
         Ok(Remote { id, user, email, name, groups, groups_omitted, .. }) => {
             // As UTF-8. Even an empty one is sent, so that the proxy overwrites what the client may have made up.
             let value = |text: String| HeaderValue::from_bytes(text.as_bytes()).unwrap_or(HeaderValue::from_static(""));

@@ -10,11 +10,11 @@ use rules::return_url::query_value;
 use serde::de::IgnoredAny;
 
 pub const HEADER: HeaderName = HeaderName::from_static("doorward-ignored-fields");
-pub const MOST_CHARACTERS_OF_A_NAME: usize = 64;
+pub const MAX_CHARACTERS_OF_A_NAME: usize = 64;
 /// Proxies allow as little as 4 KiB for all of an answer's headers.
-const MOST_BYTES: usize = 1000;
+const MAX_BYTES: usize = 1000;
 /// A number of names that overfills the header, however short they are.
-pub const MORE_THAN_FIT: usize = MOST_BYTES / 3;
+pub const MORE_THAN_FIT: usize = MAX_BYTES / 3;
 /// No encoded name has brackets.
 const MORE: &str = "(more)";
 
@@ -51,10 +51,10 @@ pub async fn name(body: &[u8], answer: impl Future<Output = Response>) -> Respon
 fn list(names: &[String]) -> Option<HeaderValue> {
     let (mut listed, mut length) = (Vec::new(), 0);
     for name in names {
-        let start: String = name.chars().take(MOST_CHARACTERS_OF_A_NAME).collect();
+        let start: String = name.chars().take(MAX_CHARACTERS_OF_A_NAME).collect();
         let name = if start.is_empty() { "\"\"".to_owned() } else { query_value(&start) };
         length += name.len() + ", ".len();
-        if length + MORE.len() > MOST_BYTES {
+        if length + MORE.len() > MAX_BYTES {
             listed.push(MORE.to_owned());
             break;
         }

@@ -8,7 +8,7 @@ use base::Refusal;
 use doorward_http::{BrowserFlow, OauthFailure, RequestContext, RouteFlag, RouteGroup};
 use engine::introspection;
 use serde_json::{Value, value::RawValue};
-use sso::oauth::{self, TokenAnswer};
+use sso::oauth::{self, TokenResponse};
 use utoipa_axum::routes;
 
 use super::{
@@ -83,12 +83,12 @@ fn as_get(path: &str, form: &[u8]) -> Redirect {
 }
 
 /// Trades a code, a refresh token, a device code or the client's own credentials for tokens. A form, or JSON.
-#[utoipa::path(post, path = "/auth/token", security(()), responses((status = 200, body = TokenAnswer)))]
+#[utoipa::path(post, path = "/auth/token", security(()), responses((status = 200, body = TokenResponse)))]
 async fn token(
     ctx: RequestContext,
     headers: HeaderMap,
     Fields(request): Fields,
-) -> Result<Json<TokenAnswer>, OauthFailure> {
+) -> Result<Json<TokenResponse>, OauthFailure> {
     Ok(Json(oauth::token(&ctx.engine, &ctx.client, header(&headers, "authorization"), &request).await?))
 }
 

@@ -47,9 +47,9 @@ async fn begin_passkey_registration(
     Body(body): Body<NewPasskey>,
 ) -> JsonResponse<RegistrationBegun> {
     let session = ctx.session().await?;
-    let enroller = session.enroller()?;
-    let challenge = passkeys::begin_registration(&ctx.engine, &enroller, body.name.as_deref()).await?;
-    let old_passkeys = Some(passkeys::old_passkeys(&ctx.engine, &enroller).await?).filter(|old| !old.is_empty());
+    let caller = session.can_add_credential()?;
+    let challenge = passkeys::begin_registration(&ctx.engine, &caller, body.name.as_deref()).await?;
+    let old_passkeys = Some(passkeys::old_passkeys(&ctx.engine, &caller).await?).filter(|old| !old.is_empty());
     Ok(Json(RegistrationBegun { challenge, old_passkeys }))
 }
 
@@ -89,10 +89,9 @@ async fn finish_passkey_registration(
     Body(body): Body<RegistrationResponse>,
 ) -> JsonResponse<PasskeyAdded> {
     let session = ctx.session().await?;
-    let enroller = session.enroller()?;
+    let caller = session.can_add_credential()?;
     let lost = body.remove_passkeys.as_deref();
-    let added =
-        passkeys::finish_registration(&ctx.engine, &enroller, &body.challenge_id, &body.credential, lost).await?;
+    let added = passkeys::finish_registration(&ctx.engine, &caller, &body.challenge_id, &body.credential, lost).await?;
     ctx.sign_in_if_admitted(added.admission).await?;
     Ok(Json(PasskeyAdded { success: true, passkey_id: added.id, backup_codes: added.backup_codes }))
 }
@@ -167,6 +166,6 @@ async fn rename_passkey(
 /// Removes a passkey, unless it is the last way to sign in. Needs a recent sign-in.
 #[utoipa::path(delete, path = "/api/passkeys/{id}", params(("id" = String, Path)), responses((status = 200, body = Success)))]
 async fn remove_passkey(ctx: RequestContext, Path(id): Path<String>) -> JsonResponse<Success> {
-    passkeys::remove(&ctx.engine, &ctx.user().await?.confirmed()?, &id).await?;
+    passkeys::remove(&ctx.engine, &ctx.user().await?.recently_authenticated()?, &id).await?;
     Ok(SUCCESS)
 }

@@ -73,7 +73,7 @@ async fn list_organizations_providers(
 /// Unlinks one of the caller's provider accounts, unless it is their last way in. Needs a recent sign-in.
 #[utoipa::path(delete, path = "/api/v1/account/linked-accounts/{id}", params(("id" = String, Path)), responses((status = 204)))]
 async fn unlink_account(ctx: RequestContext, Path(id): Path<String>) -> Result<StatusCode, Failure> {
-    providers::unlink_account(&ctx.engine, &ctx.user().await?.confirmed()?, &id).await?;
+    providers::unlink_account(&ctx.engine, &ctx.user().await?.recently_authenticated()?, &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 

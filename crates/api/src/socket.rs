@@ -10,15 +10,15 @@ use axum::{
 };
 use base::{
     Error, Refusal,
-    request::{Client, SentProof},
+    request::{RequestInfo, SentProof},
 };
 use doorward_http::{Failure, InFlight, RequestContext, RouteFlag, RouteGroup, Slot, Timeouts};
 use engine::{
     Engine,
     sockets::{self, Connection},
 };
-use identity::{follower::Ending, setup};
-use rules::socket::{FromClient, FromServer, Identify, MOST_MESSAGE_BYTES};
+use identity::{follower::CloseReason, setup};
+use rules::socket::{FromClient, FromServer, Identify, MAX_MESSAGE_BYTES};
 use tokio::time::{Instant, interval_at, timeout};
 use utoipa_axum::routes;
 
@@ -26,12 +26,12 @@ use super::Routes;
 
 /// Under the minute after which proxies close a silent connection.
 const PING_EVERY: Duration = Duration::from_secs(25);
-const LONGEST_SILENCE: Duration = Duration::from_secs(60);
+const MAX_SILENCE: Duration = Duration::from_secs(60);
 const TIME_TO_CLOSE: Duration = Duration::from_secs(2);
 /// Most sockets say little, and there are many.
 const READ_BUFFER_BYTES: usize = 1024;
 /// Pongs pile up here for a client that pings and does not read.
-const MOST_UNSENT_BYTES: usize = 8 * MOST_MESSAGE_BYTES;
+const MAX_UNSENT_BYTES: usize = 8 * MAX_MESSAGE_BYTES;
 
 const UNAUTHORIZED: u16 = 4401;
 const REPLACED: u16 = 4409;
@@ -56,13 +56,13 @@ async fn open_socket(
         return Err(Refusal::malformed(sentence).into());
     };
     let host = headers.get(header::HOST).and_then(|host| host.to_str().ok()).map(str::to_owned);
-    let (engine, client) = (ctx.engine, Client { address: ctx.client.address, ..Client::default() });
+    let (engine, client) = (ctx.engine, RequestInfo { address: ctx.client.address, ..RequestInfo::default() });
     let upgrade = upgrade
         .read_buffer_size(READ_BUFFER_BYTES)
         .write_buffer_size(0)
-        .max_write_buffer_size(MOST_UNSENT_BYTES)
-        .max_message_size(MOST_MESSAGE_BYTES)
-        .max_frame_size(MOST_MESSAGE_BYTES);
+        .max_write_buffer_size(MAX_UNSENT_BYTES)
+        .max_message_size(MAX_MESSAGE_BYTES)
+        .max_frame_size(MAX_MESSAGE_BYTES);
     Ok(upgrade.on_upgrade(async move |socket| {
         let mut conversation = Conversation { socket, engine, client, host, in_flight, slot: slot.clone() };
         slot.until_evicted(Box::pin(conversation.run(timeouts))).await;
@@ -79,14 +79,14 @@ const GONE: Disconnect = Disconnect(None, close_code::AWAY);
 /// It sent too much at once, or read too little.
 const MISBEHAVED: Disconnect = Disconnect(None, close_code::POLICY);
 
-impl From<Ending> for Disconnect {
-    fn from(ending: Ending) -> Self {
-        match ending {
-            Ending::Revoked => Self(Some(FromServer::Revoked), UNAUTHORIZED),
-            Ending::Narrowed | Ending::Expired => AUTH_REQUIRED,
-            Ending::Replaced => Self(None, REPLACED),
-            Ending::Overflowed => MISBEHAVED,
-            Ending::Interrupted => TRY_AGAIN,
+impl From<CloseReason> for Disconnect {
+    fn from(reason: CloseReason) -> Self {
+        match reason {
+            CloseReason::Revoked => Self(Some(FromServer::Revoked), UNAUTHORIZED),
+            CloseReason::Narrowed | CloseReason::Expired => AUTH_REQUIRED,
+            CloseReason::Replaced => Self(None, REPLACED),
+            CloseReason::Overflowed => MISBEHAVED,
+            CloseReason::Interrupted => TRY_AGAIN,
         }
     }
 }
@@ -114,7 +114,7 @@ impl From<Error> for Disconnect {
 struct Conversation {
     socket: WebSocket,
     engine: Arc<Engine>,
-    client: Client,
+    client: RequestInfo,
     host: Option<String>,
     in_flight: InFlight,
     slot: Slot,
@@ -161,7 +161,7 @@ impl Conversation {
         // Around everything else, so that a client that is not reading is cut off all the same.
         tokio::select! {
             biased;
-            ending = connection.ended() => Err(ending.into()),
+            reason = connection.ended() => Err(reason.into()),
             disconnect = self.serve(&mut connection) => disconnect,
         }
     }
@@ -175,7 +175,7 @@ impl Conversation {
             tokio::select! {
                 text = connection.incoming() => self.socket.send(Message::text(&*text)).await.map_err(|_| GONE)?,
                 _ = pings.tick() => {
-                    if heard_at.elapsed() > LONGEST_SILENCE {
+                    if heard_at.elapsed() > MAX_SILENCE {
                         return Err(GONE);
                     }
                     self.socket.send(Message::Ping(Default::default())).await.map_err(|_| GONE)?;
@@ -195,9 +195,9 @@ impl Conversation {
         }
     }
 
-    fn client_of(&self, identify: &Identify) -> Client {
+    fn client_of(&self, identify: &Identify) -> RequestInfo {
         let proof = |jwt| SentProof { jwt, method: "GET".to_owned(), host: self.host.clone(), path: "/ws".to_owned() };
-        Client { proof: identify.dpop.clone().map(proof).map(Arc::new), ..self.client.clone() }
+        RequestInfo { proof: identify.dpop.clone().map(proof).map(Arc::new), ..self.client.clone() }
     }
 
     async fn send(&mut self, message: &FromServer) -> Result<(), Disconnect> {

@@ -5,7 +5,7 @@ use url::{Position, Url};
 
 use crate::{Refusal, Result};
 
-const MOST_BYTES: usize = 2048;
+const MAX_BYTES: usize = 2048;
 const DANGEROUS_SCHEMES: [&str; 9] = ["javascript", "data", "vbscript", "file", "blob", "about", "ftp", "ws", "wss"];
 
 /// Plain http is for loopback, and for trying things out on a server that is itself on loopback.
@@ -15,7 +15,7 @@ pub fn is_safe_transport(url: &Url, public_url: &PublicUrl) -> bool {
 
 fn parse(uri: &str) -> Option<Url> {
     let is_plain =
-        uri.len() <= MOST_BYTES && uri.bytes().all(|byte| byte.is_ascii_graphic() && !b"*\\#".contains(&byte));
+        uri.len() <= MAX_BYTES && uri.bytes().all(|byte| byte.is_ascii_graphic() && !b"*\\#".contains(&byte));
     Url::parse(uri).ok().filter(|url| is_plain && url.username().is_empty() && url.password().is_none())
 }
 

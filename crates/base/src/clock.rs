@@ -101,7 +101,7 @@ impl<'de> serde::Deserialize<'de> for Timestamp {
 }
 
 /// Less than this is taken for a correction, or a restart.
-pub const LEAST_STEP: Duration = hours(1);
+pub const MIN_STEP: Duration = hours(1);
 /// How long a time that came by a jump must stand before rows are deleted by it.
 pub const STEP_PROVEN_AFTER: Duration = days(1);
 /// How long a clock that has jumped is given to come back.

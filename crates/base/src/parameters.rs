@@ -36,7 +36,7 @@ const REQUIRED: [&str; 10] = [
     "user_code",
 ];
 /// Names after this many are taken as they are, so that a long body costs little.
-const MOST_RESPELT: usize = 100;
+const MAX_RESPELT: usize = 100;
 
 /// An OAuth request's parameters, from a query, a form or JSON. One that is empty counts as absent.
 #[derive(Default)]
@@ -47,7 +47,7 @@ impl FromIterator<(String, String)> for Parameters {
     fn from_iter<T: IntoIterator<Item = (String, String)>>(pairs: T) -> Self {
         let (mut kept, mut misspelt) = (Vec::new(), Vec::new());
         for (index, (name, value)) in pairs.into_iter().filter(|(_, value)| !value.is_empty()).enumerate() {
-            match (index < MOST_RESPELT).then(|| meant_by(&name)).flatten() {
+            match (index < MAX_RESPELT).then(|| meant_by(&name)).flatten() {
                 Some(meant) if meant != name => misspelt.push((meant, value)),
                 _ => kept.push((name, value)),
             }

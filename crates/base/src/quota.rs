@@ -6,22 +6,22 @@ use parking_lot::Mutex;
 
 #[derive(Clone)]
 pub struct Quota<K> {
-    most: usize,
-    most_each: usize,
+    max: usize,
+    max_each: usize,
     counts: Arc<Mutex<Counts<K>>>,
 }
 
 impl<K: Eq + Hash + Clone> Quota<K> {
-    pub fn new(most: usize, most_each: usize) -> Self {
-        Self { most, most_each, counts: Arc::new(Mutex::new(Counts { total: 0, by_holder: HashMap::new() })) }
+    pub fn new(max: usize, max_each: usize) -> Self {
+        Self { max, max_each, counts: Arc::new(Mutex::new(Counts { total: 0, by_holder: HashMap::new() })) }
     }
 
     pub fn take(&self, holder: K) -> Result<Share<K>, Full> {
         let mut counts = self.counts.lock();
-        if counts.by_holder.get(&holder).is_some_and(|held| *held >= self.most_each) {
+        if counts.by_holder.get(&holder).is_some_and(|held| *held >= self.max_each) {
             return Err(Full::ForHolder);
         }
-        if counts.total >= self.most {
+        if counts.total >= self.max {
             return Err(Full::ForAll);
         }
         counts.total += 1;

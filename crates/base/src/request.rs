@@ -6,7 +6,7 @@ use crate::secrets::Secret;
 
 /// Where a request came from. The default is the operator's command line.
 #[derive(Clone, Default)]
-pub struct Client {
+pub struct RequestInfo {
     pub address: Option<IpAddr>,
     pub user_agent: Option<String>,
     /// The `device_token` cookie.
@@ -18,7 +18,7 @@ pub struct Client {
     pub proof: Option<std::sync::Arc<SentProof>>,
 }
 
-impl Client {
+impl RequestInfo {
     /// What a browser keeps when it opens a link's page: the mark that it has, or a new one.
     pub fn link_mark_to_keep(&self) -> Secret {
         self.link_mark.clone().unwrap_or_else(Secret::random)

@@ -11,7 +11,7 @@ use totp_rs::{Algorithm, Builder};
 use crate::{Error, Result, clock::Timestamp};
 
 /// Keeps the QR code coarse enough for a phone's camera.
-const MOST_LABEL_BYTES: usize = 96;
+const MAX_LABEL_BYTES: usize = 96;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct TotpSecret(Vec<u8>);
@@ -91,7 +91,7 @@ impl TotpSecret {
 fn label(name: &str) -> String {
     let words: Vec<&str> = name.split([':', ' ']).filter(|word| !word.is_empty()).collect();
     let mut label = words.join(" ");
-    label.truncate(label.floor_char_boundary(MOST_LABEL_BYTES));
+    label.truncate(label.floor_char_boundary(MAX_LABEL_BYTES));
     if label.is_empty() { "-".to_owned() } else { label }
 }
 

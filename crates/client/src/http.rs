@@ -13,7 +13,7 @@ use crate::{Error, ServerUrl};
 const TIME_TO_CONNECT: Duration = Duration::from_secs(10);
 pub(crate) const TIME_TO_ANSWER: Duration = Duration::from_secs(30);
 const WRONG_CLOCK_SECONDS: u64 = 60;
-const MOST_ANSWER_BYTES: usize = 1024 * 1024;
+const MAX_ANSWER_BYTES: usize = 1024 * 1024;
 
 #[derive(serde::Deserialize)]
 struct Refusal {
@@ -107,7 +107,7 @@ impl Api {
 
     pub async fn read<T: DeserializeOwned>(&self, mut response: Response) -> Result<T, Error> {
         let mut bytes = Vec::new();
-        while bytes.len() <= MOST_ANSWER_BYTES
+        while bytes.len() <= MAX_ANSWER_BYTES
             && let Some(chunk) = response.chunk().await.map_err(|error| self.unreachable(root_cause(&error)))?
         {
             bytes.extend_from_slice(&chunk);

@@ -28,10 +28,10 @@ use crate::{
 
 const LOOK_AT_TOKEN_EVERY: Duration = Duration::from_secs(10);
 /// The server pings more than twice as often.
-const LONGEST_SILENCE: Duration = Duration::from_secs(60);
-const LONGEST_PAUSE: Duration = Duration::from_secs(30);
-const MOST_QUEUED: usize = 256;
-const MOST_MESSAGE_BYTES: usize = 1024 * 1024;
+const MAX_SILENCE: Duration = Duration::from_secs(60);
+const MAX_PAUSE: Duration = Duration::from_secs(30);
+const MAX_QUEUED: usize = 256;
+const MAX_MESSAGE_BYTES: usize = 1024 * 1024;
 
 /// What happens on a [`Watch`].
 #[derive(Debug)]
@@ -56,13 +56,13 @@ pub struct Watch {
 impl Device {
     /// Stays connected to `server`, in a Tokio task. Once it revokes the credentials, they are erased.
     pub fn watch(&self, server: &ServerUrl) -> Watch {
-        let ((sender, events), (outgoing, receiver)) = (mpsc::channel(MOST_QUEUED), mpsc::channel(MOST_QUEUED));
+        let ((sender, events), (outgoing, receiver)) = (mpsc::channel(MAX_QUEUED), mpsc::channel(MAX_QUEUED));
         let keeper = Keeper {
             device: self.clone(),
             server: server.clone(),
             events: sender,
             outgoing: receiver,
-            backoff: Backoff::up_to(LONGEST_PAUSE),
+            backoff: Backoff::up_to(MAX_PAUSE),
         };
         Watch { server: server.clone(), events, outgoing, task: tokio::spawn(keeper.run()) }
     }
@@ -133,7 +133,7 @@ impl Keeper {
                     continue;
                 }
                 _ = looks.tick() => {
-                    if heard_at.elapsed() > LONGEST_SILENCE {
+                    if heard_at.elapsed() > MAX_SILENCE {
                         return Err(api.unreachable("the connection went silent"));
                     }
                     let current = self.device.credential(&self.server).await?;
@@ -183,7 +183,7 @@ async fn open(api: &Api) -> Result<Socket, Error> {
         .header(header::SEC_WEBSOCKET_VERSION, "13")
         .header(header::SEC_WEBSOCKET_KEY, generate_key());
     let stream = api.send(request).await?.upgrade().await.map_err(|error| api.unreachable(root_cause(&error)))?;
-    let config = WebSocketConfig::default().read_buffer_size(4096).max_message_size(Some(MOST_MESSAGE_BYTES));
+    let config = WebSocketConfig::default().read_buffer_size(4096).max_message_size(Some(MAX_MESSAGE_BYTES));
     Ok(WebSocketStream::from_raw_socket(stream, Role::Client, Some(config)).await)
 }
 

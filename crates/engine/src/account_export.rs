@@ -1,8 +1,8 @@
 //! A user's own data as one JSON file. Their activity has no bound, so it is read as it is sent.
 
-use base::{Error, Result, paging::ListQuery, request::Client};
+use base::{Error, Result, paging::ListQuery, request::RequestInfo};
 use identity::{
-    access::Confirmed,
+    access::RecentlyAuthenticated,
     account::{self, Methods},
     audit::Activity,
     devices::{self, TrustedDevice},
@@ -21,7 +21,7 @@ const ENTRIES_PER_PART: u32 = 1000;
 
 /// A download that is under way.
 pub struct AccountDownload {
-    client: Client,
+    client: RequestInfo,
     session_id: String,
     /// What comes before the first entry, until that is written.
     start: Vec<u8>,
@@ -68,7 +68,7 @@ pub struct Export {
 
 /// A [`crate::users::Export`] with all of its activity.
 #[use_case]
-pub async fn download(engine: &Engine, user: &Confirmed<'_>) -> Result<AccountDownload> {
+pub async fn download(engine: &Engine, user: &RecentlyAuthenticated<'_>) -> Result<AccountDownload> {
     let export = serde_json::to_string(&export_account(engine, user).await?)?;
     let start = export.strip_suffix("]}").filter(|start| start.ends_with(r#""activity":["#));
     Ok(AccountDownload {
@@ -80,7 +80,7 @@ pub async fn download(engine: &Engine, user: &Confirmed<'_>) -> Result<AccountDo
 }
 
 /// Without the activity.
-async fn export_account(engine: &Engine, user: &Confirmed<'_>) -> Result<Export> {
+async fn export_account(engine: &Engine, user: &RecentlyAuthenticated<'_>) -> Result<Export> {
     sessions::add_to_account(engine, user).await?.0.commit(user.event(Action::ExportAccount)).await?;
     Ok(Export {
         profile: account::profile(engine, user).await?,

@@ -4,8 +4,8 @@
 
 use std::{collections::VecDeque, sync::Arc, time::Duration};
 
-use base::{Refusal, Result, quota::Share, request::Client};
-use identity::follower::{Hold, Lifeline};
+use base::{Refusal, Result, quota::Share, request::RequestInfo};
+use identity::follower::{CloseSignal, Subscription};
 use macros::use_case;
 use rules::{socket::Revocation, wire::Identity};
 use store::changes::LogEntry;
@@ -34,8 +34,8 @@ pub enum FeedEvent {
 
 pub struct Feed {
     engine: Arc<Engine>,
-    lifeline: Arc<Lifeline>,
-    _hold: Hold,
+    close_signal: Arc<CloseSignal>,
+    _subscription: Subscription,
     _share: Share<String>,
     applied: watch::Receiver<i64>,
     heartbeat: Interval,
@@ -49,21 +49,21 @@ pub struct Feed {
 
 /// Replays from after `last_seen`, or from the start.
 #[use_case]
-pub async fn open(engine: &Arc<Engine>, client: &Client, token: &str, last_seen: Option<i64>) -> Result<Feed> {
-    let lifeline = Arc::default();
-    let (checked, hold) = streams::hold_token(engine, client, token, &lifeline).await?;
-    if !matches!(checked.identity, Identity::ApiKey { .. } | Identity::Service { .. }) {
+pub async fn open(engine: &Arc<Engine>, client: &RequestInfo, token: &str, last_seen: Option<i64>) -> Result<Feed> {
+    let close_signal = Arc::default();
+    let (principal, subscription) = streams::subscribe(engine, client, token, &close_signal).await?;
+    if !matches!(principal.identity, Identity::ApiKey { .. } | Identity::Service { .. }) {
         return Err(Refusal::NotAnApiKey.into());
     }
-    let share = streams::count_stream(engine, &checked.identity)?;
+    let share = streams::count_stream(engine, &principal.identity)?;
     // Or `ready` could come before a revocation that another process has already answered for.
     let replay_to = store::revocations::last_number(engine.read()).await?;
     let mut heartbeat = tokio::time::interval_at(tokio::time::Instant::now() + HEARTBEAT, HEARTBEAT);
     heartbeat.set_missed_tick_behavior(MissedTickBehavior::Delay);
     Ok(Feed {
         engine: Arc::clone(engine),
-        lifeline,
-        _hold: hold,
+        close_signal,
+        _subscription: subscription,
         _share: share,
         applied: engine.follower.watch(),
         heartbeat,
@@ -77,10 +77,10 @@ pub async fn open(engine: &Arc<Engine>, client: &Client, token: &str, last_seen:
 impl Feed {
     /// Gives `None` once the feed's own key has ended, or the database has failed.
     pub async fn next(&mut self) -> Option<FeedEvent> {
-        let lifeline = Arc::clone(&self.lifeline);
+        let close_signal = Arc::clone(&self.close_signal);
         tokio::select! {
             biased;
-            _ = lifeline.ended() => None,
+            _ = close_signal.ended() => None,
             event = self.event() => event.inspect_err(|error| tracing::warn!(%error, "a revocation feed ended")).ok(),
         }
     }

@@ -1,8 +1,8 @@
 //! A service asking about a token (RFC 7662), or about its user.
 
-use base::{Error, Refusal, Result, clock::Timestamp, parameters::Parameters, request::Client, secrets::Hash};
+use base::{Error, Refusal, Result, clock::Timestamp, parameters::Parameters, request::RequestInfo, secrets::Hash};
 use identity::{
-    cache::{Cacheable, Checked, Key},
+    cache::{Cacheable, Key, Principal},
     tokens::{self, Bearer},
 };
 use machines::api_keys;
@@ -22,7 +22,7 @@ use crate::{Engine, authentication};
 
 /// What one service is told about a live JWT.
 struct Description {
-    token: Checked,
+    token: Principal,
     claims: Box<RawValue>,
 }
 
@@ -41,7 +41,7 @@ impl Cacheable for Description {
 #[use_case]
 pub async fn introspect(
     engine: &Engine,
-    client: &Client,
+    client: &RequestInfo,
     authorization: Option<&str>,
     request: &Parameters,
 ) -> Result<Box<RawValue>> {
@@ -52,7 +52,7 @@ pub async fn introspect(
     }
 }
 
-async fn describe(engine: &Engine, client: &Client, service: &Service, token: &str) -> Result<Box<RawValue>> {
+async fn describe(engine: &Engine, client: &RequestInfo, service: &Service, token: &str) -> Result<Box<RawValue>> {
     service.check_active()?;
     if token.starts_with(API_KEY_PREFIX) {
         active(Box::pin(describe_key(engine, client, service, token)).await?)
@@ -64,7 +64,12 @@ async fn describe(engine: &Engine, client: &Client, service: &Service, token: &s
     }
 }
 
-async fn describe_refresh_token(engine: &Engine, client: &Client, service: &Service, token: &str) -> Result<Value> {
+async fn describe_refresh_token(
+    engine: &Engine,
+    client: &RequestInfo,
+    service: &Service,
+    token: &str,
+) -> Result<Value> {
     service.check_may_use(GrantType::RefreshToken)?;
     let Some((id, None)) = store::grants::refresh_token(engine.read(), &Hash::of(token), &service.client_id).await?
     else {
@@ -75,46 +80,46 @@ async fn describe_refresh_token(engine: &Engine, client: &Client, service: &Serv
     Ok(json!({ "client_id": grant.client_id, "sub": sub, "sid": id, "scope": grant.scope, "exp": exp }))
 }
 
-async fn describe_key(engine: &Engine, client: &Client, service: &Service, token: &str) -> Result<Value> {
-    let checked = authentication::live_token(engine, client, token).await?;
-    let Identity::ApiKey { id, name, user_id, .. } = &checked.identity else {
+async fn describe_key(engine: &Engine, client: &RequestInfo, service: &Service, token: &str) -> Result<Value> {
+    let principal = authentication::live_token(engine, client, token).await?;
+    let Identity::ApiKey { id, name, user_id, .. } = &principal.identity else {
         return Err(Refusal::BadToken.into());
     };
     let maker = store::users::by_id(engine.read(), user_id).await?.ok_or(Refusal::KeyRevoked)?;
     // The answer names the organization, so it is for its own members' keys alone.
-    if !service.admit(engine.read(), &maker).await?.is_member {
+    if !service.authorize_user(engine.read(), &maker).await?.is_member {
         return Err(Refusal::NotInOrganization.into());
     }
-    api_keys::count_use(engine, &checked)?;
+    api_keys::count_use(engine, &principal)?;
     let mut claims = json!({ "kind": "api_key", "token_type": "Bearer", "sub": id, "name": name, "user_id": user_id, "org": service.org });
-    if let Some(at) = checked.expires_at {
+    if let Some(at) = principal.expires_at {
         claims["exp"] = json!(at.seconds());
     }
     Ok(claims)
 }
 
-async fn describe_jwt(engine: &Engine, client: &Client, client_id: &str, token: &str) -> Result<Description> {
-    let checked = authentication::look_up_token(engine, client, token).await?;
+async fn describe_jwt(engine: &Engine, client: &RequestInfo, client_id: &str, token: &str) -> Result<Description> {
+    let principal = authentication::look_up_token(engine, client, token).await?;
     // Read again, since the cache notices only the changes that come after a look-up has begun.
     let service = store::services::by_client_id(engine.read(), client_id).await?.ok_or(Refusal::UnknownClient)?;
-    let is_theirs = match &checked.identity {
+    let is_theirs = match &principal.identity {
         Identity::Agent { org, site_id, .. } => *org == service.org && service.settings.describes_agents_of(site_id),
         Identity::User { .. } | Identity::ApiKey { .. } => false,
-        Identity::ServiceUser { .. } | Identity::Service { .. } => checked.client_id.as_deref() == Some(client_id),
+        Identity::ServiceUser { .. } | Identity::Service { .. } => principal.client_id.as_deref() == Some(client_id),
     };
     // The look-up has checked its signature.
     let claims = jsonwebtoken::dangerous::insecure_decode_claims::<Value>(token);
     let mut claims = claims.ok().filter(|_| is_theirs).ok_or(Refusal::BadToken)?;
-    claims["token_type"] = json!(oauth::token_type(checked.bound_key.as_deref()));
+    claims["token_type"] = json!(oauth::token_type(principal.bound_key.as_deref()));
     // As they are now, since the token may be from before a change.
-    if checked.client_id.is_some() {
+    if principal.client_id.is_some() {
         service.state_plan(&mut claims);
     }
-    if let Some(key) = &checked.bound_key {
+    if let Some(key) = &principal.bound_key {
         claims["cnf"] = json!({ "jkt": key });
     }
     // A machine's too is forgotten when the service changes.
-    Ok(Description { token: Checked { client_id: Some(service.client_id), ..checked }, claims: active(claims)? })
+    Ok(Description { token: Principal { client_id: Some(service.client_id), ..principal }, claims: active(claims)? })
 }
 
 fn active(mut claims: Value) -> Result<Box<RawValue>> {
@@ -123,7 +128,7 @@ fn active(mut claims: Value) -> Result<Box<RawValue>> {
 }
 
 #[use_case]
-pub async fn userinfo(engine: &Engine, client: &Client, token: &str) -> Result<Value> {
+pub async fn userinfo(engine: &Engine, client: &RequestInfo, token: &str) -> Result<Value> {
     authentication::check_token(engine, client, token).await?;
     let Ok((Bearer::Grant { id, scope, .. }, _)) = tokens::verify_access_token(engine, token) else {
         return Err(Refusal::BadToken.into());
@@ -132,7 +137,7 @@ pub async fn userinfo(engine: &Engine, client: &Client, token: &str) -> Result<V
         return Err(Refusal::OpenidScopeMissing.into());
     }
     let live = grants::live_grant(engine, client, &id).await?;
-    let mut claims = oauth::user_claims(live.user.account(), &live.standing.groups, &scope);
+    let mut claims = oauth::user_claims(live.user.account(), &live.entitlements.groups, &scope);
     claims.insert("sub".to_owned(), json!(live.grant.user_id));
     Ok(claims.into())
 }

@@ -2,7 +2,7 @@
 
 use std::borrow::Borrow;
 
-use base::{Error, Refusal, Result, request::Client, text};
+use base::{Error, Refusal, Result, request::RequestInfo, text};
 use identity::orgs;
 use machines::sites::{self, NewSite, SiteChange};
 use macros::use_case;
@@ -146,7 +146,7 @@ impl Outcome {
 }
 
 fn entry(action: Action) -> Event {
-    action.from(&Client::default())
+    action.from(&RequestInfo::default())
 }
 
 fn noting<T>(events: &mut Vec<Event>, (outcome, event): (T, Event)) -> T {

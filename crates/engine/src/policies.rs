@@ -87,11 +87,11 @@ pub async fn change_organization(
     slug: &str,
     mut change: OrganizationChange,
 ) -> Result<Organization> {
-    let entry = admin.event(Action::ChangeOrganization);
-    access::check_admin_of(engine, admin, slug, &entry).await?;
+    let event = admin.event(Action::ChangeOrganization);
+    access::check_admin_of(engine, admin, slug, &event).await?;
     let is_owner = admin.account().role == Role::Owner;
     if (change.status.is_some() || change.allow_private_addresses.is_some()) && !is_owner {
-        return Err(refusals::refuse(engine, &entry, Refusal::NotAnOwner).await);
+        return Err(refusals::refuse(engine, &event, Refusal::NotAnOwner).await);
     }
     let mut tx = engine.begin_policy_change(&admin.actor_in(slug)).await?;
     let before = store::orgs::by_slug(tx.read(), slug).await?.ok_or(Refusal::NoSuchOrganization)?;
@@ -106,6 +106,6 @@ pub async fn change_organization(
         let event = providers::save(engine, &mut tx, admin, Some(slug), &name, config, reach).await?;
         tx.audit(&event).await?;
     }
-    let event = orgs::save(&mut tx, &before, &after, entry).await?;
+    let event = orgs::save(&mut tx, &before, &after, event).await?;
     tx.commit(event).await.map(|()| after)
 }

@@ -1,8 +1,8 @@
 //! Answering a proxy about one request, whether a person's or a machine's.
 
-use base::{Error, Refusal, Result, request::Client, secrets::Hash};
+use base::{Error, Refusal, Result, request::RequestInfo, secrets::Hash};
 use identity::{
-    cache::{Checked, Key, Remote},
+    cache::{Key, Principal, Remote},
     tokens::AGENT_ROLE,
 };
 use macros::use_case;
@@ -12,7 +12,7 @@ use sso::forward_auth::{self, Target};
 use crate::{Engine, authentication};
 
 /// One request that a proxy asks about.
-pub struct Passage<'a> {
+pub struct ForwardAuthRequest<'a> {
     pub target: &'a Target,
     pub method: &'a str,
     pub cookie: Option<&'a str>,
@@ -24,31 +24,31 @@ pub struct Passage<'a> {
 
 /// The cookie comes first, since the application may have an `Authorization` header of its own.
 #[use_case]
-pub async fn check(engine: &Engine, client: &Client, passage: &Passage<'_>) -> Result<Remote> {
+pub async fn check(engine: &Engine, client: &RequestInfo, request: &ForwardAuthRequest<'_>) -> Result<Remote> {
     let check_org = |org: &str| {
-        if passage.org.is_none_or(|expected| expected == org) { Ok(()) } else { Err(Refusal::UnknownHost) }
+        if request.org.is_none_or(|expected| expected == org) { Ok(()) } else { Err(Refusal::UnknownHost) }
     };
     let mut outcome = Err(Refusal::NoCredential.into());
-    if let Some(cookie) = passage.cookie {
-        let key = Key::ProxyCookie(passage.target.host().to_owned(), Hash::of(cookie));
+    if let Some(cookie) = request.cookie {
+        let key = Key::ProxyCookie(request.target.host().to_owned(), Hash::of(cookie));
         outcome =
-            engine.cached(key, || forward_auth::look_up_proxy_cookie(engine, client, passage.target, cookie)).await;
+            engine.cached(key, || forward_auth::look_up_proxy_cookie(engine, client, request.target, cookie)).await;
     }
     if let (Err(Error::Refused(_)), Some(token)) =
-        (&outcome, passage.token.filter(|token| is_machines_token(engine, token)))
+        (&outcome, request.token.filter(|token| is_machines_token(engine, token)))
     {
-        outcome = check_proxied_token(engine, client, passage, token).await;
+        outcome = check_proxied_token(engine, client, request, token).await;
     }
     match outcome {
-        Ok(checked) => {
-            let remote = checked.remote.clone().unwrap_or_default();
+        Ok(principal) => {
+            let remote = principal.remote.clone().unwrap_or_default();
             check_org(&remote.org)?;
             Ok(remote)
         }
         Err(Error::Refused(refusal)) => {
-            let service = passage.target.service(engine.read()).await?.ok_or(Refusal::UnknownHost)?;
+            let service = request.target.service(engine.read()).await?.ok_or(Refusal::UnknownHost)?;
             check_org(&service.org).and(service.check_active())?;
-            if passage.is_preflight && service.settings.allow_preflight {
+            if request.is_preflight && service.settings.allow_preflight {
                 Ok(Remote::default())
             } else {
                 Err(refusal.into())
@@ -68,32 +68,37 @@ fn is_machines_token(engine: &Engine, token: &str) -> bool {
 
 async fn check_proxied_token(
     engine: &Engine,
-    client: &Client,
-    passage: &Passage<'_>,
+    client: &RequestInfo,
+    request: &ForwardAuthRequest<'_>,
     token: &str,
-) -> Result<std::sync::Arc<Checked>> {
-    let key = Key::ProxyToken(passage.target.host().to_owned(), Hash::of(token));
-    let checked = engine.cached(key, || look_up_proxied_token(engine, client, passage.target, token)).await?;
+) -> Result<std::sync::Arc<Principal>> {
+    let key = Key::ProxyToken(request.target.host().to_owned(), Hash::of(token));
+    let principal = engine.cached(key, || look_up_proxied_token(engine, client, request.target, token)).await?;
     // Its proof is for the application's address, and not for this route's.
-    let proof = client.proof.as_ref().map(|sent| sent.for_request(passage.method, &passage.target.address).into());
-    authentication::check_use(engine, &Client { proof, ..client.clone() }, token, &checked).await?;
-    Ok(checked)
+    let proof = client.proof.as_ref().map(|sent| sent.for_request(request.method, &request.target.address).into());
+    authentication::check_use(engine, &RequestInfo { proof, ..client.clone() }, token, &principal).await?;
+    Ok(principal)
 }
 
-async fn look_up_proxied_token(engine: &Engine, client: &Client, target: &Target, token: &str) -> Result<Checked> {
-    let checked = authentication::look_up_token(engine, client, token).await?;
+async fn look_up_proxied_token(
+    engine: &Engine,
+    client: &RequestInfo,
+    target: &Target,
+    token: &str,
+) -> Result<Principal> {
+    let principal = authentication::look_up_token(engine, client, token).await?;
     let service = target.service(engine.read()).await?.ok_or(Refusal::UnknownHost)?;
     service.check_active()?;
-    let remote = match &checked.identity {
+    let remote = match &principal.identity {
         Identity::ApiKey { id, user_id, .. } => {
             let maker = store::users::by_id(engine.read(), user_id).await?.ok_or(Refusal::KeyRevoked)?;
-            let standing = service.admit(engine.read(), &maker).await?;
+            let entitlements = service.authorize_user(engine.read(), &maker).await?;
             Remote {
                 id: format!("key:{id}"),
                 user: format!("key:{id}"),
                 email: String::new(),
                 name: String::new(),
-                ..forward_auth::remote_user(&maker, &service, &standing)
+                ..forward_auth::remote_user(&maker, &service, &entitlements)
             }
         }
         Identity::Agent { id, org, site_id, .. }
@@ -109,5 +114,5 @@ async fn look_up_proxied_token(engine: &Engine, client: &Client, target: &Target
         }
         _ => return Err(Refusal::NotOpenToMachine.into()),
     };
-    Ok(Checked { client_id: Some(service.client_id), remote: Some(remote), ..checked })
+    Ok(Principal { client_id: Some(service.client_id), remote: Some(remote), ..principal })
 }

@@ -6,13 +6,13 @@ use std::{
 };
 
 use base::{clock::Timestamp, new_id};
-use identity::follower::{Ending, Lifeline};
+use identity::follower::{CloseReason, CloseSignal};
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use tokio::sync::Notify;
 
 /// A client that falls further behind than this is dropped.
-const MOST_QUEUED_BYTES: usize = 1024 * 1024;
+const MAX_QUEUED_BYTES: usize = 1024 * 1024;
 
 pub(crate) struct Socket {
     /// Sorts by age, across processes too.
@@ -20,7 +20,7 @@ pub(crate) struct Socket {
     pub identity: String,
     /// The hash of its scope and client instance, if it named one.
     instance: Option<String>,
-    pub lifeline: Arc<Lifeline>,
+    pub close_signal: Arc<CloseSignal>,
     queue: Mutex<Queue>,
     queued: Notify,
 }
@@ -28,8 +28,8 @@ pub(crate) struct Socket {
 impl Socket {
     fn push(&self, text: &Arc<str>) {
         let mut queue = self.queue.lock();
-        if queue.bytes + text.len() > MOST_QUEUED_BYTES {
-            return self.lifeline.end(Ending::Overflowed);
+        if queue.bytes + text.len() > MAX_QUEUED_BYTES {
+            return self.close_signal.end(CloseReason::Overflowed);
         }
         queue.bytes += text.len();
         queue.texts.push_back(Arc::clone(text));
@@ -70,13 +70,18 @@ impl Registry {
         Self { node_id: new_id(), announced_at: None.into(), has_joined: Default::default(), open: Mutex::default() }
     }
 
-    pub(crate) fn add(&self, identity: String, instance: Option<String>, lifeline: Arc<Lifeline>) -> Arc<Socket> {
+    pub(crate) fn add(
+        &self,
+        identity: String,
+        instance: Option<String>,
+        close_signal: Arc<CloseSignal>,
+    ) -> Arc<Socket> {
         let mut open = self.open.lock();
         let socket = Arc::new(Socket {
             id: new_id(),
             identity,
             instance,
-            lifeline,
+            close_signal,
             queue: Mutex::default(),
             queued: Notify::new(),
         });
@@ -102,7 +107,7 @@ impl Registry {
             // Only older ones, or two that cross on their way between replicas would close each other.
             Content::Replace { instance } => others
                 .filter(|socket| socket.instance.as_ref() == Some(instance) && socket.id < *sender)
-                .for_each(|socket| socket.lifeline.end(Ending::Replaced)),
+                .for_each(|socket| socket.close_signal.end(CloseReason::Replaced)),
         }
     }
 

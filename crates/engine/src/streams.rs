@@ -5,11 +5,11 @@ use std::sync::Arc;
 use base::{
     Fault, Refusal, Result,
     quota::{Full, Share},
-    request::Client,
+    request::RequestInfo,
 };
 use identity::{
-    cache::Checked,
-    follower::{Hold, Lifeline},
+    cache::Principal,
+    follower::{CloseSignal, Subscription},
 };
 use rules::wire::Identity;
 
@@ -24,21 +24,21 @@ pub(crate) fn count_stream(engine: &Engine, identity: &Identity) -> Result<Share
     })
 }
 
-/// Checks a token, and has `lifeline` ended when that token is.
-pub(crate) async fn hold_token(
+/// Checks a token, and has `close_signal` ended when that token is.
+pub(crate) async fn subscribe(
     engine: &Engine,
-    client: &Client,
+    client: &RequestInfo,
     token: &str,
-    lifeline: &Arc<Lifeline>,
-) -> Result<(Arc<Checked>, Hold)> {
+    close_signal: &Arc<CloseSignal>,
+) -> Result<(Arc<Principal>, Subscription)> {
     let follower = &engine.follower;
     let generation = follower.cache.generation();
-    let checked = authentication::check_token(engine, client, token).await?;
+    let principal = authentication::check_token(engine, client, token).await?;
 
-    let hold = follower.subscribe(&checked, lifeline);
+    let subscription = follower.subscribe(&principal, close_signal);
     // A revocation that was applied between the check and the hold found nothing to end.
     if follower.cache.generation() != generation {
         authentication::look_up_token(engine, client, token).await?;
     }
-    Ok((checked, hold))
+    Ok((principal, subscription))
 }

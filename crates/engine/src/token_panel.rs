@@ -42,15 +42,15 @@ pub async fn machine_count(engine: &Engine, _owner: &Owner<'_>, site_id: &str) -
     store::agents::count_machines(engine.read(), site_id).await
 }
 
-/// A page of the user's sites, each with up to `most` of its machines.
+/// A page of the user's sites, each with up to `max` of its machines.
 #[use_case]
-pub async fn site_machines(engine: &Engine, user: &User, query: &ListQuery, most: u32) -> Result<Page<SiteMachines>> {
+pub async fn site_machines(engine: &Engine, user: &User, query: &ListQuery, max: u32) -> Result<Page<SiteMachines>> {
     let sites = sites::list(engine, user, query).await?;
     let mut items = Vec::new();
     for site in sites.items {
         items.push(SiteMachines {
             machine_count: store::agents::count_machines(engine.read(), &site.id).await?,
-            newest: with_presence(engine, store::agents::newest_machines(engine.read(), &site.id, most).await?).await?,
+            newest: with_presence(engine, store::agents::newest_machines(engine.read(), &site.id, max).await?).await?,
             site,
         });
     }

@@ -1,6 +1,6 @@
 //! Writing users out, in a form that an import reads back.
 
-use base::{Refusal, Result, passwords, request::Client, text, totp::TotpSecret};
+use base::{Refusal, Result, passwords, request::RequestInfo, text, totp::TotpSecret};
 use identity::{Core, access::Owner};
 use macros::use_case;
 use serde::Serialize;
@@ -58,7 +58,7 @@ struct Exported {
 /// On the operator's word, with password hashes and TOTP secrets. With `org`, only its members.
 #[use_case]
 pub async fn users_with_secrets(core: &Core, format: ExportFormat, org: Option<String>) -> Result<UserExport> {
-    begin_export(core, Actor::Operator, format, org, true, Action::ExportUsers.from(&Client::default())).await
+    begin_export(core, Actor::Operator, format, org, true, Action::ExportUsers.from(&RequestInfo::default())).await
 }
 
 /// Without secrets, which a stolen session must not be able to carry off.
@@ -73,13 +73,13 @@ async fn begin_export(
     format: ExportFormat,
     org: Option<String>,
     has_secrets: bool,
-    entry: Event,
+    event: Event,
 ) -> Result<UserExport> {
     let org = org.filter(|slug| !slug.trim().is_empty());
     let mut tx = core.begin(&actor).await?;
     store::orgs::by_slug(tx.read(), org.as_deref().unwrap_or(DEFAULT_ORG)).await?.ok_or(Refusal::NoSuchOrganization)?;
-    let entry = entry.detail(if has_secrets { "with secrets" } else { "without secrets" });
-    tx.commit(org.iter().fold(entry, |entry, slug| entry.org(slug))).await?;
+    let event = event.detail(if has_secrets { "with secrets" } else { "without secrets" });
+    tx.commit(org.iter().fold(event, |event, slug| event.org(slug))).await?;
     Ok(UserExport { actor, format, org, has_secrets, position: Some(String::new()) })
 }
 

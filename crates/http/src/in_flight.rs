@@ -7,9 +7,9 @@ use base::{
     quota::{Full, Quota, Share, host_of},
 };
 
-const MOST_IN_FLIGHT: usize = 2048;
+const MAX_IN_FLIGHT: usize = 2048;
 /// So that one address cannot take it all.
-const MOST_FROM_ONE_ADDRESS: usize = 768;
+const MAX_FROM_ONE_ADDRESS: usize = 768;
 
 /// Requests that are being worked on, and sockets whose token is being checked.
 #[derive(Clone)]
@@ -17,7 +17,7 @@ pub struct InFlight(Quota<Option<IpAddr>>);
 
 impl Default for InFlight {
     fn default() -> Self {
-        Self(Quota::new(MOST_IN_FLIGHT, MOST_FROM_ONE_ADDRESS))
+        Self(Quota::new(MAX_IN_FLIGHT, MAX_FROM_ONE_ADDRESS))
     }
 }
 

@@ -17,9 +17,9 @@ use base::quota::host_of;
 use parking_lot::Mutex;
 use tokio::{sync::Notify, time::Instant};
 
-const MOST_WAITING: usize = 1024;
+const MAX_WAITING: usize = 1024;
 /// Or a fleet that reconnects at once would push itself out before anything of it had been read.
-const LEAST_STAY: Duration = Duration::from_millis(100);
+const MIN_STAY: Duration = Duration::from_millis(100);
 const LOOK_AGAIN_AFTER: Duration = Duration::from_millis(1);
 
 #[derive(Default)]
@@ -47,13 +47,13 @@ impl Waiting {
 
     /// Tells whether there is room for one more.
     fn make_room(&mut self) -> bool {
-        while self.count >= MOST_WAITING {
+        while self.count >= MAX_WAITING {
             let oldest = |(host, slots): (&IpAddr, &HashMap<u64, (Instant, _)>)| {
                 let (number, (since, _)) = slots.iter().min_by_key(|(_, (since, _))| *since)?;
                 Some((slots.len(), since.elapsed(), *host, *number))
             };
             match self.by_host.iter().filter_map(oldest).max() {
-                Some((_, stay, host, number)) if stay >= LEAST_STAY => {
+                Some((_, stay, host, number)) if stay >= MIN_STAY => {
                     self.remove(host, number).inspect(|signal| signal.notify_one());
                 }
                 _ => return false,

@@ -11,12 +11,12 @@ use store::{Actor, Lock, audit::Action, links::Purpose, providers::LinkedAccount
 
 use crate::{
     Core,
-    access::{Confirmed, User},
+    access::{RecentlyAuthenticated, User},
     links,
-    mail::{self, Letter, Notice},
+    mail::{self, SecurityNotification, Template},
     passkeys::{self, Passkey},
     sessions,
-    throttle::{self, steadily},
+    throttle::{self, with_min_duration},
     users::{self, Profile},
 };
 
@@ -59,7 +59,7 @@ pub async fn set_display_name(core: &Core, user: &User, name: &str) -> Result<Pr
 
 /// Mails a link to the new address. It answers the same if that address has an account.
 #[use_case]
-pub async fn request_email_change(core: &Core, user: &Confirmed<'_>, email: &str) -> Result<()> {
+pub async fn request_email_change(core: &Core, user: &RecentlyAuthenticated<'_>, email: &str) -> Result<()> {
     let email = Email::parse(email).in_field("email")?;
     if user.account.email.as_deref() == Some(email.as_str()) {
         return Err(Refusal::SameEmail.into());
@@ -68,20 +68,20 @@ pub async fn request_email_change(core: &Core, user: &Confirmed<'_>, email: &str
     if user.account.is_exposed && (user.account.email.is_some() || !user.account.was_born_exposed) {
         return Err(Refusal::AddressUnproven.into());
     }
-    steadily(async {
-        let (entry, email) = (user.event(Action::RequestEmailChange).detail(email.as_str()), email.as_str());
-        let mut tx = throttle::begin_mail_request(core, &user.client, &entry).await?;
+    with_min_duration(async {
+        let (event, email) = (user.event(Action::RequestEmailChange).detail(email.as_str()), email.as_str());
+        let mut tx = throttle::begin_mail_request(core, &user.client, &event).await?;
         tx.lock(Lock::User(&user.account.id)).await?;
         store::sessions::check_live(&mut tx, &user.id).await?;
-        let mut tx = throttle::count_mail_to(core, tx, email, &entry).await?;
+        let mut tx = throttle::count_mail_to(core, tx, email, &event).await?;
         store::links::cancel(&mut tx, &user.account.id, Some(Purpose::ChangeEmail)).await?;
         let holder = store::users::by_name(tx.read(), email).await?.filter(|holder| !holder.awaits_verification);
         if holder.is_some() {
-            mail::queue(core, &mut tx, email, &Letter::AlreadyRegistered { then: &ReturnUrl::or_home(None) }).await?;
+            mail::queue(core, &mut tx, email, &Template::AlreadyRegistered { then: &ReturnUrl::or_home(None) }).await?;
         } else {
             links::mail(core, &mut tx, email, Purpose::ChangeEmail, &user.account.id, email).await?;
         }
-        tx.commit(entry).await
+        tx.commit(event).await
     })
     .await
 }
@@ -92,11 +92,11 @@ pub async fn request_address_proof(core: &Core, user: &User) -> Result<()> {
     let account = &user.account;
     let email = account.email.as_deref().filter(|_| account.is_within_admins_reach());
     let email = email.ok_or(Refusal::malformed("This account has no email that needs verifying."))?;
-    let entry = user.event(Action::RequestAddressProof);
-    let tx = throttle::begin_mail_request(core, &user.client, &entry).await?;
-    let mut tx = throttle::count_mail_to(core, tx, email, &entry).await?;
+    let event = user.event(Action::RequestAddressProof);
+    let tx = throttle::begin_mail_request(core, &user.client, &event).await?;
+    let mut tx = throttle::count_mail_to(core, tx, email, &event).await?;
     links::mail(core, &mut tx, email, Purpose::MailedInvitation, &account.id, "").await?;
-    tx.commit(entry).await
+    tx.commit(event).await
 }
 
 /// The address that a link would move this user to.
@@ -120,13 +120,14 @@ pub async fn confirm_email_change(core: &Core, user: &User, token: &str) -> Resu
     // They went to the old address.
     store::links::cancel(&mut tx, &account.id, None).await?;
 
-    mail::notify(core, &mut tx, &account, Notice::EmailChanged { to: &link.detail }, &user.client).await?;
+    mail::notify(core, &mut tx, &account, SecurityNotification::EmailChanged { to: &link.detail }, &user.client)
+        .await?;
     let from = account.email.map(|email| format!("{email} to ")).unwrap_or_default();
     tx.commit(user.event(Action::ChangeEmail).detail(from + &link.detail)).await
 }
 
 #[use_case]
-pub async fn delete(core: &Core, user: &Confirmed<'_>) -> Result<()> {
+pub async fn delete(core: &Core, user: &RecentlyAuthenticated<'_>) -> Result<()> {
     let (mut tx, account) = sessions::change_account(core, user).await?;
     store::users::delete(&mut tx, &account).await?;
     tx.commit(user.event(Action::DeleteUser).target(&account.id)).await

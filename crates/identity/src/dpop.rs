@@ -1,6 +1,6 @@
 //! Key binding: DPoP proofs, each of which works once on the whole instance.
 
-use base::{Refusal, Result, clock::Timestamp, request::Client};
+use base::{Refusal, Result, clock::Timestamp, request::RequestInfo};
 use macros::use_case;
 use rules::{
     dpop::{self, Proof},
@@ -13,7 +13,7 @@ use url::Url;
 use crate::Core;
 
 /// Checks the client's proof, if it sent one. It is not spent yet.
-pub fn read_proof(core: &Core, client: &Client, access_token: Option<&str>) -> Result<Option<Proof>> {
+pub fn read_proof(core: &Core, client: &RequestInfo, access_token: Option<&str>) -> Result<Option<Proof>> {
     let Some(sent) = &client.proof else { return Ok(None) };
     // Believed only on loopback: any other `Host` would let a proof for another server pass here.
     let is_local = client.address.is_some_and(|address| address.is_loopback());
@@ -28,7 +28,7 @@ pub fn read_proof(core: &Core, client: &Client, access_token: Option<&str>) -> R
 /// Refuses unless the client sent a new proof by the key with this thumbprint.
 pub async fn demand_proof(
     core: &Core,
-    client: &Client,
+    client: &RequestInfo,
     holder: &str,
     key: &str,
     access_token: Option<&str>,

@@ -50,9 +50,9 @@ pub async fn exceeded(core: &Core, mut tx: Option<&mut Tx>, buckets: &[Bucket]) 
     let mut longest: Option<(Duration, Limit)> = None;
     for bucket in buckets {
         let rules = core.settings.limits.rules(bucket.limit);
-        let Some(most) = rules.iter().map(|rule| rule.count).max() else { continue };
+        let Some(max) = rules.iter().map(|rule| rule.count).max() else { continue };
         let db = tx.as_deref_mut().map_or_else(|| core.read(), Tx::read);
-        let times = store::attempts::latest(db, &bucket.key, most).await?;
+        let times = store::attempts::latest(db, &bucket.key, max).await?;
         let now = core.now();
         let ages: Vec<Duration> = times.into_iter().map(|at| now.since(at)).collect();
         let wait = rules.iter().filter_map(|rule| rule.wait(&ages)).max();

@@ -4,7 +4,7 @@ use std::slice;
 
 use base::{
     Refusal, Result,
-    request::Client,
+    request::RequestInfo,
     secrets::{Hash, Secret},
 };
 use macros::use_case;
@@ -23,7 +23,7 @@ use store::{
 use crate::{
     Core,
     access::User,
-    mail::{self, Letter},
+    mail::{self, Template},
     refusals,
 };
 
@@ -40,7 +40,7 @@ pub(crate) struct Link {
 
 impl Link {
     /// For a link that begins no session. Lets the browser that spends it ask again how that went.
-    pub async fn note_use(&self, tx: &mut Tx, client: &Client) -> Result<()> {
+    pub async fn note_use(&self, tx: &mut Tx, client: &RequestInfo) -> Result<()> {
         store::link_trails::note_use(tx, Tap::of(client, &self.hash, None), &self.account.id, None).await
     }
 
@@ -69,7 +69,7 @@ pub async fn destination(core: &Core, token: &str) -> Result<Option<ReturnUrl>> 
 
 /// Whether this browser has just spent the link. If the form has a `password`, it must have had the same.
 #[use_case]
-pub async fn was_just_used(core: &Core, client: &Client, token: &str, password: Option<&str>) -> Result<bool> {
+pub async fn was_just_used(core: &Core, client: &RequestInfo, token: &str, password: Option<&str>) -> Result<bool> {
     let tap = Tap::of(client, &Hash::of(token.trim()), password);
     Ok(store::link_trails::recent_use(core.read(), tap.as_ref(), core.now()).await?.is_some())
 }
@@ -95,8 +95,8 @@ pub(crate) async fn mail(
         true => name_to_join(tx.read(), detail).await?,
         false => inviting(tx.read(), purpose, user_id, detail).await?,
     };
-    let letter = Letter::Link { purpose, path: &purpose.path(&token), org: org.as_deref() };
-    mail::queue_by(core, tx, mailed_by.as_deref(), to, &letter).await?;
+    let template = Template::Link { purpose, path: &purpose.path(&token), org: org.as_deref() };
+    mail::queue_by(core, tx, mailed_by.as_deref(), to, &template).await?;
     Ok(token.hash())
 }
 
@@ -117,8 +117,8 @@ pub async fn holder(core: &Core, purposes: &[Purpose], token: &str) -> Result<Ac
 }
 
 /// Like `find`, for a request that means to spend it.
-pub(crate) async fn find_to_spend(core: &Core, purposes: &[Purpose], token: &str, entry: &Event) -> Result<Link> {
-    refusals::auditing(core, entry, find(core, purposes, token).await).await
+pub(crate) async fn find_to_spend(core: &Core, purposes: &[Purpose], token: &str, event: &Event) -> Result<Link> {
+    refusals::auditing(core, event, find(core, purposes, token).await).await
 }
 
 /// Gives a transaction that has spent the link and holds its account, as that is now.
@@ -144,7 +144,7 @@ pub async fn prove_address(tx: &mut Tx, account: Account) -> Result<Account> {
         return Ok(account);
     }
     if !account.awaits_verification && (account.has_password() || account.guards.has_passkey) {
-        tx.audit(&Action::RemoveEarlierMethods.from(&Client::default()).target(&account.id)).await?;
+        tx.audit(&Action::RemoveEarlierMethods.from(&RequestInfo::default()).target(&account.id)).await?;
     }
     cascade::remove_credentials(tx, slice::from_ref(&account.id)).await?;
     store::users::mark_verified(tx, &account.id).await?;

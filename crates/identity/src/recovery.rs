@@ -4,9 +4,9 @@
 
 use std::slice;
 
-use base::{InField, Refusal, Result, request::Client, secrets::Secret};
+use base::{InField, Refusal, Result, request::RequestInfo, secrets::Secret};
 use macros::use_case;
-use rules::{names::SignInName, rate_limits::Limit, sign_in::Proof};
+use rules::{names::SignInName, rate_limits::Limit, sign_in::AuthMethod};
 use store::{Actor, Tx, audit::Action, cascade, links::Purpose};
 
 use crate::{
@@ -14,7 +14,7 @@ use crate::{
     limits::Bucket,
     links, passwords, second_factor,
     sessions::Admission,
-    sign_in::{self, Arrival},
+    sign_in::{self, SignInAttempt},
     users,
 };
 
@@ -27,12 +27,12 @@ pub struct RecoveryLink {
 
 /// For someone who has only passkeys. With a password, a backup code is just the second factor.
 #[use_case]
-pub async fn recover_with_backup_code(core: &Core, client: &Client, name: &str, code: &str) -> Result<Admission> {
+pub async fn recover_with_backup_code(core: &Core, client: &RequestInfo, name: &str, code: &str) -> Result<Admission> {
     let name = SignInName::parse(name).in_field("username")?;
     let code = rules::codes::backup(code).in_field("code")?;
-    let entry = Action::SignIn.from(client).detail(Proof::BackupCode.as_str());
+    let event = Action::SignIn.from(client).detail(AuthMethod::BackupCode.as_str());
 
-    let guess = passwords::guess_by_name(core, client, &name, entry.clone()).await?;
+    let guess = passwords::guess_by_name(core, client, &name, event.clone()).await?;
     let user_id = guess.account.as_ref().map_or("", |account| &account.id);
     let is_right = second_factor::has_backup_code(core, user_id, &code).await?;
     let verdict = match &guess.account {
@@ -45,9 +45,9 @@ pub async fn recover_with_backup_code(core: &Core, client: &Client, name: &str, 
     };
     let (mut tx, account) = passwords::judge(core, guess, verdict).await?;
     if !second_factor::spend_backup_code(core, &mut tx, &account.id, &code).await? {
-        return Err(tx.refuse(&entry.target(&account.id), Refusal::WrongRecoveryCode).await);
+        return Err(tx.refuse(&event.target(&account.id), Refusal::WrongRecoveryCode).await);
     }
-    sign_in::admit(core, tx, &account, Arrival::new(client, Proof::BackupCode)).await
+    sign_in::complete_sign_in(core, tx, &account, SignInAttempt::new(client, AuthMethod::BackupCode)).await
 }
 
 /// Lifts the account's locks and makes a link, on the operator's word.
@@ -58,24 +58,24 @@ pub async fn issue_recovery_link(core: &Core, name: &str, reset: bool) -> Result
     let id = users::named(core, name).await?.id;
     let mut tx = core.begin(&Actor::Operator).await?;
     let account = store::users::lock(&mut tx, &id).await?;
-    account.check_standing()?;
+    account.check_active()?;
     if reset {
         cascade::remove_credentials(&mut tx, slice::from_ref(&id)).await?;
     }
     lift_locks(&mut tx, &id).await?;
     store::links::cancel(&mut tx, &id, Some(Purpose::Recovery)).await?;
     let path = store::links::issue(&mut tx, Purpose::Recovery, &id, "").await?;
-    let entry = Action::IssueRecoveryLink.from(&Client::default()).target(&id);
-    tx.commit(if reset { entry.detail("reset") } else { entry }).await?;
+    let event = Action::IssueRecoveryLink.from(&RequestInfo::default()).target(&id);
+    tx.commit(if reset { event.detail("reset") } else { event }).await?;
     Ok(RecoveryLink { path, needs_second_factor: account.guards.has_totp && !reset })
 }
 
 #[use_case]
-pub async fn recover_with_link(core: &Core, client: &Client, token: &str) -> Result<Admission> {
-    let entry = Action::SignIn.from(client).detail(Proof::RecoveryLink.as_str());
-    let link = links::find_to_spend(core, &[Purpose::Recovery], token, &entry).await?;
+pub async fn recover_with_link(core: &Core, client: &RequestInfo, token: &str) -> Result<Admission> {
+    let event = Action::SignIn.from(client).detail(AuthMethod::RecoveryLink.as_str());
+    let link = links::find_to_spend(core, &[Purpose::Recovery], token, &event).await?;
     let (tx, account) = links::spend(core, &link).await?;
-    sign_in::admit(core, tx, &account, Arrival::by_link(client, Proof::RecoveryLink, &link)).await
+    sign_in::complete_sign_in(core, tx, &account, SignInAttempt::by_link(client, AuthMethod::RecoveryLink, &link)).await
 }
 
 async fn lift_locks(tx: &mut Tx, user_id: &str) -> Result<()> {

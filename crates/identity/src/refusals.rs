@@ -13,8 +13,8 @@ use crate::{
 ///
 /// Each address has a budget of these entries, so that a flood cannot fill the disk.
 /// Call it outside any transaction.
-pub async fn refuse(core: &Core, entry: &Event, refusal: Refusal) -> Error {
-    let budget = [Bucket::of_address(Limit::AuditedRefusals, entry.address)];
+pub async fn refuse(core: &Core, event: &Event, refusal: Refusal) -> Error {
+    let budget = [Bucket::of_address(Limit::AuditedRefusals, event.address)];
     let begun = async {
         if limits::exceeded(core, None, &budget).await?.is_some() {
             return Ok(None);
@@ -23,16 +23,16 @@ pub async fn refuse(core: &Core, entry: &Event, refusal: Refusal) -> Error {
         Ok(limits::take_room(core, &mut tx, budget).await?.then_some(tx))
     };
     match begun.await {
-        Ok(Some(tx)) => tx.refuse(entry, refusal).await,
+        Ok(Some(tx)) => tx.refuse(event, refusal).await,
         Ok(None) => refusal.into(),
         Err(fault) => fault,
     }
 }
 
 /// Passes `outcome` on, after recording it if it is a refusal.
-pub async fn auditing<T>(core: &Core, entry: &Event, outcome: Result<T>) -> Result<T> {
+pub async fn auditing<T>(core: &Core, event: &Event, outcome: Result<T>) -> Result<T> {
     match outcome {
-        Err(Error::Refused(refusal)) => Err(refuse(core, entry, refusal).await),
+        Err(Error::Refused(refusal)) => Err(refuse(core, event, refusal).await),
         other => other,
     }
 }

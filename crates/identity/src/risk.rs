@@ -1,6 +1,6 @@
 //! Gathering the signals of a sign-in.
 
-use base::{Result, request::Client};
+use base::{Result, request::RequestInfo};
 use rules::{
     rate_limits::Limit,
     risk::{Signals, Verdict},
@@ -13,7 +13,12 @@ use crate::{
 };
 
 /// Counts the attempt and scores it. The verdict is the strictest of the user's organizations'.
-pub(crate) async fn assess(core: &Core, tx: &mut Tx, account: &Account, client: &Client) -> Result<(i64, Verdict)> {
+pub(crate) async fn assess(
+    core: &Core,
+    tx: &mut Tx,
+    account: &Account,
+    client: &RequestInfo,
+) -> Result<(i64, Verdict)> {
     let now = tx.now;
     let signals = Signals {
         is_trusted_device: store::devices::trusted(tx.read(), client, &account.id, now).await?.is_some(),
@@ -26,7 +31,7 @@ pub(crate) async fn assess(core: &Core, tx: &mut Tx, account: &Account, client: 
     Ok((score, orgs.iter().map(|org| org.risk.verdict(score)).max().unwrap_or(Verdict::Allow)))
 }
 
-fn is_impossible_travel(core: &Core, tx: &Tx, account: &Account, client: &Client) -> Option<bool> {
+fn is_impossible_travel(core: &Core, tx: &Tx, account: &Account, client: &RequestInfo) -> Option<bool> {
     let (map, (last_address, last_time)) = (core.settings.geo_ip.as_ref()?, account.last_sign_in?);
     let (here, there) = (map.locate(client.address?)?, map.locate(last_address?)?);
     let may_be_one_place = here.contains(&there) || there.contains(&here);
@@ -34,6 +39,6 @@ fn is_impossible_travel(core: &Core, tx: &Tx, account: &Account, client: &Client
 }
 
 /// Right and wrong ones alike. Filling it refuses nothing, and only adds to the score.
-pub(crate) fn attempts_from(client: &Client) -> [Bucket; 1] {
+pub(crate) fn attempts_from(client: &RequestInfo) -> [Bucket; 1] {
     [Bucket::of_address(Limit::UnsuspiciousAttempts, client.address)]
 }

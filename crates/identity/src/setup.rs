@@ -9,7 +9,7 @@ use base::{
     InField, Refusal, Result,
     clock::{Timestamp, hours},
     new_id,
-    request::Client,
+    request::RequestInfo,
     secrets::{Hash, Secret},
     totp::{TotpEnrolment, TotpSecret},
 };
@@ -26,7 +26,7 @@ use store::{
     Actor, Housekeeping, Lock, Tx,
     audit::Action,
     orgs::DEFAULT_ORG,
-    users::{EmailStanding, PasswordSource, UserRecord},
+    users::{EmailStatus, PasswordSource, UserRecord},
 };
 
 use crate::{
@@ -61,7 +61,7 @@ impl Draft for SetupDraft {
 /// Proof that a browser is the one that is running the wizard.
 pub struct Wizard {
     session_id: String,
-    client: Client,
+    client: RequestInfo,
     draft: SetupDraft,
     pub has_passkey: bool,
     pub has_password: bool,
@@ -128,16 +128,22 @@ pub fn setup_token(core: &Core) -> Secret {
 }
 
 #[use_case]
-pub async fn begin(core: &Core, client: &Client, token: &str, username: &str, email: Option<&str>) -> Result<Wizard> {
+pub async fn begin(
+    core: &Core,
+    client: &RequestInfo,
+    token: &str,
+    username: &str,
+    email: Option<&str>,
+) -> Result<Wizard> {
     if !is_needed(core).await? {
         return Err(Refusal::SetupClosed.into());
     }
-    let entry = Action::SetUp.from(client);
+    let event = Action::SetUp.from(client);
     let buckets = [Bucket::of_address(Limit::AddressSignIns, client.address)];
-    let mut tx = throttle::begin(core, &buckets, &entry).await?;
+    let mut tx = throttle::begin(core, &buckets, &event).await?;
     // Compared as hashes, so the time taken says nothing about the token.
     if Hash::of(token.trim()) != setup_token(core).hash() {
-        return Err(throttle::count_and_refuse(core, tx, &buckets, &entry, Refusal::WrongSetupToken).await);
+        return Err(throttle::count_and_refuse(core, tx, &buckets, &event, Refusal::WrongSetupToken).await);
     }
     let username = Username::parse(username).in_field("username")?;
     let email = names::non_blank(email).map(Email::parse).transpose().in_field("email")?;
@@ -167,7 +173,7 @@ pub async fn begin(core: &Core, client: &Client, token: &str, username: &str, em
 
 /// The wizard of the session that a cookie names.
 #[use_case]
-pub async fn wizard(core: &Core, client: &Client, session_id: Option<&str>) -> Result<Wizard> {
+pub async fn wizard(core: &Core, client: &RequestInfo, session_id: Option<&str>) -> Result<Wizard> {
     let session_id = session_id.unwrap_or_default();
     let draft: Option<SetupDraft> = drafts::find(core, core.read(), session_id).await?;
     let user_id = draft.as_ref().map_or("", |draft| &draft.user_id);
@@ -177,7 +183,7 @@ pub async fn wizard(core: &Core, client: &Client, session_id: Option<&str>) -> R
     }
     let draft = draft.ok_or(Refusal::SetupNotBegun)?;
     if account.is_some() {
-        sessions::find(core, client, session_id).await?.enroller()?;
+        sessions::find(core, client, session_id).await?.can_add_credential()?;
     }
     Ok(Wizard {
         session_id: session_id.to_owned(),
@@ -229,9 +235,9 @@ pub async fn add_password(core: &Core, wizard: &Wizard, password: &str, code: &s
     let step = ensure_owner(core, &mut tx, wizard, draft).await?;
     second_factor::store_totp(core, &mut tx, wizard.user_id(), &wizard.draft.totp, &digits).await?;
     store::users::set_password(&mut tx, wizard.user_id(), Some(&hash), PasswordSource::User).await?;
-    let entry = |action: Action| action.from(&wizard.client).actor(wizard.user_id());
-    tx.audit(&entry(Action::SetPassword)).await?;
-    tx.commit(entry(Action::EnableTotp)).await?;
+    let event = |action: Action| action.from(&wizard.client).actor(wizard.user_id());
+    tx.audit(&event(Action::SetPassword)).await?;
+    tx.commit(event(Action::EnableTotp)).await?;
     Ok(step)
 }
 
@@ -267,7 +273,7 @@ async fn ensure_owner(core: &Core, tx: &mut Tx, wizard: &Wizard, mut draft: Setu
     let username = Username::parse(&draft.username).in_field("username")?;
     let email = draft.email.as_deref().map(Email::parse).transpose().in_field("email")?;
     let owner = UserRecord {
-        email: email.as_ref().map(|email| (email, EmailStanding::Verified)),
+        email: email.as_ref().map(|email| (email, EmailStatus::Verified)),
         username: Some(&username),
         is_owner: true,
         ..UserRecord::new(user_id, None)

@@ -11,8 +11,8 @@ use base::{
 };
 use identity::{
     Core,
-    access::{Confirmed, User},
-    cache::Checked,
+    access::{RecentlyAuthenticated, User},
+    cache::Principal,
     sessions,
 };
 use macros::use_case;
@@ -27,7 +27,7 @@ use serde::Deserialize;
 pub use store::api_keys::ApiKey;
 use store::{Table, audit::Action};
 
-const MOST_PER_USER: usize = 1000;
+const MAX_PER_USER: usize = 1000;
 const HIGHEST_RATE: u64 = 1_000_000_000;
 const RATE_WINDOW: Duration = Duration::from_secs(60);
 
@@ -43,7 +43,7 @@ pub struct NewApiKey {
 
 /// Gives the key's id, and the key, which is shown this once.
 #[use_case]
-pub async fn add(core: &Core, user: &Confirmed<'_>, new: &NewApiKey) -> Result<(String, Secret)> {
+pub async fn add(core: &Core, user: &RecentlyAuthenticated<'_>, new: &NewApiKey) -> Result<(String, Secret)> {
     new.rate_limit.map(|rate| within("The rate limit", rate, HIGHEST_RATE)).transpose().in_field("rate_limit")?;
     if new.expires_at.is_some_and(|at| at <= core.now()) {
         return Err(Invalid::PastExpiry).in_field("expires_at");
@@ -61,7 +61,7 @@ pub async fn add(core: &Core, user: &Confirmed<'_>, new: &NewApiKey) -> Result<(
         expires_at: new.expires_at,
     };
     let (mut tx, account) = sessions::add_to_account(core, user).await?;
-    if store::api_keys::ids_of(tx.read(), slice::from_ref(&account.id)).await?.len() >= MOST_PER_USER {
+    if store::api_keys::ids_of(tx.read(), slice::from_ref(&account.id)).await?.len() >= MAX_PER_USER {
         return Err(Refusal::TooManyKeys.into());
     }
     let secret = Secret::alphanumeric(API_KEY_PREFIX);
@@ -86,13 +86,13 @@ pub async fn delete(core: &Core, user: &User, id: &str) -> Result<()> {
 }
 
 /// A key works only while its maker could sign in.
-pub async fn look_up(core: &Core, secret: &str) -> Result<Checked> {
+pub async fn look_up(core: &Core, secret: &str) -> Result<Principal> {
     let key = store::api_keys::by_secret(core.read(), &Hash::of(secret)).await?.ok_or(Refusal::KeyRevoked)?;
     if key.expires_at.is_some_and(|at| at <= core.now()) {
         return Err(Refusal::KeyExpired.into());
     }
     let maker = store::users::by_id(core.read(), &key.user_id).await?.ok_or(Refusal::KeyRevoked)?;
-    maker.check_standing()?;
+    maker.check_active()?;
     if maker.guards.must_enrol() {
         return Err(Refusal::SecondFactorMissing.into());
     }
@@ -100,13 +100,13 @@ pub async fn look_up(core: &Core, secret: &str) -> Result<Checked> {
     let own_rate = key.rate_limit.and_then(|count| Some(Rule::rate(count.try_into().ok()?, RATE_WINDOW.as_secs())));
     let identity =
         Identity::ApiKey { id: key.id.clone(), name: key.name, agent_type: key.agent_type, user_id: key.user_id };
-    Ok(Checked {
+    Ok(Principal {
         rate: own_rate.or_else(|| core.settings.limits.rules(Limit::ApiKeyRequests).first().copied()),
-        ..Checked::new(identity, key.id, key.expires_at)
+        ..Principal::new(identity, key.id, key.expires_at)
     })
 }
 
-pub fn count_use(core: &Core, key: &Checked) -> Result<()> {
+pub fn count_use(core: &Core, key: &Principal) -> Result<()> {
     match key.rate.and_then(|rule| core.rates.take(&key.sid, rule, core.now())) {
         Some(retry_after) => Err(Refusal::Limited { limit: Limit::ApiKeyRequests, retry_after }.into()),
         None => Ok(()),

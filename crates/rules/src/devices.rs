@@ -1,6 +1,6 @@
 //! Naming a device after its `User-Agent`, so that a person can recognise it in a list.
 
-const MOST_PROGRAM_CHARS: usize = 40;
+const MAX_PROGRAM_CHARS: usize = 40;
 
 /// Browsers also name those that they descend from, so the more particular come first.
 const BROWSERS: [(&[&str], &str); 7] = [
@@ -32,7 +32,7 @@ pub fn name(user_agent: Option<&str>) -> Option<String> {
     let program = user_agent.split(['/', ' ']).next().filter(|name| !["", "Mozilla"].contains(name));
     match (find(&BROWSERS), find(&SYSTEMS), program) {
         (Some(browser), Some(system), _) => Some(format!("{browser} on {system}")),
-        (_, _, Some(program)) => Some(program.chars().take(MOST_PROGRAM_CHARS).collect()),
+        (_, _, Some(program)) => Some(program.chars().take(MAX_PROGRAM_CHARS).collect()),
         (browser, system, None) => browser.or(system).map(str::to_owned),
     }
 }

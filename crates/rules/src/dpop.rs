@@ -11,8 +11,8 @@ use url::{Position, Url};
 
 pub const TYPE: &str = "dpop+jwt";
 /// How many seconds a proof's time may be from the checker's, either way.
-pub const MOST_SKEW: i64 = 300;
-const MOST_BYTES: usize = 8 * 1024;
+pub const MAX_SKEW: i64 = 300;
+const MAX_BYTES: usize = 8 * 1024;
 
 #[derive(Serialize, Deserialize)]
 pub struct Claims {
@@ -84,15 +84,15 @@ pub fn check(jwt: &str, request: &Request<'_>, now: i64) -> Result<Proof, Flaw> 
     }
     let issued_at = claims.iat.as_f64().ok_or(Flaw::Malformed)? as i64;
     let skew = issued_at.saturating_sub(now);
-    if !(-MOST_SKEW..=MOST_SKEW).contains(&skew) {
+    if !(-MAX_SKEW..=MAX_SKEW).contains(&skew) {
         return Err(Flaw::Clock(skew));
     }
     let thumbprint = jwk.thumbprint(ThumbprintHash::SHA256).map_err(|_| Flaw::Malformed)?;
-    Ok(Proof { id: hash(&format!("{thumbprint}/{}", claims.jti)), thumbprint, expires_at: issued_at + MOST_SKEW + 1 })
+    Ok(Proof { id: hash(&format!("{thumbprint}/{}", claims.jti)), thumbprint, expires_at: issued_at + MAX_SKEW + 1 })
 }
 
 fn read_header(jwt: &str) -> Option<(Algorithm, Jwk)> {
-    let encoded = jwt.split('.').next().filter(|_| jwt.len() <= MOST_BYTES)?;
+    let encoded = jwt.split('.').next().filter(|_| jwt.len() <= MAX_BYTES)?;
     let header: serde_json::Value = decode(encoded)?;
     // The newer name of EdDSA on that curve, which jsonwebtoken does not know.
     let algorithm =

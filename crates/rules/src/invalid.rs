@@ -5,8 +5,8 @@
 pub enum Invalid {
     #[error("{0} is required.")]
     Missing(&'static str),
-    #[error("{what} can have at most {most} characters.")]
-    TooLong { what: &'static str, most: usize },
+    #[error("{what} can have at most {max} characters.")]
+    TooLong { what: &'static str, max: usize },
     #[error("{0} cannot contain control or invisible characters.")]
     HiddenCharacter(&'static str),
     #[error("Enter an email address such as name@example.com.")]
@@ -36,8 +36,8 @@ pub enum Invalid {
     BackupCode,
     #[error("Enter the three words that the machine shows.")]
     PhraseLength,
-    #[error("{what} must be from 1 to {most}.")]
-    OutOfRange { what: &'static str, most: u64 },
+    #[error("{what} must be from 1 to {max}.")]
+    OutOfRange { what: &'static str, max: u64 },
     #[error("Enter a whole number, in digits alone.")]
     Number,
     #[error("The expiry must be in the future.")]

@@ -3,11 +3,11 @@
 use std::time::Duration;
 
 /// Checks a count or a number of seconds. `what` opens the sentence of an error.
-pub fn within(what: &'static str, number: i64, most: u64) -> Result<u64, crate::Invalid> {
+pub fn within(what: &'static str, number: i64, max: u64) -> Result<u64, crate::Invalid> {
     u64::try_from(number)
         .ok()
-        .filter(|number| (1..=most).contains(number))
-        .ok_or(crate::Invalid::OutOfRange { what, most })
+        .filter(|number| (1..=max).contains(number))
+        .ok_or(crate::Invalid::OutOfRange { what, max })
 }
 
 /// At most `count` events within `window`.
@@ -82,7 +82,7 @@ mod tests {
 
     #[test]
     fn a_count_runs_from_one_to_its_most() {
-        let refused = || Err(crate::Invalid::OutOfRange { what: "Uses", most: 5 });
+        let refused = || Err(crate::Invalid::OutOfRange { what: "Uses", max: 5 });
         assert_eq!(
             [-1, 0, 1, 5, 6].map(|uses| within("Uses", uses, 5)),
             [refused(), refused(), Ok(1), Ok(5), refused()]

@@ -16,7 +16,7 @@ pub fn label<'a>(what: &'static str, typed: &'a str) -> Result<&'a str, Invalid>
     if text.is_empty() {
         Err(Invalid::Missing(what))
     } else if text.chars().count() > MAX_NAME_CHARS {
-        Err(Invalid::TooLong { what, most: MAX_NAME_CHARS })
+        Err(Invalid::TooLong { what, max: MAX_NAME_CHARS })
     } else if text.chars().any(is_hidden) {
         Err(Invalid::HiddenCharacter(what))
     } else {
@@ -208,7 +208,7 @@ mod tests {
     #[test]
     fn labels_are_bounded_and_visible() {
         assert_eq!(label("A name", &"é".repeat(255)).map(str::len), Ok(510));
-        assert_eq!(label("A name", &"é".repeat(256)), Err(Invalid::TooLong { what: "A name", most: 255 }));
+        assert_eq!(label("A name", &"é".repeat(256)), Err(Invalid::TooLong { what: "A name", max: 255 }));
         assert_eq!(label("A name", " \t"), Err(Invalid::Missing("A name")));
         for typed in ["a\0b", "a\nb", "a\u{202E}b", "a\u{200B}b", "a\u{1b}[2Jb"] {
             assert_eq!(label("A name", typed), Err(Invalid::HiddenCharacter("A name")));

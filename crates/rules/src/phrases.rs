@@ -10,7 +10,7 @@ pub const WORD_COUNT: usize = 3;
 pub const LONG_WORD_COUNT: usize = 6;
 /// Enough of a word to tell it from all others.
 const DISTINCT_PREFIX: usize = 4;
-const LONGEST_TYPED_WORD: usize = 24;
+const MAX_TYPED_WORD: usize = 24;
 
 pub fn word_list() -> &'static [&'static str; 2048] {
     bip39::Language::English.word_list()
@@ -64,7 +64,7 @@ fn is_boundary(c: char) -> bool {
 }
 
 fn nearest(typed: &str) -> Option<&'static str> {
-    if typed.len() > LONGEST_TYPED_WORD {
+    if typed.len() > MAX_TYPED_WORD {
         return None;
     }
     let shared_prefix = |word: &str| word.bytes().zip(typed.bytes()).take_while(|(a, b)| a == b).count();
@@ -88,8 +88,8 @@ pub struct Completion {
     pub text: String,
 }
 
-/// Up to `most` ways to finish the last word of `typed`.
-pub fn completions(typed: &str, most: usize) -> Vec<Completion> {
+/// Up to `max` ways to finish the last word of `typed`.
+pub fn completions(typed: &str, max: usize) -> Vec<Completion> {
     let mut words = split(typed);
     let in_a_word = !typed.ends_with(is_boundary) && words.len() <= WORD_COUNT;
     let Some(started) = words.pop().filter(|word| in_a_word && word.len() >= 2) else {
@@ -100,7 +100,7 @@ pub fn completions(typed: &str, most: usize) -> Vec<Completion> {
     word_list()
         .iter()
         .filter(|word| word.starts_with(&started) && **word != started)
-        .take(most)
+        .take(max)
         .map(|word| Completion { word, text: [&before, *word, after].concat() })
         .collect()
 }

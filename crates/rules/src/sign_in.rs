@@ -2,7 +2,7 @@
 
 /// What a person has shown first.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Proof {
+pub enum AuthMethod {
     Password,
     /// `verified` when the authenticator checked a PIN or a biometric.
     Passkey {
@@ -45,11 +45,12 @@ impl Guards {
         !self.has_totp && !self.has_passkey
     }
 
-    fn guard(self, proof: Proof, is_risky: bool) -> bool {
-        let came_by_mail = proof == Proof::MailedLink || (proof == Proof::Password && self.password_came_by_mail);
+    fn guard(self, method: AuthMethod, is_risky: bool) -> bool {
+        let came_by_mail =
+            method == AuthMethod::MailedLink || (method == AuthMethod::Password && self.password_came_by_mail);
         let is_passkey_due = self.is_second_factor_required || is_risky || (came_by_mail && self.is_privileged);
         // A mailed code would add nothing to a mailed link.
-        self.has_totp || if self.has_passkey { is_passkey_due } else { is_risky && proof != Proof::MailedLink }
+        self.has_totp || if self.has_passkey { is_passkey_due } else { is_risky && method != AuthMethod::MailedLink }
     }
 }
 
@@ -67,14 +68,21 @@ pub enum Stage {
 
 impl Stage {
     /// Where a sign-in stands after its first proof. `is_risky` when its score asks for a second factor.
-    pub fn after(proof: Proof, guards: Guards, is_risky: bool) -> Self {
-        match proof {
-            Proof::Passkey { verified: true } | Proof::Device => Self::Complete,
-            Proof::Password | Proof::Passkey { verified: false } | Proof::MailedLink | Proof::Provider => {
-                if guards.guard(proof, is_risky) { Self::SecondFactor } else { Self::Complete }
+    pub fn after(method: AuthMethod, guards: Guards, is_risky: bool) -> Self {
+        match method {
+            AuthMethod::Passkey { verified: true } | AuthMethod::Device => Self::Complete,
+            AuthMethod::Password
+            | AuthMethod::Passkey { verified: false }
+            | AuthMethod::MailedLink
+            | AuthMethod::Provider => {
+                if guards.guard(method, is_risky) {
+                    Self::SecondFactor
+                } else {
+                    Self::Complete
+                }
             }
-            Proof::RecoveryLink | Proof::Invitation if guards.has_totp => Self::SecondFactorThenNewMethod,
-            Proof::RecoveryLink | Proof::Invitation | Proof::BackupCode => Self::NewMethod,
+            AuthMethod::RecoveryLink | AuthMethod::Invitation if guards.has_totp => Self::SecondFactorThenNewMethod,
+            AuthMethod::RecoveryLink | AuthMethod::Invitation | AuthMethod::BackupCode => Self::NewMethod,
         }
     }
 
@@ -113,7 +121,7 @@ impl Stage {
     }
 }
 
-impl Proof {
+impl AuthMethod {
     /// The name that sessions and the audit log keep.
     pub fn as_str(self) -> &'static str {
         match self {
@@ -131,11 +139,11 @@ impl Proof {
 
 #[cfg(test)]
 mod tests {
-    use super::{Proof::*, Stage::*, *};
+    use super::{AuthMethod::*, Stage::*, *};
 
     #[test]
     fn each_proof_leads_to_its_stage() {
-        for (proof, without_totp, with_totp) in [
+        for (method, without_totp, with_totp) in [
             (Password, Complete, SecondFactor),
             (MailedLink, Complete, SecondFactor),
             (Passkey { verified: true }, Complete, Complete),
@@ -144,11 +152,11 @@ mod tests {
             (RecoveryLink, NewMethod, SecondFactorThenNewMethod),
             (Invitation, NewMethod, SecondFactorThenNewMethod),
         ] {
-            assert_eq!(Stage::after(proof, Guards::default(), false), without_totp, "{proof:?}");
+            assert_eq!(Stage::after(method, Guards::default(), false), without_totp, "{method:?}");
             assert_eq!(
-                Stage::after(proof, Guards { has_totp: true, ..Guards::default() }, false),
+                Stage::after(method, Guards { has_totp: true, ..Guards::default() }, false),
                 with_totp,
-                "{proof:?}"
+                "{method:?}"
             );
         }
     }
@@ -166,7 +174,7 @@ mod tests {
             (Guards { password_came_by_mail: true, ..admin }, false, SecondFactor, SecondFactor),
             (Guards::default(), true, SecondFactor, Complete),
         ] {
-            let stages = [Password, MailedLink].map(|proof| Stage::after(proof, guards, is_risky));
+            let stages = [Password, MailedLink].map(|method| Stage::after(method, guards, is_risky));
             assert_eq!(stages, [by_password, by_link], "{guards:?}, risky: {is_risky}");
         }
     }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-pub const MOST_MESSAGE_BYTES: usize = 64 * 1024;
+pub const MAX_MESSAGE_BYTES: usize = 64 * 1024;
 
 #[derive(Serialize, Deserialize)]
 #[serde(tag = "type", rename_all = "snake_case")]
@@ -85,6 +85,6 @@ mod tests {
 
     #[test]
     fn the_limit_of_a_message_is_the_documented_one() {
-        assert_eq!(MOST_MESSAGE_BYTES, 65_536);
+        assert_eq!(MAX_MESSAGE_BYTES, 65_536);
     }
 }

@@ -11,7 +11,7 @@ use crate::forward_auth::{self, SCOPE, Target};
 
 /// The service that a sign-in is on its way to.
 #[derive(Clone)]
-pub struct Asking {
+pub struct ConsentRequest {
     pub service: Service,
     pub org: Organization,
     pub scope: String,
@@ -29,7 +29,7 @@ pub struct Connected {
 
 /// Reads a return URL that leads back to an authorization request.
 #[use_case]
-pub async fn asking(core: &Core, return_url: &ReturnUrl) -> Result<Option<Asking>> {
+pub async fn request(core: &Core, return_url: &ReturnUrl) -> Result<Option<ConsentRequest>> {
     let (path, query) = return_url.without_fragment().split_once('?').unwrap_or_default();
     let parameters = Parameters::from_form(query.as_bytes());
     let (service, scope, address) = match path {
@@ -46,7 +46,7 @@ pub async fn asking(core: &Core, return_url: &ReturnUrl) -> Result<Option<Asking
         _ => return Ok(None),
     };
     let (Some(service), Ok(url)) = (service, url::Url::parse(address)) else { return Ok(None) };
-    Ok(store::orgs::by_slug(core.read(), &service.org).await?.map(|org| Asking {
+    Ok(store::orgs::by_slug(core.read(), &service.org).await?.map(|org| ConsentRequest {
         destination: url.host_str().filter(|_| url.scheme().starts_with("http")).unwrap_or(url.scheme()).to_owned(),
         login_hint: parameters.get("login_hint").map(str::to_owned),
         service,
@@ -56,9 +56,13 @@ pub async fn asking(core: &Core, return_url: &ReturnUrl) -> Result<Option<Asking
 }
 
 #[use_case]
-pub async fn give_consent(core: &Core, user: &User, Asking { service, scope, .. }: &Asking) -> Result<()> {
+pub async fn give_consent(
+    core: &Core,
+    user: &User,
+    ConsentRequest { service, scope, .. }: &ConsentRequest,
+) -> Result<()> {
     let (mut tx, account) = sessions::add_to_account(core, user).await?;
-    service.admit(tx.read(), &account).await?;
+    service.authorize_user(tx.read(), &account).await?;
     let (earlier, _) = store::grants::consent(tx.read(), &account.id, &service.client_id).await?.unzip();
     let scope = scopes::normalise(&format!("{} {scope}", earlier.unwrap_or_default()));
     store::grants::save_consent(&mut tx, &account.id, &service.client_id, &scope).await?;

@@ -3,17 +3,17 @@
 use base::{Error, Result};
 use identity::{Core, access::Admin};
 use macros::use_case;
-use store::services::{Service, Standing};
+use store::services::{Entitlements, Service};
 
 /// Of the groups joined by commas. nginx, Apache and Gunicorn refuse a header line of more than about 8 KiB.
-const MOST_BYTES: usize = 8000;
+const MAX_BYTES: usize = 8000;
 const WARN_FROM_BYTES: i64 = 6000;
 const SITE_PREFIX: &str = "site:";
 
 /// The groups that fit, and how many do not. Roles come first, and then the sites that the service names.
-pub(crate) fn within_limit(service: &Service, standing: &Standing) -> (Vec<String>, usize) {
-    let mut groups = standing.groups.clone();
-    if groups.iter().map(|group| group.len() + 1).sum::<usize>() <= MOST_BYTES + 1 {
+pub(crate) fn within_limit(service: &Service, entitlements: &Entitlements) -> (Vec<String>, usize) {
+    let mut groups = entitlements.groups.clone();
+    if groups.iter().map(|group| group.len() + 1).sum::<usize>() <= MAX_BYTES + 1 {
         return (groups, 0);
     }
     let is_named = |site: &str| service.settings.sites.iter().any(|named| named == site);
@@ -21,9 +21,9 @@ pub(crate) fn within_limit(service: &Service, standing: &Standing) -> (Vec<Strin
     let mut bytes = 0;
     groups.retain(|group| {
         bytes += group.len() + 1;
-        bytes <= MOST_BYTES + 1
+        bytes <= MAX_BYTES + 1
     });
-    let omitted = standing.groups.len() - groups.len();
+    let omitted = entitlements.groups.len() - groups.len();
     (groups, omitted)
 }
 

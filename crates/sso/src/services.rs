@@ -18,7 +18,7 @@ use store::{
     orgs::Status,
 };
 
-const MOST_LINKS: i64 = 100;
+const MAX_LINKS: i64 = 100;
 
 /// A service that a user can open.
 #[derive(Clone)]
@@ -32,10 +32,10 @@ pub struct ServiceLink {
 pub async fn links(core: &Core, user: &User) -> Result<Vec<ServiceLink>> {
     let scheme = core.settings.public_url.url().scheme();
     let mut links = Vec::new();
-    for service in store::services::of_member(core.read(), &user.account().id, MOST_LINKS).await? {
+    for service in store::services::of_member(core.read(), &user.account().id, MAX_LINKS).await? {
         let proxied = service.settings.proxy_hosts.first().map(|host| format!("{scheme}://{host}"));
         let url = proxied.or_else(|| service.settings.redirect_uris.iter().find_map(|uri| addresses::origin(uri)));
-        match (service.admit(core.read(), user.account()).await, url) {
+        match (service.authorize_user(core.read(), user.account()).await, url) {
             (Ok(_), Some(url)) => links.push(ServiceLink { name: service.settings.name, url }),
             (Err(fault @ Error::Fault(_)), _) => return Err(fault),
             _ => {}
@@ -52,11 +52,11 @@ pub async fn add(
     slug: &str,
     settings: ServiceSettings,
 ) -> Result<ServiceWithSecret> {
-    let entry = admin.event(Action::AddService);
-    access::check_admin_of(core, admin, org, &entry).await?;
+    let event = admin.event(Action::AddService);
+    access::check_admin_of(core, admin, org, &event).await?;
     let mut tx = core.begin_policy_change(&admin.actor_in(org)).await?;
     let (added, event) =
-        create(core, &mut tx, (org, slug), settings, admin.account().role == Role::Owner, entry).await?;
+        create(core, &mut tx, (org, slug), settings, admin.account().role == Role::Owner, event).await?;
     tx.commit(event).await.map(|()| added)
 }
 
@@ -66,7 +66,7 @@ pub async fn create(
     (org, slug): (&str, &str),
     settings: ServiceSettings,
     is_by_owner: bool,
-    entry: Event,
+    event: Event,
 ) -> Result<(ServiceWithSecret, Event)> {
     let slug = SiteId::parse(slug).map_err(|_| rules::Invalid::Slug).in_field("slug")?;
     let organization = store::orgs::by_slug(tx.read(), org).await?.ok_or(Refusal::NoSuchOrganization)?;
@@ -88,7 +88,7 @@ pub async fn create(
     .with_new_secret();
     check(tx, &added.service).await?;
     store::services::insert(tx, &added.service).await?;
-    let event = entry.target(&added.service.client_id).org(org).detail(slug.as_str());
+    let event = event.target(&added.service.client_id).org(org).detail(slug.as_str());
     Ok((added, event))
 }
 
@@ -116,9 +116,9 @@ pub async fn change(
     slug: &str,
     changes: serde_json::Map<String, serde_json::Value>,
 ) -> Result<Service> {
-    let entry = admin.event(Action::ChangeService);
-    let (mut tx, before) = lock_service(core, admin, org, slug, &entry).await?;
-    let (after, event) = update(core, &mut tx, &before, changes, admin.account().role == Role::Owner, entry).await?;
+    let event = admin.event(Action::ChangeService);
+    let (mut tx, before) = lock_service(core, admin, org, slug, &event).await?;
+    let (after, event) = update(core, &mut tx, &before, changes, admin.account().role == Role::Owner, event).await?;
     tx.commit_if_any(event).await.map(|()| after)
 }
 
@@ -129,7 +129,7 @@ pub async fn update(
     before: &Service,
     changes: serde_json::Map<String, serde_json::Value>,
     is_by_owner: bool,
-    entry: Event,
+    event: Event,
 ) -> Result<(Service, Option<Event>)> {
     let mut after =
         Service { settings: before.settings.with(changes)?.checked(&core.settings.public_url)?, ..before.clone() };
@@ -144,33 +144,33 @@ pub async fn update(
     }
     check(tx, &after).await?;
     store::services::update(tx, before, &after).await?;
-    let event = entry.target(&after.client_id).org(&after.org).detail(serde_json::to_string(&after.settings)?);
+    let event = event.target(&after.client_id).org(&after.org).detail(serde_json::to_string(&after.settings)?);
     Ok((after, Some(event)))
 }
 
 /// The old secret, and the client-credentials tokens that it got, stop at once. Users stay signed in.
 #[use_case]
 pub async fn replace_client_secret(core: &Core, admin: &Admin<'_>, org: &str, slug: &str) -> Result<ServiceWithSecret> {
-    let entry = admin.event(Action::ReplaceClientSecret);
-    let (mut tx, service) = lock_service(core, admin, org, slug, &entry).await?;
+    let event = admin.event(Action::ReplaceClientSecret);
+    let (mut tx, service) = lock_service(core, admin, org, slug, &event).await?;
     if service.settings.public {
         return Err(Refusal::PublicClient.into());
     }
     let renewed = cascade::replace_secret(&mut tx, service).await?;
-    tx.commit(entry.target(&renewed.service.client_id).org(org).detail(slug)).await?;
+    tx.commit(event.target(&renewed.service.client_id).org(org).detail(slug)).await?;
     Ok(renewed)
 }
 
 #[use_case]
 pub async fn delete(core: &Core, admin: &Admin<'_>, org: &str, slug: &str) -> Result<()> {
-    let entry = admin.event(Action::DeleteService);
-    let (mut tx, service) = lock_service(core, admin, org, slug, &entry).await?;
+    let event = admin.event(Action::DeleteService);
+    let (mut tx, service) = lock_service(core, admin, org, slug, &event).await?;
     cascade::delete_service(&mut tx, &service).await?;
-    tx.commit(entry.target(&service.client_id).org(org).detail(slug)).await
+    tx.commit(event.target(&service.client_id).org(org).detail(slug)).await
 }
 
-async fn lock_service(core: &Core, admin: &Admin<'_>, org: &str, slug: &str, entry: &Event) -> Result<(Tx, Service)> {
-    access::check_admin_of(core, admin, org, entry).await?;
+async fn lock_service(core: &Core, admin: &Admin<'_>, org: &str, slug: &str, event: &Event) -> Result<(Tx, Service)> {
+    access::check_admin_of(core, admin, org, event).await?;
     let mut tx = core.begin_policy_change(&admin.actor_in(org)).await?;
     let service = store::services::by_slug(tx.read(), org, slug).await?.ok_or(Refusal::NoSuchService)?;
     Ok((tx, service))

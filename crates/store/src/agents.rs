@@ -78,7 +78,7 @@ impl Agent {
         format!("{} on {} ({})", self.machine_id, self.site_name, self.site_id)
     }
 
-    pub fn check_standing(&self, now: Timestamp) -> Result<(), Refusal> {
+    pub fn check_active(&self, now: Timestamp) -> Result<(), Refusal> {
         match () {
             () if self.expires_at.is_some_and(|at| at <= now) => Err(Refusal::AgentExpired),
             () if self.org_status != "active" => Err(Refusal::OrganizationSuspended),
@@ -165,14 +165,14 @@ pub async fn list(db: Reader<'_>, site_id: &str, query: &ListQuery) -> Result<Ve
 }
 
 /// The newest token of each of the newest machines.
-pub async fn newest_machines(db: Reader<'_>, site_id: &str, most: u32) -> Result<Vec<AgentToken>> {
+pub async fn newest_machines(db: Reader<'_>, site_id: &str, max: u32) -> Result<Vec<AgentToken>> {
     sql(select_tokens_of_site!(
         "NOT EXISTS (SELECT 1 FROM agents newer
              WHERE newer.site_id = a.site_id AND newer.machine_key = a.machine_key AND newer.id > a.id)
          ORDER BY a.id DESC LIMIT $2"
     ))
     .bind(site_id)
-    .bind(i64::from(most))
+    .bind(i64::from(max))
     .all(db)
     .await
 }

@@ -5,10 +5,10 @@ use base::{Result, clock::Timestamp};
 use crate::{Reader, Tx, db::sql};
 
 /// The times of a bucket's latest events, youngest first.
-pub async fn latest(db: Reader<'_>, bucket: &str, most: usize) -> Result<Vec<Timestamp>> {
+pub async fn latest(db: Reader<'_>, bucket: &str, max: usize) -> Result<Vec<Timestamp>> {
     sql("SELECT at FROM attempts WHERE bucket = $1 ORDER BY at DESC LIMIT $2")
         .bind(bucket)
-        .bind(i64::try_from(most).unwrap_or(i64::MAX))
+        .bind(i64::try_from(max).unwrap_or(i64::MAX))
         .column(db)
         .await
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use base::{
     Result,
     clock::{Timestamp, minutes},
-    request::Client,
+    request::RequestInfo,
     secrets::Hash,
 };
 
@@ -40,7 +40,7 @@ pub async fn insert(
     client_id: &str,
     org: Option<&str>,
     scope: &str,
-    client: &Client,
+    client: &RequestInfo,
 ) -> Result<()> {
     sql("INSERT INTO device_codes (device_code_hash, user_code_hash, client_id, org, scope, address, state, created_at, expires_at)
              VALUES ($1, $2, $3, $4, $5, $6, 'pending', $7, $8)")

@@ -6,17 +6,17 @@ use base::{
     Result,
     clock::{Timestamp, days},
     new_id,
-    request::Client,
+    request::RequestInfo,
     secrets::{Hash, Secret},
 };
 
 use crate::{Reader, Tx, db::sql};
 
 pub const LIFETIME: Duration = days(90);
-const MOST_PER_USER: i64 = 50;
+const MAX_PER_USER: i64 = 50;
 
 /// The id of the client's device, if this user trusts it.
-pub async fn trusted(db: Reader<'_>, client: &Client, user_id: &str, now: Timestamp) -> Result<Option<String>> {
+pub async fn trusted(db: Reader<'_>, client: &RequestInfo, user_id: &str, now: Timestamp) -> Result<Option<String>> {
     match &client.device_token {
         Some(token) => find(db, &token.hash(), user_id, now).await,
         None => Ok(None),
@@ -24,7 +24,7 @@ pub async fn trusted(db: Reader<'_>, client: &Client, user_id: &str, now: Timest
 }
 
 /// Trusts the client's device for another [`LIFETIME`], and gives the token that it should keep.
-pub async fn trust(tx: &mut Tx, client: &Client, user_id: &str) -> Result<Secret> {
+pub async fn trust(tx: &mut Tx, client: &RequestInfo, user_id: &str) -> Result<Secret> {
     if let Some(token) = &client.device_token
         && renew(tx, &token.hash(), user_id).await?
     {
@@ -56,7 +56,7 @@ async fn renew(tx: &mut Tx, token: &Hash, user_id: &str) -> Result<bool> {
     .await
 }
 
-async fn insert(tx: &mut Tx, token: &Hash, user_id: &str, client: &Client) -> Result<()> {
+async fn insert(tx: &mut Tx, token: &Hash, user_id: &str, client: &RequestInfo) -> Result<()> {
     sql("INSERT INTO trusted_devices (id, user_id, token_hash, user_agent, created_at, last_used_at, expires_at)
          VALUES ($1, $2, $3, $4, $5, $5, $6)")
     .bind(&new_id())
@@ -75,7 +75,7 @@ async fn trim(tx: &mut Tx, user_id: &str) -> Result<()> {
     sql("DELETE FROM trusted_devices WHERE user_id = $1 AND id NOT IN
          (SELECT id FROM trusted_devices WHERE user_id = $1 ORDER BY last_used_at DESC, id DESC LIMIT $2)")
     .bind(user_id)
-    .bind(MOST_PER_USER)
+    .bind(MAX_PER_USER)
     .execute(tx)
     .await
     .map(drop)

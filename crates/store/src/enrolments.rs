@@ -134,7 +134,7 @@ pub async fn open(
     .await
 }
 
-pub async fn newest_open(db: Reader<'_>, viewer: &Account, now: Timestamp, most: u32) -> Result<Vec<Enrolment>> {
+pub async fn newest_open(db: Reader<'_>, viewer: &Account, now: Timestamp, max: u32) -> Result<Vec<Enrolment>> {
     sql("SELECT e.* FROM enrolments e JOIN sites s ON s.id = e.site_id
          WHERE e.uses_left > 0 AND e.expires_at > $3 AND (e.created_by = $1 OR $2 = 1
              OR s.org IN (SELECT org FROM live_memberships WHERE user_id = $1 AND role = 'admin'))
@@ -142,7 +142,7 @@ pub async fn newest_open(db: Reader<'_>, viewer: &Account, now: Timestamp, most:
     .bind(&viewer.id)
     .bind(viewer.role == rules::roles::Role::Owner)
     .bind(now)
-    .bind(i64::from(most))
+    .bind(i64::from(max))
     .all(db)
     .await
 }

@@ -15,7 +15,7 @@ pub struct NewGrant<'a> {
     /// For a proxied host.
     pub host: Option<&'a str>,
     /// What must be shown with its code, as JSON.
-    pub terms: String,
+    pub params: String,
 }
 
 #[derive(macros::FromRow)]
@@ -86,9 +86,9 @@ pub(crate) async fn parties(db: Reader<'_>, column: &str, which: &Which<'_>) -> 
 }
 
 /// The next of a service's grants, in the order of their ids.
-pub(crate) async fn ids_at(db: Reader<'_>, client_id: &str, after: &str, most: usize) -> Result<Vec<String>> {
+pub(crate) async fn ids_at(db: Reader<'_>, client_id: &str, after: &str, max: usize) -> Result<Vec<String>> {
     let select = sql("SELECT id FROM grants WHERE client_id = $1 AND id > $2 ORDER BY id LIMIT $3");
-    select.bind(client_id).bind(after).bind(most as i64).column(db).await
+    select.bind(client_id).bind(after).bind(max as i64).column(db).await
 }
 
 pub async fn count_at(db: Reader<'_>, client_id: &str, now: Timestamp) -> Result<u64> {
@@ -113,7 +113,7 @@ pub async fn insert(
     .bind(new.scope)
     .bind(new.host)
     .bind(code)
-    .bind(&new.terms)
+    .bind(&new.params)
     .bind(tx.now)
     .bind(expires_at).bind(authenticated_at).execute(tx).await?;
     Ok(id)

@@ -8,7 +8,7 @@ use std::time::Duration;
 use base::{
     Result,
     clock::{Timestamp, days, minutes},
-    request::Client,
+    request::RequestInfo,
     secrets::Hash,
 };
 use rules::{return_url::ReturnUrl, sign_in::Stage};
@@ -19,7 +19,7 @@ const TIME_TO_REPEAT: Duration = minutes(2);
 /// Well past the links that have one, so that the page of an expired link still leads on.
 const DESTINATION_LIFETIME: Duration = days(7);
 /// Anyone can ask for a user's links.
-const MOST_PER_USER: i64 = 10;
+const MAX_PER_USER: i64 = 10;
 
 /// One browser's sending of a link's form.
 pub struct Tap {
@@ -30,7 +30,7 @@ pub struct Tap {
 
 impl Tap {
     /// Gives `None` for a program, which has no mark.
-    pub fn of(client: &Client, token: &Hash, password: Option<&str>) -> Option<Self> {
+    pub fn of(client: &RequestInfo, token: &Hash, password: Option<&str>) -> Option<Self> {
         let mark = client.link_mark.as_ref()?.expose();
         let sent = password.map(|password| format!("\0{password}")).unwrap_or_default();
         Some(Self { token: token.clone(), hash: Hash::of(format!("{mark}{sent}")) })
@@ -58,7 +58,7 @@ pub async fn note_destination(tx: &mut Tx, token: &Hash, user_id: &str, then: &R
     let trim = sql("DELETE FROM link_trails WHERE user_id = $1 AND return_url IS NOT NULL AND token_hash <> $2
          AND token_hash NOT IN (SELECT token_hash FROM link_trails WHERE user_id = $1 AND token_hash <> $2
                                 ORDER BY expires_at DESC LIMIT $3)");
-    trim.bind(user_id).bind(token).bind(MOST_PER_USER - 1).execute(tx).await.map(drop)
+    trim.bind(user_id).bind(token).bind(MAX_PER_USER - 1).execute(tx).await.map(drop)
 }
 
 /// Notes which browser has spent a link, and the session that it began, if any. A repeat gains no time.

@@ -145,8 +145,8 @@ pub(crate) async fn leave(tx: &mut Tx, user_ids: &[String], org: &str) -> Result
     Ok(barred)
 }
 
-pub(crate) async fn member_ids(db: Reader<'_>, org: &str, most: usize) -> Result<Vec<String>> {
-    sql("SELECT user_id FROM memberships WHERE org = $1 LIMIT $2").bind(org).bind(most as i64).column(db).await
+pub(crate) async fn member_ids(db: Reader<'_>, org: &str, max: usize) -> Result<Vec<String>> {
+    sql("SELECT user_id FROM memberships WHERE org = $1 LIMIT $2").bind(org).bind(max as i64).column(db).await
 }
 
 /// The name of a user's one organization, if the instance has others.

@@ -6,7 +6,7 @@ use base::{
     Error, Result,
     clock::{Timestamp, minutes},
     new_id,
-    request::Client,
+    request::RequestInfo,
     secrets::Hash,
 };
 use rules::names::MachineId;
@@ -100,7 +100,7 @@ pub async fn insert(
     (phrase, device_code): (Hash, Hash),
     machine_id: &MachineId,
     version: Option<&str>,
-    client: &Client,
+    client: &RequestInfo,
 ) -> Result<bool> {
     sql("INSERT INTO pairings (id, phrase_hash, device_code_hash, machine_id, version, address, state, created_at, expires_at)
          VALUES ($1, $2, $3, $4, $5, $6, 'pending', $7, $8) ON CONFLICT DO NOTHING")

@@ -7,7 +7,7 @@ use std::{sync::Arc, time::Duration};
 
 use base::{
     Result,
-    clock::{LEAST_STEP, STEP_PROVEN_AFTER, Timestamp},
+    clock::{MIN_STEP, STEP_PROVEN_AFTER, Timestamp},
 };
 use parking_lot::Mutex;
 
@@ -39,7 +39,7 @@ impl Record {
     }
 
     fn is_far_behind(&self, now: Timestamp) -> bool {
-        now.since(self.proven_time) >= LEAST_STEP
+        now.since(self.proven_time) >= MIN_STEP
     }
 
     fn after_serving(&self, since: Timestamp, now: Timestamp) -> Self {

@@ -6,10 +6,10 @@ use base::{
     Refusal, Result,
     clock::{Timestamp, days, minutes},
     new_id,
-    request::Client,
+    request::RequestInfo,
     secrets::Hash,
 };
-use rules::sign_in::{Proof, Stage};
+use rules::sign_in::{AuthMethod, Stage};
 
 use crate::{
     Reader, Tx,
@@ -19,7 +19,7 @@ use crate::{
 
 /// How recent a sign-in must be for a change to the ways of signing in.
 pub const CONFIRMATION_LIFETIME: Duration = minutes(15);
-pub const LONGEST_UNUSED: Duration = days(90);
+pub const MAX_UNUSED: Duration = days(90);
 /// How long a cookie lasts, and a refresh token that is not used.
 pub const LIFETIME: Duration = days(30);
 pub const SECOND_FACTOR_LIFETIME: Duration = minutes(10);
@@ -72,8 +72,8 @@ pub struct CookieRow {
 }
 
 /// Sessions that were signed in for it.
-pub(crate) async fn of_org(db: Reader<'_>, org: &str, most: usize) -> Result<Vec<String>> {
-    sql("SELECT id FROM sessions WHERE org = $1 LIMIT $2").bind(org).bind(most as i64).column(db).await
+pub(crate) async fn of_org(db: Reader<'_>, org: &str, max: usize) -> Result<Vec<String>> {
+    sql("SELECT id FROM sessions WHERE org = $1 LIMIT $2").bind(org).bind(max as i64).column(db).await
 }
 
 pub async fn note_provider(tx: &mut Tx, session_id: &str, provider_id: &str) -> Result<()> {
@@ -104,39 +104,39 @@ pub async fn check_live(tx: &mut Tx, id: &str) -> Result<()> {
 }
 
 pub async fn live(db: Reader<'_>, id: &str, now: Timestamp) -> Result<Option<SessionRow>> {
-    sql(select_live_sessions!("id = $1")).bind(id).bind(now).bind(now - LONGEST_UNUSED).optional(db).await
+    sql(select_live_sessions!("id = $1")).bind(id).bind(now).bind(now - MAX_UNUSED).optional(db).await
 }
 
 pub async fn live_by_cookie(db: Reader<'_>, cookie: &Hash, now: Timestamp) -> Result<Option<SessionRow>> {
     let select = select_live_sessions!("cookie_hash = $1 AND cookie_expires_at > $2");
-    sql(select).bind(cookie).bind(now).bind(now - LONGEST_UNUSED).optional(db).await
+    sql(select).bind(cookie).bind(now).bind(now - MAX_UNUSED).optional(db).await
 }
 
 pub async fn of_user(db: Reader<'_>, user_id: &str, now: Timestamp) -> Result<Vec<SessionRow>> {
     let select = select_live_sessions!("user_id = $1 AND stage = 'complete' ORDER BY last_used_at DESC, id DESC");
-    sql(select).bind(user_id).bind(now).bind(now - LONGEST_UNUSED).all(db).await
+    sql(select).bind(user_id).bind(now).bind(now - MAX_UNUSED).all(db).await
 }
 
 pub async fn insert(
     tx: &mut Tx,
-    client: &Client,
+    client: &RequestInfo,
     user_id: &str,
     org: Option<&str>,
-    proof: Proof,
+    method: AuthMethod,
     stage: Stage,
 ) -> Result<String> {
     let expires_at = tx.now + lifetime(stage);
-    insert_row(tx, client, Some((user_id, proof)), org, stage.as_str(), expires_at).await
+    insert_row(tx, client, Some((user_id, method)), org, stage.as_str(), expires_at).await
 }
 
-pub async fn insert_for_setup(tx: &mut Tx, client: &Client, expires_at: Timestamp) -> Result<String> {
+pub async fn insert_for_setup(tx: &mut Tx, client: &RequestInfo, expires_at: Timestamp) -> Result<String> {
     insert_row(tx, client, None, None, SETUP_STAGE, expires_at).await
 }
 
 async fn insert_row(
     tx: &mut Tx,
-    client: &Client,
-    user: Option<(&str, Proof)>,
+    client: &RequestInfo,
+    user: Option<(&str, AuthMethod)>,
     org: Option<&str>,
     stage: &str,
     expires_at: Timestamp,
@@ -153,7 +153,7 @@ async fn insert_row(
     .bind(client.user_agent.as_ref())
     .bind(expires_at)
     .bind(tx.now)
-    .bind(user.map(|(_, proof)| proof.as_str()))
+    .bind(user.map(|(_, method)| method.as_str()))
     .execute(tx)
     .await?;
     Ok(id)

@@ -9,7 +9,7 @@ use crate::{
     Store,
     db::sql,
     proven_time::Doubt,
-    sessions::{LIFETIME, LONGEST_UNUSED},
+    sessions::{LIFETIME, MAX_UNUSED},
 };
 
 const ROWS_PER_SWEEP: u64 = 2000;
@@ -19,7 +19,7 @@ pub async fn delete_expired(store: &Arc<Store>, doubt: &Doubt, audit_retention: 
     // Each: a table, a column that picks rows, the column of time, and how long after it a row is kept.
     let tables = [
         ("sessions", "id", "expires_at", Duration::ZERO),
-        ("sessions", "id", "last_used_at", LONGEST_UNUSED),
+        ("sessions", "id", "last_used_at", MAX_UNUSED),
         ("users", "id", "verify_by", Duration::ZERO),
         ("mail_queue", "id", "expires_at", Duration::ZERO),
         ("audit_log", "id", "at", audit_retention),

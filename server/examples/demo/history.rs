@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use base::{
     clock::{ManualClock, Timestamp, days, minutes},
-    request::Client,
+    request::RequestInfo,
 };
 use engine::{
     Engine,
@@ -125,8 +125,8 @@ async fn set_up(engine: &Engine) -> Result<()> {
 }
 
 /// An address from the range that is set aside for examples.
-fn from(host: u8) -> Client {
-    Client { address: Some([192, 0, 2, host].into()), ..Client::default() }
+fn from(host: u8) -> RequestInfo {
+    RequestInfo { address: Some([192, 0, 2, host].into()), ..RequestInfo::default() }
 }
 
 async fn sign_in(engine: &Engine, login: &str, password: &str, host: u8) -> Result<User> {

@@ -7,7 +7,7 @@ use std::{error::Error, sync::Arc};
 use base::{
     clock::{Clock, SystemClock},
     mail::Transport,
-    request::Client,
+    request::RequestInfo,
     secrets::InstanceKey,
 };
 use doorward::http::{self, HttpSettings, Timeouts};
@@ -61,8 +61,13 @@ async fn main() -> Result<()> {
         });
     }
 
-    mailed_links::request_magic_link(&engine, &Client::default(), history::OWNER, &ReturnUrl::or_home(Some("/admin")))
-        .await?;
+    mailed_links::request_magic_link(
+        &engine,
+        &RequestInfo::default(),
+        history::OWNER,
+        &ReturnUrl::or_home(Some("/admin")),
+    )
+    .await?;
     mail::deliver(&engine).await?;
     let mails =
         outbox.read_dir()?.map(|file| std::fs::read_to_string(file?.path())).collect::<std::io::Result<String>>()?;

@@ -6,7 +6,7 @@ use base::mail::Transport;
 use identity::settings::Settings;
 use rules::public_url::PublicUrl;
 use serde::Serialize;
-use store::backup::{self, Standing};
+use store::backup::{self, SchemaState};
 
 use super::Failed;
 use crate::{http::tls, settings::Options};
@@ -28,10 +28,10 @@ struct Finding {
     message: String,
 }
 
-type Checked = Result<(Status, String), Failed>;
+type Principal = Result<(Status, String), Failed>;
 
 pub async fn run(is_json: bool, options: &Options) -> Result<(), Failed> {
-    let finding = |check, checked: Checked| {
+    let finding = |check, checked: Principal| {
         let (status, message) = checked.unwrap_or_else(|Failed(why)| (Status::Failed, why));
         Finding { check, status, message }
     };
@@ -89,12 +89,12 @@ fn describe_settings(options: &Options, settings: &Settings) -> (Status, String)
     }
 }
 
-async fn check_database(options: &Options) -> Checked {
+async fn check_database(options: &Options) -> Principal {
     let (key, database) = (options.existing_key()?, options.existing_database()?);
     let warnings = database.as_ref().map(|database| database.warnings().join(" ")).filter(|text| !text.is_empty());
     let standing = match database {
         Some(database) => backup::inspect(&database, key.as_ref()).await.map_err(Failed::to_open),
-        None => Ok(Standing::Empty),
+        None => Ok(SchemaState::Empty),
     };
     match (standing.map(describe_standing), warnings) {
         (checked, None) => checked,
@@ -103,11 +103,13 @@ async fn check_database(options: &Options) -> Checked {
     }
 }
 
-fn describe_standing(standing: Standing) -> (Status, String) {
+fn describe_standing(standing: SchemaState) -> (Status, String) {
     match standing {
-        Standing::Empty => (Status::Ok, "empty; the first start sets it up".to_owned()),
-        Standing::Current => (Status::Ok, "it opens with the instance key".to_owned()),
-        Standing::Older => (Status::Warning, "the next start migrates it; run `doorward backup FILE` first".to_owned()),
+        SchemaState::Empty => (Status::Ok, "empty; the first start sets it up".to_owned()),
+        SchemaState::Current => (Status::Ok, "it opens with the instance key".to_owned()),
+        SchemaState::Older => {
+            (Status::Warning, "the next start migrates it; run `doorward backup FILE` first".to_owned())
+        }
     }
 }
 
@@ -129,7 +131,7 @@ fn client_for(public_url: &PublicUrl) -> reqwest::Result<reqwest::Client> {
     client.build()
 }
 
-async fn check_mail(settings: &Settings) -> Checked {
+async fn check_mail(settings: &Settings) -> Principal {
     settings
         .mail
         .check(&settings.public_url)
@@ -143,7 +145,7 @@ async fn check_mail(settings: &Settings) -> Checked {
     })
 }
 
-async fn check_public_url(options: &Options, Settings { public_url, .. }: &Settings) -> Checked {
+async fn check_public_url(options: &Options, Settings { public_url, .. }: &Settings) -> Principal {
     let client = client_for(public_url)?;
     let is_running =
         std::net::TcpListener::bind(options.listen()?).is_err_and(|why| why.kind() == std::io::ErrorKind::AddrInUse);

@@ -48,7 +48,7 @@ pub async fn run(options: &Options) -> Result<(), Failed> {
         tracing::info!("redirecting from http://{}", listener.local_addr()?);
         tokio::spawn(http::listener::serve(listener, None, redirect, timeouts, std::future::pending()));
     }
-    let upkeep = tokio::spawn(engine::background::run(Arc::clone(&engine)));
+    let background_work = tokio::spawn(engine::background::run(Arc::clone(&engine)));
     for warning in warnings::all(&engine).await? {
         tracing::warn!("{warning}");
     }
@@ -69,7 +69,7 @@ pub async fn run(options: &Options) -> Result<(), Failed> {
         tokio::spawn(end_streams(Arc::clone(&engine)));
     };
     http::listener::serve(listener, tls, router, timeouts, stop).await;
-    upkeep.abort();
+    background_work.abort();
     instance::close(&engine).await;
     if is_replaced {
         return Err("a backup of another instance key was restored into the database; start again with that key".into());

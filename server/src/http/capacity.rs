@@ -5,7 +5,7 @@ use axum::{
     extract::Request,
     response::{IntoResponse, Response},
 };
-use base::request::Client;
+use base::request::RequestInfo;
 use doorward_http::{Failure, RouteFlag, Slot};
 use engine::instance;
 use futures_util::StreamExt;
@@ -16,7 +16,7 @@ pub(super) async fn admit(middleware: &Middleware, request: Request, next: Next<
     if next.policy.has(RouteFlag::AlwaysServed) {
         return next.run(request).await;
     }
-    let address = request.extensions().get::<Client>().and_then(|client| client.address);
+    let address = request.extensions().get::<RequestInfo>().and_then(|client| client.address);
     let _share =
         match instance::check_clock(&middleware.engine).and_then(|()| Ok(middleware.in_flight.count(address)?)) {
             Ok(share) => share,

@@ -6,13 +6,13 @@ use axum::{
     extract::Request,
     http::{HeaderMap, HeaderValue, header},
 };
-use base::request::{Client, SentProof};
+use base::request::{RequestInfo, SentProof};
 use engine::warnings;
 
 use super::{HttpSettings, middleware::Middleware};
 
 const FORWARDED_FOR: &str = "x-forwarded-for";
-const MOST_USER_AGENT_CHARS: usize = 400;
+const MAX_USER_AGENT_CHARS: usize = 400;
 
 /// The other end of the connection.
 #[derive(Clone, Copy)]
@@ -29,11 +29,11 @@ pub(super) fn identify(middleware: &Middleware, request: &mut Request) {
     if let Some(peer) = peer.filter(|_| !is_proxied && headers.contains_key(FORWARDED_FOR)) {
         warnings::note_untrusted_proxy(&middleware.engine, peer);
     }
-    let client = Client {
+    let client = RequestInfo {
         address: peer.map(|peer| middleware.settings.client_address(peer, headers)),
         user_agent: headers.get(header::USER_AGENT).map(|value| {
             let text = String::from_utf8_lossy(value.as_bytes());
-            text.chars().filter(|c| !c.is_control()).take(MOST_USER_AGENT_CHARS).collect()
+            text.chars().filter(|c| !c.is_control()).take(MAX_USER_AGENT_CHARS).collect()
         }),
         device_token: None,
         link_mark: None,

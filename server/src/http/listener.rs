@@ -27,7 +27,7 @@ use super::{
 
 /// Also ends idle connections, so it is longer than the minute for which proxies keep theirs.
 const TIME_TO_SEND_HEADERS: Duration = Duration::from_secs(75);
-const MOST_HEADER_BYTES: usize = 64 * 1024;
+const MAX_HEADER_BYTES: usize = 64 * 1024;
 /// For a request that is on its way when the server stops. A proxy cannot repeat a POST that is cut off.
 const TIME_TO_ARRIVE: Duration = Duration::from_millis(500);
 const TIME_TO_FINISH: Duration = Duration::from_secs(30);
@@ -110,7 +110,7 @@ impl Connection {
         let Self { router, peer, slot, timeouts, stopping } = self;
         let mut stopped = stopping.clone();
         let mut http = http1::Builder::new();
-        http.timer(TokioTimer::new()).header_read_timeout(TIME_TO_SEND_HEADERS).max_buf_size(MOST_HEADER_BYTES);
+        http.timer(TokioTimer::new()).header_read_timeout(TIME_TO_SEND_HEADERS).max_buf_size(MAX_HEADER_BYTES);
         let service = service_fn(move |mut request: Request<Incoming>| {
             request.extensions_mut().insert(peer);
             request.extensions_mut().insert(slot.clone());

@@ -11,7 +11,7 @@ use axum::{
     http::{HeaderName, HeaderValue},
     response::Response,
 };
-use base::{Refusal, request::Client};
+use base::{Refusal, request::RequestInfo};
 use doorward_http::{REQUEST_ID, RouteFlag};
 
 use super::middleware::Next;
@@ -21,7 +21,8 @@ static ID_HEADER: HeaderName = HeaderName::from_static("x-request-id");
 pub(super) async fn log(request: Request, next: Next<'_>) -> Response {
     let (id, started) = (new_id(), Instant::now());
     let (method, uri) = (request.method().clone(), request.uri().clone());
-    let address = request.extensions().get::<Client>().and_then(|client| client.address).map(tracing::field::display);
+    let address =
+        request.extensions().get::<RequestInfo>().and_then(|client| client.address).map(tracing::field::display);
     let mut response = REQUEST_ID.scope(id.clone(), next.run(request)).await;
 
     let (status, ms) = (response.status().as_u16(), u64::try_from(started.elapsed().as_millis()).unwrap_or(u64::MAX));

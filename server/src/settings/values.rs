@@ -10,7 +10,7 @@ use rules::limits::Rule;
 use rules::rate_limits::{Limit, Limits};
 
 const LONGEST: Duration = base::clock::days(100 * 365);
-const MOST_EVENTS: usize = 1_000_000;
+const MAX_EVENTS: usize = 1_000_000;
 
 pub fn address(text: &str) -> Result<SocketAddr, &'static str> {
     let resolved = text.to_socket_addrs().ok().and_then(|all| all.min_by_key(SocketAddr::is_ipv6));
@@ -81,7 +81,7 @@ fn rule(text: &str) -> Result<Rule, String> {
     let (count, times) = text.split_once('/').ok_or_else(malformed)?;
     let (window, lock) = times.split_once(':').map_or((times, None), |(window, lock)| (window, Some(lock)));
     Ok(Rule {
-        count: count.trim().parse().ok().filter(|count| (1..=MOST_EVENTS).contains(count)).ok_or_else(malformed)?,
+        count: count.trim().parse().ok().filter(|count| (1..=MAX_EVENTS).contains(count)).ok_or_else(malformed)?,
         window: duration(window.trim())?,
         lock: lock.map(str::trim).map(duration).transpose()?,
     })

@@ -1,6 +1,6 @@
 //! What a change to who may do what reaches, and what it never gives back.
 
-use base::{Error, request::Client};
+use base::{Error, request::RequestInfo};
 use engine::{authentication, instance, policies};
 use identity::{
     access,
@@ -29,7 +29,7 @@ fn user_path(membership: &str) -> String {
 }
 
 async fn signed_in(app: &TestApp, visitor: &Visitor) -> identity::access::User {
-    let client = Client::default();
+    let client = RequestInfo::default();
     let id = authentication::session_id_of(&app.engine, &client, visitor.token()).await.unwrap();
     sessions::find(&app.engine, &client, &id).await.unwrap().into_user().unwrap()
 }

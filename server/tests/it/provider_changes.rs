@@ -88,7 +88,8 @@ async fn a_provider_with_many_sessions_is_gone_at_once_and_its_rows_go_in_batche
     owner.delete(CORP).await.status(204);
     let left = app.database.texts("SELECT id FROM sessions WHERE provider_id IS NOT NULL").await;
     assert_eq!(left.len(), 701);
-    let ended = sessions::find(&app.engine, &base::request::Client::default(), &left[0]).await.map(drop).unwrap_err();
+    let ended =
+        sessions::find(&app.engine, &base::request::RequestInfo::default(), &left[0]).await.map(drop).unwrap_err();
     assert_eq!(ended.refusal(), Some(&base::Refusal::SessionEnded));
     ana.me().await.status(401);
     app.stranger().get(START).await.refused(404, "no_such_provider");
@@ -252,7 +253,7 @@ async fn a_providers_form_changes_only_what_its_user_changed_and_brings_no_remov
 #[tokio::test]
 async fn an_owner_who_has_just_been_demoted_changes_no_provider_and_sends_no_test_mail() {
     let (app, _, _) = with_provider(TestApp::start().await).await;
-    let (engine, client, owner) = (&app.engine, base::request::Client::default(), app.program("owner").await);
+    let (engine, client, owner) = (&app.engine, base::request::RequestInfo::default(), app.program("owner").await);
     let id = authentication::session_id_of(engine, &client, owner.token()).await.unwrap();
     let user = sessions::find(engine, &client, &id).await.unwrap().into_user().unwrap();
     let owner = access::as_owner(engine, &user).await.unwrap();

@@ -79,11 +79,11 @@ pub async fn add_passkey(
 ) -> Result<Next, Problem> {
     act(|ctx| async move {
         let session = ctx.session().await?;
-        let enroller = session.enroller()?;
+        let caller = session.can_add_credential()?;
         let credential = read_credential(&credential)?;
         let lost: Vec<String> = remove_passkeys.unwrap_or_default().split_whitespace().map(str::to_owned).collect();
         let added =
-            passkeys::finish_registration(&ctx.engine, &enroller, &challenge_id, &credential, Some(lost.as_slice()))
+            passkeys::finish_registration(&ctx.engine, &caller, &challenge_id, &credential, Some(lost.as_slice()))
                 .await?;
         ctx.sign_in_if_admitted(added.admission).await?;
         ctx.notify("Passkey added.").await?;

@@ -13,7 +13,7 @@ use crate::{
 };
 
 const MICROSOFT_SCOPE: &str = "https://outlook.office365.com/.default";
-const LONGEST_KEPT: Duration = hours(1);
+const MAX_KEPT: Duration = hours(1);
 /// So that a token does not expire between the cache and the mail server.
 const MARGIN: Duration = minutes(1);
 
@@ -80,6 +80,6 @@ impl TokenSource {
             return Err(format!("its token endpoint answered {status}: {why}"));
         };
         let lifetime = Duration::from_secs(body["expires_in"].as_u64().unwrap_or_default());
-        Ok((token.to_owned(), lifetime.min(LONGEST_KEPT).saturating_sub(MARGIN)))
+        Ok((token.to_owned(), lifetime.min(MAX_KEPT).saturating_sub(MARGIN)))
     }
 }

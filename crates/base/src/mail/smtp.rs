@@ -43,7 +43,7 @@ use crate::outbound::Reach;
 /// Within the time that a request has, since one may be waiting for a test mail.
 const TIME_TO_SEND: Duration = Duration::from_secs(25);
 const TIME_TO_QUIT: Duration = Duration::from_secs(1);
-const MOST_BYTES_READ: u64 = 256 * 1024;
+const MAX_BYTES_READ: u64 = 256 * 1024;
 
 type Failure = Box<dyn std::error::Error + Send + Sync>;
 
@@ -150,7 +150,7 @@ impl SmtpServer {
             Security::Tls => Box::new(connector()?.connect(self.host.clone().try_into()?, stream).await?),
             Security::StartTls | Security::None => Box::new(stream),
         };
-        let stream = Box::new(Bounded { stream: stream.take(MOST_BYTES_READ), peer });
+        let stream = Box::new(Bounded { stream: stream.take(MAX_BYTES_READ), peer });
         let hello = ClientId::Domain(self.hello_name.as_deref().unwrap_or(own_name).to_owned());
         let mut connection = AsyncSmtpConnection::connect_with_transport(stream, &hello).await?;
         if self.security == Security::StartTls {

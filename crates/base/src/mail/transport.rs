@@ -20,7 +20,7 @@ use rules::public_url::PublicUrl;
 use super::{Mail, smtp::SmtpServer};
 use crate::{clock::Timestamp, outbound::Outbound};
 
-const LONGEST_LINE: usize = 998;
+const MAX_LINE: usize = 998;
 
 pub enum Transport {
     Smtp(SmtpServer),
@@ -143,7 +143,7 @@ fn message(Sender(from): &Sender, id: &str, mail: &Mail) -> Result<Message, Box<
 
 /// Leaves ASCII as it is. lettre would break long lines, and so the links in an outbox file.
 fn readable(text: &str) -> Body {
-    if text.is_ascii() && text.lines().all(|line| line.len() <= LONGEST_LINE) {
+    if text.is_ascii() && text.lines().all(|line| line.len() <= MAX_LINE) {
         Body::dangerous_pre_encoded(text.replace('\n', "\r\n").into_bytes(), ContentTransferEncoding::SevenBit)
     } else {
         Body::new(text.to_owned())

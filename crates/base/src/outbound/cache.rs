@@ -7,7 +7,7 @@ use tokio::sync::OnceCell;
 
 use crate::clock::Timestamp;
 
-const MOST_ANSWERS: usize = 100;
+const MAX_ANSWERS: usize = 100;
 
 struct Slot {
     asked_at: Timestamp,
@@ -45,7 +45,7 @@ impl AnswerCache {
     fn slot(&self, key: &str, now: Timestamp) -> Arc<Slot> {
         let mut slots = self.0.lock();
         slots.retain(|_, slot| slot.is_good_at(now));
-        if slots.len() >= MOST_ANSWERS
+        if slots.len() >= MAX_ANSWERS
             && !slots.contains_key(key)
             && let Some(oldest) = slots.iter().min_by_key(|(_, slot)| slot.asked_at).map(|(key, _)| key.clone())
         {
@@ -80,7 +80,7 @@ mod tests {
     #[tokio::test]
     async fn one_answer_too_many_pushes_the_oldest_out() {
         let (cache, mut now) = (AnswerCache::default(), START);
-        for key in 0..=MOST_ANSWERS {
+        for key in 0..=MAX_ANSWERS {
             now = now + Duration::from_secs(1);
             cache.get(&key.to_string(), now, answering("old")).await.unwrap();
         }

@@ -17,7 +17,7 @@ use crate::{Refusal, Result};
 pub use cache::AnswerCache;
 
 const TIME_TO_ANSWER: Duration = Duration::from_secs(4);
-const MOST_ANSWER_BYTES: usize = 256 * 1024;
+const MAX_ANSWER_BYTES: usize = 256 * 1024;
 /// IANA's special-purpose ranges. Of IPv6, only what is left of 2000::/3 is public.
 const NOT_PUBLIC: &str = "0.0.0.0/8 10.0.0.0/8 100.64.0.0/10 127.0.0.0/8 169.254.0.0/16 172.16.0.0/12 192.0.0.0/24 \
                           192.0.2.0/24 192.88.99.0/24 192.168.0.0/16 198.18.0.0/15 198.51.100.0/24 203.0.113.0/24 \
@@ -109,7 +109,7 @@ pub async fn send(request: RequestBuilder) -> Result<(StatusCode, serde_json::Va
         (request.header("accept", "application/json").send().await.map_err(describe)?, Vec::new());
     while let Some(chunk) = response.chunk().await.map_err(describe)? {
         bytes.extend_from_slice(&chunk);
-        if bytes.len() > MOST_ANSWER_BYTES {
+        if bytes.len() > MAX_ANSWER_BYTES {
             return Err("its answer is too large".to_owned());
         }
     }

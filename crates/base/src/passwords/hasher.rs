@@ -16,7 +16,7 @@ use tokio::sync::oneshot;
 use super::schemes::{self, Verification};
 use crate::{Error, Fault, Result, secrets::Secret};
 
-const MOST_WORKERS: usize = 4;
+const MAX_WORKERS: usize = 4;
 const QUEUE_PER_WORKER: usize = 256;
 const KEEP_MEMORY_FOR: Duration = Duration::from_secs(1);
 
@@ -29,11 +29,11 @@ pub(super) struct Memory(Vec<Block>);
 impl Memory {
     /// glibc returns an allocation to the system when it is freed only if it is over 32 MiB.
     /// The part that is never touched costs nothing.
-    const LEAST_CAPACITY: usize = 33 * 1024;
+    const MIN_CAPACITY: usize = 33 * 1024;
 
     pub fn blocks(&mut self, count: usize) -> &mut [Block] {
         if self.0.len() < count {
-            self.0 = Vec::with_capacity(count.max(Self::LEAST_CAPACITY));
+            self.0 = Vec::with_capacity(count.max(Self::MIN_CAPACITY));
             self.0.resize(count, Block::default());
         }
         &mut self.0[..count]
@@ -48,7 +48,7 @@ pub struct Hasher {
 impl Hasher {
     /// Starts the workers, which end when the hasher is dropped.
     pub fn start() -> Result<Self> {
-        let workers = thread::available_parallelism().map_or(1, usize::from).min(MOST_WORKERS);
+        let workers = thread::available_parallelism().map_or(1, usize::from).min(MAX_WORKERS);
         let (queue, jobs) = flume::bounded(workers.max(2) * QUEUE_PER_WORKER);
         for _ in 0..workers {
             let jobs = jobs.clone();

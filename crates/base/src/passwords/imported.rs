@@ -14,14 +14,14 @@ use crate::{Error, Result, secrets::Hash};
 /// Marks an Argon2 hash as another system's, the way that Django writes it.
 const ARGON2_MARK: &str = "argon2";
 // Anyone who knows a user's name can have their hash computed. These keep that to about a second.
-const MOST_MEMORY_KIB: u64 = 256 * 1024;
-const MOST_WORK_KIB: u64 = 1024 * 1024;
-const MOST_BCRYPT_COST: u32 = 14;
+const MAX_MEMORY_KIB: u64 = 256 * 1024;
+const MAX_WORK_KIB: u64 = 1024 * 1024;
+const MAX_BCRYPT_COST: u32 = 14;
 const MOST_PBKDF2_ROUNDS: u64 = 6_000_000;
-const MOST_CRYPT_ROUNDS: u64 = 1_000_000;
+const MAX_CRYPT_ROUNDS: u64 = 1_000_000;
 /// Each round hashes the password again.
-const MOST_CRYPT_BYTES: u64 = 100 * MOST_CRYPT_ROUNDS;
-const MOST_SALT_BYTES: usize = 256;
+const MAX_CRYPT_BYTES: u64 = 100 * MAX_CRYPT_ROUNDS;
+const MAX_SALT_BYTES: usize = 256;
 const KEY_BYTES: std::ops::RangeInclusive<usize> = 16..=256;
 
 pub(super) enum Imported {
@@ -131,7 +131,7 @@ impl Imported {
             }
             ["", kind @ ("5" | "6"), .., key] => {
                 let rounds = setting(parts[2], "rounds").unwrap_or(0);
-                check_cost(rounds <= MOST_CRYPT_ROUNDS)?;
+                check_cost(rounds <= MAX_CRYPT_ROUNDS)?;
                 let is_whole = key.len() == if kind == "5" { 43 } else { 86 };
                 is_whole.then(|| Self::ShaCrypt { hash: text.to_owned(), rounds }).ok_or(Unusable::Damaged)
             }
@@ -178,7 +178,7 @@ impl Imported {
                 are_equal(&signer, key)
             }
             Self::ShaCrypt { hash, rounds } => {
-                rounds * typed.len() as u64 <= MOST_CRYPT_BYTES
+                rounds * typed.len() as u64 <= MAX_CRYPT_BYTES
                     && ShaCrypt::default().verify_password(typed.as_bytes(), hash.as_str()).is_ok()
             }
             Self::Md5Crypt(hash) => crypt3_rs::unix::crypt(typed, hash)
@@ -204,7 +204,7 @@ fn argon2(phc: &str) -> Result<Imported, Unusable> {
 
 fn bcrypt(hash: &str, input: BcryptInput) -> Result<Imported, Unusable> {
     let cost = hash.parse::<bcrypt::HashParts>().map_err(|_| Unusable::Damaged)?.get_cost();
-    check_cost(cost <= MOST_BCRYPT_COST)?;
+    check_cost(cost <= MAX_BCRYPT_COST)?;
     (cost >= 4).then(|| Imported::Bcrypt { hash: hash.to_owned(), input }).ok_or(Unusable::Damaged)
 }
 
@@ -256,7 +256,7 @@ fn ldap_digest(text: &str) -> Result<Imported, Unusable> {
     };
     let bytes = decode_base64(encoded)?;
     match bytes.split_at_checked(algorithm.map_or(Md5::output_size(), |algorithm| algorithm.output_len())) {
-        Some((key, salt)) if salt.len() <= if is_salted { MOST_SALT_BYTES } else { 0 } => {
+        Some((key, salt)) if salt.len() <= if is_salted { MAX_SALT_BYTES } else { 0 } => {
             Ok(Imported::Digest { algorithm, key: key.to_vec(), salt: salt.to_vec() })
         }
         _ => Err(Unusable::Damaged),
@@ -278,7 +278,7 @@ fn is_crypt_64(parts: &[&str]) -> bool {
 }
 
 fn check_memory(kib: u64, passes: u64) -> Result<(), Unusable> {
-    check_cost(kib <= MOST_MEMORY_KIB && kib.saturating_mul(passes) <= MOST_WORK_KIB)
+    check_cost(kib <= MAX_MEMORY_KIB && kib.saturating_mul(passes) <= MAX_WORK_KIB)
 }
 
 fn check_cost(is_bearable: bool) -> Result<(), Unusable> {

@@ -20,10 +20,10 @@ use crate::{
     http::{Api, Backoff},
 };
 
-pub(super) const LONGEST_SILENCE: Duration = Duration::from_secs(3);
-const LONGEST_PAUSE: Duration = Duration::from_secs(5);
+pub(super) const MAX_SILENCE: Duration = Duration::from_secs(3);
+const MAX_PAUSE: Duration = Duration::from_secs(5);
 const PRUNE_EVERY: Duration = Duration::from_secs(60);
-const LONGEST_LINE: usize = 16 * 1024;
+const MAX_LINE: usize = 16 * 1024;
 
 #[derive(Clone)]
 pub(super) enum FeedKey {
@@ -56,7 +56,7 @@ impl Revocations {
             Some(time) if claims.iat < time => {
                 Err(Rejection::new(ErrorCode::TokenExpired, "This token's access has changed. Refresh it."))
             }
-            _ => Ok(state.heard_at.is_some_and(|at| at.elapsed() < LONGEST_SILENCE)),
+            _ => Ok(state.heard_at.is_some_and(|at| at.elapsed() < MAX_SILENCE)),
         }
     }
 
@@ -79,7 +79,7 @@ pub(super) async fn follow(api: Api, key: FeedKey, revocations: Arc<Revocations>
     let mut follower = Follower { api, key, revocations, last_id: None };
     let mut first = Some(follower.catch_up().await?);
     Ok(tokio::spawn(async move {
-        let mut backoff = Backoff::up_to(LONGEST_PAUSE);
+        let mut backoff = Backoff::up_to(MAX_PAUSE);
         loop {
             let Err(error) = async {
                 let lines = match first.take() {
@@ -126,7 +126,7 @@ impl Follower {
         if let Some(id) = &self.last_id {
             request = request.header("last-event-id", id);
         }
-        let response = timeout(LONGEST_SILENCE, self.api.send(request))
+        let response = timeout(MAX_SILENCE, self.api.send(request))
             .await
             .map_err(|_| self.api.unreachable("it did not answer"))??;
         let mut lines = Lines { response, unread: Vec::new(), position: 0 };
@@ -184,11 +184,11 @@ impl Lines {
                 self.position += length + 1;
                 return Some(String::from_utf8_lossy(rest[..length].trim_ascii_end()).into_owned());
             }
-            if rest.len() > LONGEST_LINE {
+            if rest.len() > MAX_LINE {
                 return None;
             }
             self.unread.drain(..std::mem::take(&mut self.position));
-            self.unread.extend(timeout(LONGEST_SILENCE, self.response.chunk()).await.ok()?.ok()??);
+            self.unread.extend(timeout(MAX_SILENCE, self.response.chunk()).await.ok()?.ok()??);
         }
     }
 }

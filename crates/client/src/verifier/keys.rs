@@ -10,7 +10,7 @@ use jsonwebtoken::{Algorithm, DecodingKey, Validation, jwk::JwkSet};
 use serde::de::DeserializeOwned;
 use tokio::time::Instant;
 
-use super::{Rejection, feed::LONGEST_SILENCE, lock};
+use super::{Rejection, feed::MAX_SILENCE, lock};
 use crate::{Error, http::Api};
 
 /// After this, a key that the server has withdrawn stops counting.
@@ -66,7 +66,7 @@ impl Keys {
 }
 
 async fn download(api: &Api) -> Result<ById, Error> {
-    let set: JwkSet = api.call(api.get("/.well-known/jwks.json").timeout(LONGEST_SILENCE)).await?;
+    let set: JwkSet = api.call(api.get("/.well-known/jwks.json").timeout(MAX_SILENCE)).await?;
     Ok(set
         .keys
         .iter()

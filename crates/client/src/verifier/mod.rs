@@ -164,11 +164,10 @@ impl Verifier {
 
     async fn ask_about(&self, token: &str) -> Result<Identity, Rejection> {
         let api = &self.0.api;
-        api.call(api.get("/api/v1/me").timeout(feed::LONGEST_SILENCE).bearer_auth(token)).await.map_err(|error| {
-            match error {
-                Error::Refused { code, sentence } if code.status() < 500 => Rejection::new(code, sentence),
-                _ => Rejection::unavailable(),
-            }
+        api.call(api.get("/api/v1/me").timeout(feed::MAX_SILENCE).bearer_auth(token)).await.map_err(|error| match error
+        {
+            Error::Refused { code, sentence } if code.status() < 500 => Rejection::new(code, sentence),
+            _ => Rejection::unavailable(),
         })
     }
 }

@@ -12,7 +12,7 @@ use super::{Rejection, lock};
 use crate::{ErrorCode, ServerUrl};
 
 /// Some hundreds a second. For each key, so that one machine cannot crowd the others out.
-const MOST_PER_KEY: usize = 100_000;
+const MAX_PER_KEY: usize = 100_000;
 
 /// By key, each spent proof's expiry and id, soonest first.
 #[derive(Default)]
@@ -48,7 +48,7 @@ impl Proofs {
         while spent.first().is_some_and(|(expires_at, _)| *expires_at <= now) {
             spent.pop_first();
         }
-        if spent.len() >= MOST_PER_KEY {
+        if spent.len() >= MAX_PER_KEY {
             return Err(Rejection::new(
                 ErrorCode::RateLimitExceeded,
                 "Too many requests with this key. Try again in a minute.",

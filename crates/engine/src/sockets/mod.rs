@@ -5,10 +5,10 @@ mod relay;
 
 use std::sync::Arc;
 
-use base::{Refusal, Result, quota::Share, request::Client, secrets::Hash};
+use base::{Refusal, Result, quota::Share, request::RequestInfo, secrets::Hash};
 use identity::{
-    cache::Checked,
-    follower::{Ending, Hold, Lifeline},
+    cache::Principal,
+    follower::{CloseReason, CloseSignal, Subscription},
 };
 use macros::use_case;
 use rules::{
@@ -29,21 +29,21 @@ pub use relay::receive_relayed;
 pub struct Connection {
     engine: Arc<Engine>,
     pub(crate) socket: Arc<Socket>,
-    hold: Hold,
+    subscription: Subscription,
     _share: Share<String>,
 }
 
 #[use_case]
-pub async fn connect(engine: &Arc<Engine>, client: &Client, identify: &Identify) -> Result<Connection> {
-    let lifeline = Arc::default();
-    let (checked, hold) = authenticate(engine, client, identify, &lifeline).await?;
-    let share = streams::count_stream(engine, &checked.identity)?;
+pub async fn connect(engine: &Arc<Engine>, client: &RequestInfo, identify: &Identify) -> Result<Connection> {
+    let close_signal = Arc::default();
+    let (principal, subscription) = authenticate(engine, client, identify, &close_signal).await?;
+    let share = streams::count_stream(engine, &principal.identity)?;
     presence::join_nodes(engine).await?;
 
     let instance = identify.client_instance_id.as_ref().map(|id| serde_json::to_vec(&(&identify.connection_scope, id)));
     let instance = instance.transpose()?.map(|bytes| Hash::of(bytes).to_hex());
-    let socket = engine.sockets.add(checked.identity.id().to_owned(), instance.clone(), lifeline);
-    let connection = Connection { engine: Arc::clone(engine), socket, hold, _share: share };
+    let socket = engine.sockets.add(principal.identity.id().to_owned(), instance.clone(), close_signal);
+    let connection = Connection { engine: Arc::clone(engine), socket, subscription, _share: share };
     if let Some(instance) = instance {
         connection.send(Content::Replace { instance }).await?;
     }
@@ -52,19 +52,19 @@ pub async fn connect(engine: &Arc<Engine>, client: &Client, identify: &Identify)
 
 async fn authenticate(
     engine: &Engine,
-    client: &Client,
+    client: &RequestInfo,
     identify: &Identify,
-    lifeline: &Arc<Lifeline>,
-) -> Result<(Arc<Checked>, Hold)> {
-    let (checked, hold) = streams::hold_token(engine, client, &identify.token, lifeline).await?;
+    close_signal: &Arc<CloseSignal>,
+) -> Result<(Arc<Principal>, Subscription)> {
+    let (principal, subscription) = streams::subscribe(engine, client, &identify.token, close_signal).await?;
     // Or a service could listen in on its users.
-    if checked.client_id.is_some() {
+    if principal.client_id.is_some() {
         return Err(Refusal::TokenOfAService.into());
     }
-    if identify.oder_id.as_ref().is_some_and(|claimed| claimed != checked.identity.id()) {
+    if identify.oder_id.as_ref().is_some_and(|claimed| claimed != principal.identity.id()) {
         return Err(Refusal::AnotherIdentity.into());
     }
-    Ok((checked, hold))
+    Ok((principal, subscription))
 }
 
 impl Connection {
@@ -73,19 +73,19 @@ impl Connection {
     }
 
     /// Makes the socket live as long as another token of the same identity.
-    pub async fn extend(&mut self, client: &Client, identify: &Identify) -> Result<()> {
-        let (checked, hold) = authenticate(&self.engine, client, identify, &self.socket.lifeline).await?;
-        if checked.identity.id() != self.socket.identity {
+    pub async fn extend(&mut self, client: &RequestInfo, identify: &Identify) -> Result<()> {
+        let (principal, subscription) = authenticate(&self.engine, client, identify, &self.socket.close_signal).await?;
+        if principal.identity.id() != self.socket.identity {
             return Err(Refusal::AnotherIdentity.into());
         }
-        self.hold = hold;
+        self.subscription = subscription;
         Ok(())
     }
 
     /// Resolves once the socket must close.
-    pub fn ended(&self) -> impl Future<Output = Ending> + use<> {
-        let lifeline = Arc::clone(&self.socket.lifeline);
-        async move { lifeline.ended().await }
+    pub fn ended(&self) -> impl Future<Output = CloseReason> + use<> {
+        let close_signal = Arc::clone(&self.socket.close_signal);
+        async move { close_signal.ended().await }
     }
 
     /// The next message from the identity's other sockets, as the text to send.

@@ -1,11 +1,11 @@
 use std::time::Duration;
 
-use base::{Refusal, clock::minutes, request::Client};
+use base::{Refusal, clock::minutes, request::RequestInfo};
 use doorward_engine::authentication;
 use identity::{access, sessions};
 use rules::{
     roles::Role,
-    sign_in::{Proof, Stage},
+    sign_in::{AuthMethod, Stage},
 };
 use store::{Actor, Housekeeping};
 
@@ -31,17 +31,17 @@ async fn an_unfinished_sign_in_is_no_user() {
     let admission = instance.sign_in(Role::Member).await;
     let unfinished = || Some(Refusal::SignInUnfinished);
     for (stage, enrolling) in [(Stage::SecondFactor, unfinished()), (Stage::NewMethod, None)] {
-        let (engine, client) = (&instance.engine, Client::default());
+        let (engine, client) = (&instance.engine, RequestInfo::default());
         let mut tx = engine.begin(&Actor::Anonymous).await.unwrap();
-        let id = store::sessions::insert(&mut tx, &client, &admission.account.id, None, Proof::Password, stage)
+        let id = store::sessions::insert(&mut tx, &client, &admission.account.id, None, AuthMethod::Password, stage)
             .await
             .unwrap();
         tx.commit(Housekeeping::CarrySession).await.unwrap();
         let session = sessions::find(engine, &client, &id).await.unwrap();
         assert_eq!(session.id(), id);
-        assert!(session.began_with(Proof::Password) && !session.began_with(Proof::MailedLink));
-        assert_eq!(refusal(session.enroller()), enrolling);
-        assert_eq!(refusal(session.guarding()), unfinished());
+        assert!(session.began_with(AuthMethod::Password) && !session.began_with(AuthMethod::MailedLink));
+        assert_eq!(refusal(session.can_add_credential()), enrolling);
+        assert_eq!(refusal(session.can_enroll_mfa()), unfinished());
         assert_eq!(refusal(session.into_user()), unfinished());
     }
 }
@@ -53,14 +53,18 @@ async fn a_sign_in_is_recent_for_less_than_fifteen_minutes() {
     for (later, expected) in [(minutes(15) - moment, None), (moment, Some(Refusal::StaleSignIn))] {
         instance.clock.advance(later);
         let user = instance.session(&admission).await.into_user().unwrap();
-        let refusals = [refusal(user.confirmed()), refusal(user.guarding()), refusal(user.enroller())];
+        let refusals = [
+            refusal(user.recently_authenticated()),
+            refusal(user.can_enroll_mfa()),
+            refusal(user.can_add_credential()),
+        ];
         assert_eq!(refusals, [(); 3].map(|()| expected.clone()));
     }
 }
 
 #[tokio::test]
 async fn only_a_users_token_names_a_session() {
-    let (instance, client) = (Instance::new().await, Client::default());
+    let (instance, client) = (Instance::new().await, RequestInfo::default());
     let (engine, admission) = (&instance.engine, instance.sign_in(Role::Member).await);
     let jwt = sessions::issue_tokens(engine, &admission).await.unwrap().access_token;
     let opaque = sessions::issue_bearer_token(engine, &admission).await.unwrap().token;

@@ -1,6 +1,6 @@
 use std::{sync::Arc, time::Duration};
 
-use base::{Refusal, request::Client};
+use base::{Refusal, request::RequestInfo};
 use doorward_engine::authentication;
 use identity::{
     access, sessions,
@@ -14,14 +14,14 @@ use store::{
     orgs::DEFAULT_ORG,
     revocations::FIXED_LIFETIME,
     services::{GrantType, ServiceSettings},
-    sessions::LONGEST_UNUSED,
+    sessions::MAX_UNUSED,
 };
 
 use crate::support::{Instance, refusal};
 
 #[tokio::test]
 async fn a_cached_answer_ends_with_its_session() {
-    let (instance, client) = (Instance::new().await, Client::default());
+    let (instance, client) = (Instance::new().await, RequestInfo::default());
     let (engine, admission) = (&instance.engine, instance.sign_in(Role::Member).await);
     let jwt = sessions::issue_tokens(engine, &admission).await.unwrap().access_token;
     let first = authentication::check_token(engine, &client, &jwt).await.unwrap();
@@ -34,7 +34,7 @@ async fn a_cached_answer_ends_with_its_session() {
 
 #[tokio::test]
 async fn a_cached_answer_ends_with_its_token() {
-    let (instance, client) = (Instance::new().await, Client::default());
+    let (instance, client) = (Instance::new().await, RequestInfo::default());
     let (engine, admission) = (&instance.engine, instance.sign_in(Role::Member).await);
     let jwt = sessions::issue_tokens(engine, &admission).await.unwrap().access_token;
     let second = Duration::from_secs(1);
@@ -55,7 +55,7 @@ async fn a_services_bound_tokens_are_refused_without_a_proof() {
     let settings = ServiceSettings { name: "App".into(), grant_types, ..ServiceSettings::default() };
     let admin = access::as_admin(engine, &user).await.unwrap();
     let service = &services::add(engine, &admin, DEFAULT_ORG, "app", settings).await.unwrap().service;
-    let grant = NewGrant { service, scope: "", host: None, terms: "{}".into() };
+    let grant = NewGrant { service, scope: "", host: None, params: "{}".into() };
     let (grant_id, _) = grants::commit_grant(engine, &user, grant).await.unwrap();
 
     let aud = &service.client_id;
@@ -64,7 +64,7 @@ async fn a_services_bound_tokens_are_refused_without_a_proof() {
             let (issued_at, rest) = (engine.now(), json!({ "client_id": aud, "cnf": cnf }));
             let draft = Draft { kind: "at+jwt", aud, sub, sid, issued_at, lifetime: FIXED_LIFETIME, rest };
             let token = tokens::sign(engine, draft).unwrap();
-            assert_eq!(refusal(authentication::check_token(engine, &Client::default(), &token).await), expected);
+            assert_eq!(refusal(authentication::check_token(engine, &RequestInfo::default(), &token).await), expected);
         }
     }
 }
@@ -74,6 +74,6 @@ async fn an_opaque_token_is_good_for_as_long_as_it_may_go_unused() {
     let instance = Instance::new().await;
     let (engine, admission) = (&instance.engine, instance.sign_in(Role::Member).await);
     let token = sessions::issue_bearer_token(engine, &admission).await.unwrap().token;
-    let checked = authentication::check_token(engine, &Client::default(), token.expose()).await.unwrap();
-    assert_eq!(checked.expires_at, Some(engine.now() + LONGEST_UNUSED));
+    let principal = authentication::check_token(engine, &RequestInfo::default(), token.expose()).await.unwrap();
+    assert_eq!(principal.expires_at, Some(engine.now() + MAX_UNUSED));
 }

@@ -3,11 +3,11 @@ use std::{sync::Arc, time::Duration};
 use aws_lc_rs::signature::{Ed25519KeyPair, KeyPair};
 use base::{
     Refusal,
-    request::{Client, SentProof},
+    request::{RequestInfo, SentProof},
 };
 use base64::{Engine as _, prelude::BASE64_URL_SAFE_NO_PAD as BASE64};
 use doorward_engine::{Engine, authentication, background};
-use identity::cache::Checked;
+use identity::cache::Principal;
 use rules::{
     dpop::{self, Flaw},
     wire::Identity,
@@ -19,7 +19,7 @@ use crate::support::{Instance, PUBLIC_URL, refusal};
 const TOKEN: &str = "a token";
 
 /// A request for `/ws`, with a proof that names `origin`.
-fn sending(engine: &Engine, origin: &str, address: [u8; 4], host: &str) -> Client {
+fn sending(engine: &Engine, origin: &str, address: [u8; 4], host: &str) -> RequestInfo {
     let key = Ed25519KeyPair::from_seed_unchecked(&[1; 32]).unwrap();
     let jwk = json!({ "kty": "OKP", "crv": "Ed25519", "x": BASE64.encode(key.public_key()) });
     let header = json!({ "typ": dpop::TYPE, "alg": "EdDSA", "jwk": jwk });
@@ -28,7 +28,7 @@ fn sending(engine: &Engine, origin: &str, address: [u8; 4], host: &str) -> Clien
     let signed = [header, claims].map(|part| BASE64.encode(part.to_string())).join(".");
     let jwt = format!("{signed}.{}", BASE64.encode(key.sign(signed.as_bytes())));
     let sent = SentProof { jwt, method: "GET".into(), host: Some(host.into()), path: "/ws".into() };
-    Client { address: Some(address.into()), proof: Some(Arc::new(sent)), ..Client::default() }
+    RequestInfo { address: Some(address.into()), proof: Some(Arc::new(sent)), ..RequestInfo::default() }
 }
 
 #[tokio::test]
@@ -51,12 +51,12 @@ async fn a_bound_token_needs_a_new_proof_by_its_own_key() {
     let instance = Instance::new().await;
     let (engine, client) = (&instance.engine, sending(&instance.engine, PUBLIC_URL, [192, 0, 2, 1], ""));
     let own = identity::dpop::read_proof(engine, &client, None).unwrap().unwrap().thumbprint;
-    let used = async |client: &Client, key: &str| {
+    let used = async |client: &RequestInfo, key: &str| {
         let identity = Identity::Service { id: "id".into(), org: "org".into(), service: "app".into() };
-        let checked = Checked { bound_key: Some(key.into()), ..Checked::new(identity, "sid".into(), None) };
-        refusal(authentication::check_use(engine, client, TOKEN, &checked).await)
+        let principal = Principal { bound_key: Some(key.into()), ..Principal::new(identity, "sid".into(), None) };
+        refusal(authentication::check_use(engine, client, TOKEN, &principal).await)
     };
-    assert_eq!(used(&Client::default(), &own).await, Some(Refusal::ProofMissing));
+    assert_eq!(used(&RequestInfo::default(), &own).await, Some(Refusal::ProofMissing));
     assert_eq!(used(&client, "another").await, Some(Refusal::ProofOfAnotherKey));
     assert_eq!(used(&client, &own).await, None);
 

@@ -3,7 +3,7 @@ use std::{sync::Arc, time::Duration};
 use base::{
     Refusal,
     clock::{hours, minutes},
-    request::Client,
+    request::RequestInfo,
 };
 use doorward_engine::{Engine, authentication};
 use identity::{key_ring::TIME_TO_SPREAD, sessions, tokens};
@@ -34,7 +34,7 @@ async fn a_new_key_signs_once_it_has_spread_and_the_old_one_outlasts_its_tokens(
 
 #[tokio::test]
 async fn only_a_withdrawal_ends_cached_answers() {
-    let (instance, client) = (Instance::new().await, Client::default());
+    let (instance, client) = (Instance::new().await, RequestInfo::default());
     let (engine, admission) = (&instance.engine, instance.sign_in(Role::Member).await);
     let token = sessions::issue_tokens(engine, &admission).await.unwrap().access_token;
     let first = authentication::check_token(engine, &client, &token).await.unwrap();
@@ -55,7 +55,7 @@ async fn a_process_that_missed_a_rotation_learns_of_it_from_a_token() {
     tokens::follow_signing_keys(engine).await.unwrap();
     let admission = instance.sign_in(Role::Member).await;
     let token = sessions::issue_tokens(engine, &admission).await.unwrap().access_token;
-    assert_eq!(refusal(authentication::check_token(&behind.engine, &Client::default(), &token).await), None);
+    assert_eq!(refusal(authentication::check_token(&behind.engine, &RequestInfo::default(), &token).await), None);
 }
 
 #[tokio::test]

@@ -6,7 +6,7 @@ use base::{
     Refusal, Result,
     clock::{ManualClock, Timestamp},
     mail::Transport,
-    request::Client,
+    request::RequestInfo,
 };
 use doorward_engine::{Engine, instance};
 use identity::{
@@ -52,11 +52,11 @@ impl Instance {
         let new = NewUser { email, username: None, password: Some(PASSWORD), role, org: None, sites: &[] };
         users::add(&self.engine, new).await.unwrap();
         let request = PasswordSignIn { name: email, password: PASSWORD, code: None, org: None, is_one_step: true };
-        sign_in::with_password(&self.engine, &Client::default(), request).await.unwrap()
+        sign_in::with_password(&self.engine, &RequestInfo::default(), request).await.unwrap()
     }
 
     pub async fn session(&self, admission: &Admission) -> Session {
-        sessions::find(&self.engine, &Client::default(), &admission.session_id).await.unwrap()
+        sessions::find(&self.engine, &RequestInfo::default(), &admission.session_id).await.unwrap()
     }
 }
 

@@ -10,7 +10,7 @@ use super::{
     json,
 };
 
-const MOST_YAML_LEVELS: usize = 16;
+const MAX_YAML_LEVELS: usize = 16;
 
 pub(super) fn is_htpasswd(line: &str) -> bool {
     line.split_once(':').is_some_and(|(_, hash)| !hash.is_empty() && (hash.contains('$') || !hash.contains([' ', ','])))
@@ -67,7 +67,7 @@ fn check_shape(text: &str) -> Result<(), String> {
             Event::SequenceEnd | Event::MappingEnd => level -= 1,
             _ => {}
         }
-        if level > MOST_YAML_LEVELS {
+        if level > MAX_YAML_LEVELS {
             return Err(format!("line {} is nested too deeply", at.line()));
         }
     }

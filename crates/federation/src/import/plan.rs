@@ -115,18 +115,18 @@ impl Plan {
                     .then_some("Banned users, who stay disabled until someone enables them");
                 entry.losses.iter().copied().chain(ban).for_each(|loss| *counts.entry(loss).or_default() += 1);
             }
-            let unrepeated = |arrival: ImportedUser| {
-                let keys = arrival.keys().into_iter().flatten();
+            let unrepeated = |user: ImportedUser| {
+                let keys = user.keys().into_iter().flatten();
                 if let Some((key, first)) =
                     keys.clone().find_map(|key| first_lines.get(&key).map(|first| (key, *first)))
                 {
                     return Err(format!("{key:?} is also on line {first}."));
                 }
                 first_lines.extend(keys.map(|key| (key, line)));
-                Ok(arrival)
+                Ok(user)
             };
             match entry.and_then(|entry| check_entry(line, &entry, &destination)).and_then(unrepeated) {
-                Ok(arrival) => new.push(arrival),
+                Ok(user) => new.push(user),
                 Err(cause) => problems.push(Problem { line, cause }),
             }
         })?;
@@ -181,13 +181,13 @@ pub(super) async fn plan_text(core: &Core, text: String, guess: Option<&str>, op
     }));
 
     let taken = store::import::taken_names(&core.store, &plan.new).await?;
-    plan.new.retain(|arrival| match arrival.keys().map(|key| key.map(|key| taken.contains(&key))) {
+    plan.new.retain(|user| match user.keys().map(|key| key.map(|key| taken.contains(&key))) {
         [Some(true), _] | [None, Some(true)] => {
             plan.existing += 1;
             false
         }
         [_, Some(true)] => {
-            plan.problems.push(Problem { line: arrival.line, cause: "Another user has that username.".to_owned() });
+            plan.problems.push(Problem { line: user.line, cause: "Another user has that username.".to_owned() });
             false
         }
         _ => true,

@@ -12,7 +12,7 @@ use super::{
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 /// A title and remarks may stand above the header.
-const MOST_ROWS_ABOVE_HEADER: usize = 20;
+const MAX_ROWS_ABOVE_HEADER: usize = 20;
 
 struct Header {
     delimiter: u8,
@@ -26,7 +26,7 @@ struct Header {
 pub(super) fn read(text: &str, firebase: &Firebase, sink: &mut Sink<'_>) -> Option<Result<Reading, Refusal>> {
     let headers = DELIMITERS.into_iter().flat_map(|delimiter| {
         rows(text, delimiter)
-            .take(MOST_ROWS_ABOVE_HEADER)
+            .take(MAX_ROWS_ABOVE_HEADER)
             .filter_map(move |(line, cells)| Header::of(delimiter, line, cells))
     });
     if let Some(header) = headers.min_by_key(|header| (usize::MAX - header.columns.len(), header.line)) {

@@ -87,7 +87,7 @@ impl Plan {
 /// Keeps a file for its preview, unless nothing in it can be read.
 #[use_case]
 pub async fn upload_users(core: &Core, owner: &Owner<'_>, bytes: &[u8], options: ImportOptions) -> Result<()> {
-    owner.confirmed()?;
+    owner.recently_authenticated()?;
     let decoded =
         text::decode(bytes, rules::names::non_blank(options.encoding.as_deref())).map_err(Refusal::malformed)?;
     plan::plan_text(core, decoded.text.clone(), None, &options).await?;
@@ -133,7 +133,7 @@ pub async fn import_upload(
     skip_invalid: bool,
     trusts_emails: bool,
 ) -> Result<()> {
-    owner.confirmed()?;
+    owner.recently_authenticated()?;
     // Another tab may have put a file in its place that this one has not shown.
     let (_, mut plan) =
         uploaded_plan(core, owner).await?.filter(|(waiting, _)| waiting == id).ok_or(Refusal::NoUpload)?;
@@ -146,10 +146,10 @@ pub async fn import_upload(
     discard_upload(core, owner).await?;
     note_progress(core, owner.id(), &mut progress).await?;
 
-    let (core, session_id, entry) = (Arc::clone(core), owner.id().to_owned(), owner.event(Action::ImportUsers));
+    let (core, session_id, event) = (Arc::clone(core), owner.id().to_owned(), owner.event(Action::ImportUsers));
     let actor = owner.actor();
     tokio::spawn(async move {
-        if let Err(error) = import_batches(&core, &actor, &session_id, &plan, &entry, &mut progress).await {
+        if let Err(error) = import_batches(&core, &actor, &session_id, &plan, &event, &mut progress).await {
             tracing::error!(%error, "an import stopped");
             progress.has_failed = true;
             // If this fails too, its silence says the same.
@@ -164,11 +164,11 @@ async fn import_batches(
     actor: &Actor,
     session_id: &str,
     plan: &Plan,
-    entry: &Event,
+    event: &Event,
     progress: &mut Progress,
 ) -> Result<()> {
     for batch in plan.batches() {
-        writing::import_batch(core, actor, plan, batch, entry, &mut progress.summary).await?;
+        writing::import_batch(core, actor, plan, batch, event, &mut progress.summary).await?;
         progress.written += batch.len() as u64;
         note_progress(core, session_id, progress).await?;
     }

@@ -192,7 +192,7 @@ struct HashConfig {
 impl Firebase {
     /// What stands for a hash that the exporting account was not allowed to read.
     const REDACTED: &str = "UkVEQUNURUQ=";
-    const LEAST_COLUMNS: usize = 25;
+    const MIN_COLUMNS: usize = 25;
     const DISABLED_COLUMN: usize = 26;
 
     /// Takes the console's `hash_config { … }`, or the same as JSON.
@@ -226,7 +226,7 @@ impl Firebase {
     }
 
     pub fn is_row(cells: &StringRecord) -> bool {
-        cells.len() >= Self::LEAST_COLUMNS && ["true", "false", ""].contains(&cells[2].to_lowercase().as_str())
+        cells.len() >= Self::MIN_COLUMNS && ["true", "false", ""].contains(&cells[2].to_lowercase().as_str())
     }
 
     pub fn entry_of_row(&self, cells: &StringRecord) -> Result<Entry, String> {

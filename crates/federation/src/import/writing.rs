@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use base::{Result, request::Client};
+use base::{Result, request::RequestInfo};
 use identity::Core;
 use rules::roles::Role;
 use store::{
@@ -16,8 +16,8 @@ use super::plan::{Plan, Summary};
 /// Few enough that sign-ins do not wait long for their turn to write.
 const USERS_PER_TRANSACTION: usize = 1000;
 /// SQLite has no queue between processes. One that waits looks again every 25 ms at first, and later every 100.
-const SHORTEST_PAUSE: Duration = Duration::from_millis(30);
-const LONGEST_PAUSE: Duration = Duration::from_millis(120);
+const MIN_PAUSE: Duration = Duration::from_millis(30);
+const MAX_PAUSE: Duration = Duration::from_millis(120);
 
 impl Plan {
     pub(super) fn batches(&self) -> std::slice::Chunks<'_, ImportedUser> {
@@ -28,9 +28,9 @@ impl Plan {
 /// On the operator's word. `progress` is told how many have been written.
 pub async fn users(core: &Core, plan: &Plan, skip_invalid: bool, mut progress: impl FnMut(u64)) -> Result<Summary> {
     plan.check(skip_invalid)?;
-    let (mut summary, entry) = (plan.summary(), Action::ImportUsers.from(&Client::default()));
+    let (mut summary, event) = (plan.summary(), Action::ImportUsers.from(&RequestInfo::default()));
     for (index, batch) in plan.batches().enumerate() {
-        import_batch(core, &Actor::Operator, plan, batch, &entry, &mut summary).await?;
+        import_batch(core, &Actor::Operator, plan, batch, &event, &mut summary).await?;
         progress((index * USERS_PER_TRANSACTION + batch.len()) as u64);
     }
     Ok(summary)
@@ -42,23 +42,23 @@ pub(super) async fn import_batch(
     actor: &Actor,
     plan: &Plan,
     batch: &[ImportedUser],
-    entry: &Event,
+    event: &Event,
     summary: &mut Summary,
 ) -> Result<()> {
     let mut tx = core.begin(actor).await?;
     let began = Instant::now();
     let added = store::import::insert(&core.key, &mut tx, &plan.org, batch).await?;
     for (id, _) in added.iter().filter(|(_, user)| user.role == Role::Owner) {
-        tx.audit(&entry.clone().doing(Action::GrantOwner).target(id)).await?;
+        tx.audit(&event.clone().doing(Action::GrantOwner).target(id)).await?;
     }
     let added = added.len() as u64;
     store::instance::claim(&mut tx).await?;
-    tx.commit(entry.clone().org(&plan.org).detail(format!("{added} users from {}", plan.format))).await?;
+    tx.commit(event.clone().org(&plan.org).detail(format!("{added} users from {}", plan.format))).await?;
     // The others have got an account since the plan was made.
     let overtaken = batch.len() as u64 - added;
     (summary.new, summary.existing) = (summary.new - overtaken, summary.existing + overtaken);
     if batch.len() == USERS_PER_TRANSACTION {
-        tokio::time::sleep(began.elapsed().clamp(SHORTEST_PAUSE, LONGEST_PAUSE)).await;
+        tokio::time::sleep(began.elapsed().clamp(MIN_PAUSE, MAX_PAUSE)).await;
     }
     Ok(())
 }

@@ -1,12 +1,12 @@
 //! Which user a provider's account is: finding, linking or creating one.
 
-use base::{Refusal, Result, new_id, request::Client};
+use base::{Refusal, Result, new_id, request::RequestInfo};
 use identity::{
     Core,
-    access::{Confirmed, User},
+    access::{RecentlyAuthenticated, User},
     limits::{self, Bucket},
     links,
-    mail::{self, Notice},
+    mail::{self, SecurityNotification},
     registration, sessions,
 };
 use macros::use_case;
@@ -21,7 +21,7 @@ use store::{
     cascade,
     orgs::DEFAULT_ORG,
     providers::LinkedAccount,
-    users::{Account, EmailStanding, UserRecord},
+    users::{Account, EmailStatus, UserRecord},
 };
 
 use super::{
@@ -31,9 +31,9 @@ use super::{
 };
 
 /// Gives a transaction that holds the account, and the organization that they sign in for.
-pub(super) async fn arrival_of(
+pub(super) async fn account_of(
     core: &Core,
-    client: &Client,
+    client: &RequestInfo,
     provider: &Provider,
     person: &Person,
     state: &State,
@@ -51,7 +51,7 @@ pub(super) async fn arrival_of(
             }
             account
         }
-        None => first_arrival(core, &mut tx, client, provider, person, &state.purpose).await?,
+        None => first_sign_in(core, &mut tx, client, provider, person, &state.purpose).await?,
     };
     expose(&mut tx, provider, &account).await?;
     let Purpose::AdminSignIn { org } = &state.purpose else { return Ok((tx, account, None)) };
@@ -62,10 +62,10 @@ pub(super) async fn arrival_of(
     if role >= Role::Admin { Ok((tx, account, org.clone())) } else { Err(Refusal::NotAnAdmin.into()) }
 }
 
-async fn first_arrival(
+async fn first_sign_in(
     core: &Core,
     tx: &mut Tx,
-    client: &Client,
+    client: &RequestInfo,
     provider: &Provider,
     person: &Person,
     purpose: &Purpose,
@@ -95,7 +95,7 @@ async fn first_arrival(
             }
             // Its address is verified, so this only cancels invitations, which would open the account for days.
             let holder = links::prove_address(tx, holder).await?;
-            mail::notify(core, tx, &holder, Notice::ProviderLinked, client).await?;
+            mail::notify(core, tx, &holder, SecurityNotification::ProviderLinked, client).await?;
             holder
         }
         (None, Purpose::SignIn { org }) => {
@@ -112,7 +112,7 @@ async fn first_arrival(
 async fn register_person(
     core: &Core,
     tx: &mut Tx,
-    client: &Client,
+    client: &RequestInfo,
     provider: &Provider,
     person: &Person,
     email: Option<Email>,
@@ -137,7 +137,7 @@ async fn register_person(
     let username = Username::parse(&format!("{handle}-{}", &id[id.len() - 6..])).or_else(|_| Username::parse(&id));
     let username = username.ok().filter(|_| email.is_none());
     let record = UserRecord {
-        email: email.as_ref().map(|email| (email, EmailStanding::Verified)),
+        email: email.as_ref().map(|email| (email, EmailStatus::Verified)),
         username: username.as_ref(),
         display_name: names::optional_label("A name", person.name.as_deref()).ok().flatten(),
         is_born_exposed: provider.org.is_some(),
@@ -161,7 +161,7 @@ pub(super) async fn link_account(
     provider.check_unchanged(&mut tx).await?;
     check_serves(provider, &account)?;
     store::providers::insert(&mut tx, &account.id, &person.at(provider)).await?;
-    mail::notify(core, &mut tx, &account, Notice::ProviderLinked, user.client()).await?;
+    mail::notify(core, &mut tx, &account, SecurityNotification::ProviderLinked, user.client()).await?;
     tx.commit(user.event(Action::LinkProvider).detail(&provider.name)).await
 }
 
@@ -185,7 +185,7 @@ pub async fn linked_accounts(core: &Core, user: &User) -> Result<Vec<LinkedAccou
 
 /// Also ends the user's other sessions that came by that provider.
 #[use_case]
-pub async fn unlink_account(core: &Core, user: &Confirmed<'_>, id: &str) -> Result<()> {
+pub async fn unlink_account(core: &Core, user: &RecentlyAuthenticated<'_>, id: &str) -> Result<()> {
     let (mut tx, account) = sessions::change_account(core, user).await?;
     let links = store::providers::linked_accounts(tx.read(), &core.key, &account).await?;
     let link = links.iter().find(|link| link.id == id).ok_or(Refusal::NoSuchLinkedAccount)?;
@@ -193,7 +193,7 @@ pub async fn unlink_account(core: &Core, user: &Confirmed<'_>, id: &str) -> Resu
         cascade::end_other_sessions_by_provider(&mut tx, &account.id, &provider_id, user.id()).await?;
     }
     if link.can_sign_in {
-        sessions::check_way_in_left(core, &mut tx, &account.id).await?;
+        sessions::check_credential_left(core, &mut tx, &account.id).await?;
     }
     tx.commit(user.event(Action::UnlinkProvider).target(id)).await
 }

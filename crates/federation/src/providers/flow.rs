@@ -7,15 +7,15 @@ use base::{
     addresses::with_query,
     clock::{Timestamp, minutes},
     parameters::Parameters,
-    request::Client,
+    request::RequestInfo,
     secrets::{Hash, Secret},
 };
 use identity::{
     Core,
-    access::{Confirmed, Session},
+    access::{RecentlyAuthenticated, Session},
     refusals, return_urls,
     sessions::Admission,
-    sign_in::{self, Arrival},
+    sign_in::{self, SignInAttempt},
 };
 use macros::use_case;
 use rules::{dpop, return_url::ReturnUrl};
@@ -64,7 +64,7 @@ pub(super) enum Purpose {
 }
 
 /// Where to send the browser, and the mark that it must come back with.
-pub struct Departure {
+pub struct AuthorizationRedirect {
     pub url: String,
     pub mark: Secret,
 }
@@ -85,11 +85,11 @@ pub enum WayBack {
 #[use_case]
 pub async fn begin_sign_in(
     core: &Core,
-    client: &Client,
+    client: &RequestInfo,
     name: &str,
     request: &Parameters,
     mark: Option<&str>,
-) -> Result<Departure> {
+) -> Result<AuthorizationRedirect> {
     let org = named_organization(core, request.get("org")).await?;
     let then = destination(core, request).await?;
     let provider = super::provider_named(core, name, org).await?;
@@ -124,11 +124,11 @@ pub fn admin_destination(core: &Core, request: &Parameters) -> ReturnUrl {
 #[use_case]
 pub async fn begin_admin_sign_in(
     core: &Core,
-    client: &Client,
+    client: &RequestInfo,
     name: &str,
     request: &Parameters,
     mark: Option<&str>,
-) -> Result<Departure> {
+) -> Result<AuthorizationRedirect> {
     let org = named_organization(core, request.get("org_slug")).await?.map(str::to_owned);
     let then = admin_destination(core, request);
     depart(core, client, &super::provider_named(core, name, None).await?, Purpose::AdminSignIn { org }, &then, mark)
@@ -136,7 +136,12 @@ pub async fn begin_admin_sign_in(
 }
 
 #[use_case]
-pub async fn begin_linking(core: &Core, user: &Confirmed<'_>, name: &str, mark: Option<&str>) -> Result<Departure> {
+pub async fn begin_linking(
+    core: &Core,
+    user: &RecentlyAuthenticated<'_>,
+    name: &str,
+    mark: Option<&str>,
+) -> Result<AuthorizationRedirect> {
     let provider = super::provider_named(core, name, user.account().sole_org.as_deref()).await?;
     depart(
         core,
@@ -158,12 +163,12 @@ async fn named_organization<'a>(core: &Core, slug: Option<&'a str>) -> Result<Op
 
 async fn depart(
     core: &Core,
-    client: &Client,
+    client: &RequestInfo,
     provider: &Provider,
     purpose: Purpose,
     then: &ReturnUrl,
     mark: Option<&str>,
-) -> Result<Departure> {
+) -> Result<AuthorizationRedirect> {
     let mark = mark.map_or_else(Secret::random, |mark| mark.to_owned().into());
     let path = provider.callback_path(matches!(purpose, Purpose::AdminSignIn { .. }));
     let state = State {
@@ -180,7 +185,7 @@ async fn depart(
         Kind::Github => (upstream.github_url("/authorize"), SCOPE),
         _ => {
             let discovery = upstream.discover().await.map_err(Into::into);
-            (refusals::auditing(core, &entry(client, provider), discovery).await?.authorization_endpoint, oidc::SCOPE)
+            (refusals::auditing(core, &event(client, provider), discovery).await?.authorization_endpoint, oidc::SCOPE)
         }
     };
     let pairs = [
@@ -194,14 +199,14 @@ async fn depart(
         ("code_challenge", &dpop::hash(verifier.expose())),
         ("code_challenge_method", "S256"),
     ];
-    Ok(Departure { url: with_query(&endpoint, &pairs), mark })
+    Ok(AuthorizationRedirect { url: with_query(&endpoint, &pairs), mark })
 }
 
 /// `path` is the callback's, and `session` the browser's, if it has one.
 #[use_case]
 pub async fn finish_sign_in(
     core: &Core,
-    client: &Client,
+    client: &RequestInfo,
     path: &str,
     request: &Parameters,
     mark: Option<&str>,
@@ -228,27 +233,27 @@ pub async fn finish_sign_in(
                 accounts::link_account(core, &user, &provider, &person, &state).await.map(|()| None)
             }
             _ => {
-                let arrival = accounts::arrival_of(core, client, &provider, &person, &state).await?;
+                let attempt = accounts::account_of(core, client, &provider, &person, &state).await?;
                 // It can answer without showing a page, so a mere link would swap the visitor's account for its admin's.
                 let is_another =
-                    |session: Session| session.check_complete().is_ok() && session.account().id != arrival.1.id;
+                    |session: Session| session.check_complete().is_ok() && session.account().id != attempt.1.id;
                 if provider.org.is_some() && session.is_some_and(is_another) {
                     return Err(Refusal::SignedInAsAnother.into());
                 }
-                Ok(Some(arrival))
+                Ok(Some(attempt))
             }
         }
     };
-    let Some((tx, account, org)) = refusals::auditing(core, &entry(client, &provider), outcome.await).await? else {
+    let Some((tx, account, org)) = refusals::auditing(core, &event(client, &provider), outcome.await).await? else {
         return Ok(Arrived::Linked);
     };
-    let arrival = Arrival {
+    let attempt = SignInAttempt {
         org: org.as_deref(),
         provider_id: Some(&provider.id),
-        ..Arrival::new(client, rules::sign_in::Proof::Provider)
+        ..SignInAttempt::new(client, rules::sign_in::AuthMethod::Provider)
     };
     Ok(Arrived::SignedIn {
-        admission: Box::new(sign_in::admit(core, tx, &account, arrival).await?),
+        admission: Box::new(sign_in::complete_sign_in(core, tx, &account, attempt).await?),
         then: ReturnUrl::or_home(Some(&state.then)),
     })
 }
@@ -318,7 +323,7 @@ fn to_device_page(request: &Parameters) -> Option<ReturnUrl> {
     ReturnUrl::parse(&with_query("/device", &[("user_code", request.get("user_code")?)]))
 }
 
-fn entry(client: &Client, provider: &Provider) -> Event {
-    let entry = Action::SignIn.from(client).detail(&provider.name);
-    provider.org.as_ref().map_or(entry.clone(), |org| entry.org(org))
+fn event(client: &RequestInfo, provider: &Provider) -> Event {
+    let event = Action::SignIn.from(client).detail(&provider.name);
+    provider.org.as_ref().map_or(event.clone(), |org| event.org(org))
 }

@@ -8,7 +8,7 @@ use super::upstream::{Person, Upstream, failed, json_of, refused, text};
 
 pub(super) const SCOPE: &str = "read:user user:email";
 const EMAILS_PER_PAGE: usize = 100;
-const MOST_PAGES: usize = 10;
+const MAX_PAGES: usize = 10;
 
 impl Upstream<'_> {
     pub fn github_url(&self, path: &str) -> String {
@@ -35,7 +35,7 @@ impl Upstream<'_> {
 
     /// The profile's own `email` is whichever the user has made public, if any.
     async fn primary_email(&self, api: &str, token: &str) -> Result<Option<String>, Refusal> {
-        for page in 1..=MOST_PAGES {
+        for page in 1..=MAX_PAGES {
             let answer =
                 self.ask(&format!("{api}/user/emails?per_page={EMAILS_PER_PAGE}&page={page}"), Some(token)).await?;
             if lacks_permission(&answer) {

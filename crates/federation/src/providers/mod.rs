@@ -20,14 +20,14 @@ use store::{
     Tx,
     audit::{Action, Event},
     cascade,
-    providers::{MOST_PER_ORG, ProviderRow, ProviderSettings},
+    providers::{MAX_PER_ORG, ProviderRow, ProviderSettings},
 };
 
 pub use accounts::{linked_accounts, unlink_account};
 pub use config::{Intent, ProviderConfig};
 pub use flow::{
-    Arrived, Departure, WayBack, admin_destination, begin_admin_sign_in, begin_linking, begin_sign_in, destination,
-    finish_sign_in, way_back,
+    Arrived, AuthorizationRedirect, WayBack, admin_destination, begin_admin_sign_in, begin_linking, begin_sign_in,
+    destination, finish_sign_in, way_back,
 };
 
 /// Other routes under `/auth/`.
@@ -122,7 +122,7 @@ pub async fn save(
     let detail = if let Some(config) = config {
         let stored = known.as_ref().map(|row| row.settings(&core.key)).transpose()?;
         let (config, has_unseen_address) = config.applied_to(stored.as_ref())?;
-        if known.is_none() && others.len() as u64 >= MOST_PER_ORG {
+        if known.is_none() && others.len() as u64 >= MAX_PER_ORG {
             return Err(Refusal::malformed("There can be at most 20 providers.").into());
         }
         let is_entered_by_owner = by.account().role == Role::Owner
@@ -135,8 +135,8 @@ pub async fn save(
         cascade::delete_provider(tx, &known.ok_or(Refusal::NoSuchProvider)?.id).await?;
         "removed".to_owned()
     };
-    let entry = by.event(Action::ChangeProvider).target(name).detail(detail);
-    Ok(org.map_or(entry.clone(), |org| entry.org(org)))
+    let event = by.event(Action::ChangeProvider).target(name).detail(detail);
+    Ok(org.map_or(event.clone(), |org| event.org(org)))
 }
 
 #[use_case]

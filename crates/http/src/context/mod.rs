@@ -9,7 +9,7 @@ use axum::{
     http::{HeaderMap, Uri, header, request::Parts},
     response::Response,
 };
-use base::{Error, Refusal, Result, request::Client, secrets::Secret};
+use base::{Error, Refusal, Result, request::RequestInfo, secrets::Secret};
 use engine::{Engine, authentication};
 use identity::{
     access::{Session, User},
@@ -32,7 +32,7 @@ const PROVIDER_COOKIE: &str = "doorward_provider";
 const LINK_COOKIE: &str = "doorward_link";
 const DESTINATION_COOKIE: &str = "doorward_destination";
 /// Browsers drop a cookie of over 4,096 bytes, and proxies limit all of a request's together.
-const MOST_DESTINATION_BYTES: usize = 3072;
+const MAX_DESTINATION_BYTES: usize = 3072;
 /// The session that a sign-in which is under way will replace.
 const REPLACED_KEY: &str = "replaces";
 const NOTICE_KEY: &str = "notice";
@@ -40,7 +40,7 @@ const NOTICE_KEY: &str = "notice";
 #[derive(Clone)]
 pub struct RequestContext {
     pub engine: Arc<Engine>,
-    pub client: Client,
+    pub client: RequestInfo,
     /// What a form sent, if that is what this is.
     pub form: Posted,
     pub assets: Assets,
@@ -57,7 +57,7 @@ impl FromRequestParts<AppState> for RequestContext {
     async fn from_request_parts(parts: &mut Parts, state: &AppState) -> Result<Self, Failure> {
         let extensions = &parts.extensions;
         let (Some(client), Some(cookie_session), Some(cookies)) =
-            (extensions.get::<Client>(), extensions.get::<tower_sessions::Session>(), extensions.get::<Cookies>())
+            (extensions.get::<RequestInfo>(), extensions.get::<tower_sessions::Session>(), extensions.get::<Cookies>())
         else {
             return Err(Error::internal("a route is outside the client and session middleware").into());
         };
@@ -65,7 +65,7 @@ impl FromRequestParts<AppState> for RequestContext {
         let link_mark = secret(LINK_COOKIE).filter(|mark| !mark.expose().is_empty());
         Ok(Self {
             engine: Arc::clone(&state.engine),
-            client: Client {
+            client: RequestInfo {
                 device_token: secret(DEVICE_COOKIE),
                 link_mark,
                 registration_mark: secret(REGISTRATION_COOKIE),
@@ -208,7 +208,7 @@ impl RequestContext {
     pub fn remember_destination(&self, then: &ReturnUrl) {
         // The jar decodes what it reads, and does not encode what it writes.
         let value = query_value(then.as_str());
-        if then.is_home() || value.len() > MOST_DESTINATION_BYTES {
+        if then.is_home() || value.len() > MAX_DESTINATION_BYTES {
             self.forget_destination();
         } else {
             self.set_cookie(DESTINATION_COOKIE, &value.into(), "/", base::clock::hours(1));
@@ -233,7 +233,7 @@ impl RequestContext {
     }
 
     /// Gives the provider's address.
-    pub fn redirect_to_provider(&self, departure: federation::providers::Departure) -> String {
+    pub fn redirect_to_provider(&self, departure: federation::providers::AuthorizationRedirect) -> String {
         self.set_cookie(PROVIDER_COOKIE, &departure.mark, "/", base::clock::hours(1));
         departure.url
     }

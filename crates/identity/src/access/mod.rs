@@ -7,4 +7,4 @@ mod roles;
 mod session;
 
 pub use roles::{as_admin, as_owner, check_admin_of};
-pub use session::{Admin, Confirmed, Enroller, Guarding, Owner, Session, User};
+pub use session::{Admin, CanAddCredential, CanEnrollMfa, Owner, RecentlyAuthenticated, Session, User};

@@ -48,12 +48,12 @@ async fn demand(core: &Core, user: &User, permission: Permission, otherwise: Ref
 }
 
 /// Passes an owner, or an admin of this very organization.
-pub async fn check_admin_of(core: &Core, admin: &Admin<'_>, org: &str, entry: &Event) -> Result<()> {
+pub async fn check_admin_of(core: &Core, admin: &Admin<'_>, org: &str, event: &Event) -> Result<()> {
     match store::memberships::role_in(core.read(), &admin.account, org).await? {
         Ok(role) if role.may(Permission::ManageOrganization) => Ok(()),
         Err(_) if admin.account.role == Role::Owner => Err(Refusal::NoSuchOrganization.into()),
-        Err(Refusal::OrganizationSuspended) => Err(refusals::refuse(core, entry, Refusal::OrganizationSuspended).await),
-        _ => Err(refusals::refuse(core, entry, Refusal::NotAnAdmin).await),
+        Err(Refusal::OrganizationSuspended) => Err(refusals::refuse(core, event, Refusal::OrganizationSuspended).await),
+        _ => Err(refusals::refuse(core, event, Refusal::NotAnAdmin).await),
     }
 }
 

@@ -2,8 +2,8 @@
 
 use std::{ops::Deref, time::Duration};
 
-use base::{Refusal, Result, clock::Timestamp, request::Client};
-use rules::sign_in::{Proof, Stage};
+use base::{Refusal, Result, clock::Timestamp, request::RequestInfo};
+use rules::sign_in::{AuthMethod, Stage};
 use store::{
     Actor,
     audit::{Action, Event},
@@ -17,7 +17,7 @@ pub struct Session {
     pub(crate) stage: Stage,
     pub(crate) first_proof: Option<String>,
     pub(crate) account: Account,
-    pub(crate) client: Client,
+    pub(crate) client: RequestInfo,
     pub(crate) signed_in_for: Duration,
     pub(crate) authenticated_at: Timestamp,
     pub(crate) expires_at: Timestamp,
@@ -40,7 +40,7 @@ impl Session {
         self.expires_at
     }
 
-    pub fn client(&self) -> &Client {
+    pub fn client(&self) -> &RequestInfo {
         &self.client
     }
 
@@ -67,25 +67,25 @@ impl Session {
     }
 
     /// Proof that this session may add an authenticator app.
-    pub fn guarding(&self) -> Result<Guarding<'_>> {
+    pub fn can_enroll_mfa(&self) -> Result<CanEnrollMfa<'_>> {
         self.check_complete()?;
         self.check_recent()?;
-        Ok(Guarding(self))
+        Ok(CanEnrollMfa(self))
     }
 
     pub fn check_complete(&self) -> Result<()> {
         if self.stage == Stage::Complete { Ok(()) } else { Err(Refusal::SignInUnfinished.into()) }
     }
 
-    pub fn began_with(&self, proof: Proof) -> bool {
-        self.first_proof.as_deref() == Some(proof.as_str())
+    pub fn began_with(&self, method: AuthMethod) -> bool {
+        self.first_proof.as_deref() == Some(method.as_str())
     }
 
     /// Proof that this session may add a way to sign in.
-    pub fn enroller(&self) -> Result<Enroller<'_>> {
+    pub fn can_add_credential(&self) -> Result<CanAddCredential<'_>> {
         self.stage.after_new_method().ok_or(Refusal::SignInUnfinished)?;
         self.check_recent()?;
-        Ok(Enroller(self))
+        Ok(CanAddCredential(self))
     }
 
     fn check_recent(&self) -> Result<()> {
@@ -98,9 +98,9 @@ pub struct User(Session);
 
 impl User {
     /// Proof that the person signed in or confirmed their identity just now.
-    pub fn confirmed(&self) -> Result<Confirmed<'_>> {
+    pub fn recently_authenticated(&self) -> Result<RecentlyAuthenticated<'_>> {
         self.check_recent()?;
-        Ok(Confirmed(self))
+        Ok(RecentlyAuthenticated(self))
     }
 }
 
@@ -112,7 +112,7 @@ impl Deref for User {
     }
 }
 
-macro_rules! proofs {
+macro_rules! permissions {
     ($($(#[$doc:meta])* $name:ident($holder:ty);)*) => {$(
         $(#[$doc])*
         pub struct $name<'a>(pub(super) &'a $holder);
@@ -127,13 +127,13 @@ macro_rules! proofs {
     )*};
 }
 
-proofs! {
+permissions! {
     /// A user whose sign-in is recent.
-    Confirmed(User);
+    RecentlyAuthenticated(User);
     /// A user whose sign-in is recent, or someone who has just recovered their account.
-    Enroller(Session);
+    CanAddCredential(Session);
     /// Someone whose sign-in is recent, even if they may do nothing until they have a second factor.
-    Guarding(Session);
+    CanEnrollMfa(Session);
     /// An owner of the instance.
     Owner(User);
     /// An owner, or an admin of at least one organization. Queries narrow it to which.

@@ -28,7 +28,7 @@ const COLUMNS: [&str; 11] = [
 ];
 const ENTRIES_PER_PART: u32 = 1000;
 /// So that a search which seldom matches stays within a read's time limit, however long the log is.
-const MOST_LOOKED_AT_PER_PART: i64 = 20_000;
+const MAX_LOOKED_AT_PER_PART: i64 = 20_000;
 
 /// An export that is under way.
 pub struct AuditExport {
@@ -68,7 +68,7 @@ impl AuditExport {
     pub async fn next(&mut self, core: &Core) -> Result<Option<Vec<u8>>> {
         let Some(query) = self.query.take() else { return Ok(None) };
         let oldest =
-            store::audit::id_before(core.store.read_slowly(&self.viewer.id), &query, MOST_LOOKED_AT_PER_PART).await?;
+            store::audit::id_before(core.store.read_slowly(&self.viewer.id), &query, MAX_LOOKED_AT_PER_PART).await?;
         let bound = oldest.as_deref().unwrap_or_default();
         let rows =
             store::audit::list(core.store.read_slowly(&self.viewer.id), &self.viewer, &self.filter, &query, bound)

@@ -15,11 +15,11 @@ use base::{
 };
 use parking_lot::RwLock;
 
-pub use principal::{Checked, Remote};
+pub use principal::{Principal, Remote};
 
 /// Each new look-up also moves a session's time of last use.
 const KEPT_FOR: Duration = minutes(1);
-const MOST_ENTRIES: usize = 200_000;
+const MAX_ENTRIES: usize = 200_000;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum Key {
@@ -68,7 +68,7 @@ impl Cache {
     /// `generation` is from before the look-up. If it has moved, the answer may already be revoked, and is not kept.
     pub fn insert(&self, key: Key, value: &Arc<impl Cacheable>, generation: u64, now: Timestamp) {
         let mut entries = self.0.write();
-        if entries.generation != generation || entries.by_key.len() >= MOST_ENTRIES {
+        if entries.generation != generation || entries.by_key.len() >= MAX_ENTRIES {
             return;
         }
         let until = value.expires_at().map_or(now + KEPT_FOR, |at| at.min(now + KEPT_FOR));
@@ -105,16 +105,16 @@ impl Cache {
 
 #[cfg(test)]
 mod tests {
-    use principal::Checked;
+    use principal::Principal;
     use rules::{roles::Role, wire::Identity};
 
     use super::*;
 
     const NOW: Timestamp = Timestamp::from_millis(0);
 
-    fn session(sid: &str) -> (Key, Arc<Checked>) {
+    fn session(sid: &str) -> (Key, Arc<Principal>) {
         let identity = Identity::User { id: "user".to_owned(), email: None, username: None, role: Role::Member };
-        (Key::Token(Hash::of(sid)), Arc::new(Checked::new(identity, sid.to_owned(), None)))
+        (Key::Token(Hash::of(sid)), Arc::new(Principal::new(identity, sid.to_owned(), None)))
     }
 
     #[test]
@@ -123,10 +123,10 @@ mod tests {
         let before = cache.generation();
         cache.evict("a");
         cache.insert(key.clone(), &checked, before, NOW);
-        assert!(cache.get::<Checked>(&key, NOW).is_none());
+        assert!(cache.get::<Principal>(&key, NOW).is_none());
 
         cache.insert(key.clone(), &checked, cache.generation(), NOW);
-        assert!(cache.get::<Checked>(&key, NOW).is_some());
+        assert!(cache.get::<Principal>(&key, NOW).is_some());
     }
 
     #[test]
@@ -148,7 +148,7 @@ mod tests {
         cache.insert(key.clone(), &checked, 0, NOW);
         cache.clear();
         cache.insert(key.clone(), &checked, 0, NOW);
-        assert!(cache.get::<Checked>(&key, NOW).is_none());
+        assert!(cache.get::<Principal>(&key, NOW).is_none());
     }
 
     #[test]
@@ -159,11 +159,11 @@ mod tests {
             let expires_at = lifetime.map(|lifetime| NOW + lifetime);
             cache.insert(
                 key.clone(),
-                &Arc::new(Checked::new(checked.identity.clone(), "a".into(), expires_at)),
+                &Arc::new(Principal::new(checked.identity.clone(), "a".into(), expires_at)),
                 0,
                 NOW,
             );
-            let is_kept = |at| cache.get::<Checked>(&key, at).is_some();
+            let is_kept = |at| cache.get::<Principal>(&key, at).is_some();
             assert_eq!([NOW + kept - moment, NOW + kept].map(is_kept), [true, false]);
         }
     }
@@ -171,9 +171,9 @@ mod tests {
     #[test]
     fn a_full_cache_takes_no_more() {
         let (cache, (_, checked)) = (Cache::default(), session("a"));
-        for number in 0..=MOST_ENTRIES {
+        for number in 0..=MAX_ENTRIES {
             cache.insert(Key::Host(number.to_string()), &checked, 0, NOW);
         }
-        assert_eq!(cache.0.read().by_key.len(), MOST_ENTRIES);
+        assert_eq!(cache.0.read().by_key.len(), MAX_ENTRIES);
     }
 }

@@ -7,7 +7,7 @@ use store::services::Service;
 use super::Cacheable;
 
 /// A live credential.
-pub struct Checked {
+pub struct Principal {
     pub identity: Identity,
     /// What it dies with.
     pub sid: String,
@@ -22,13 +22,13 @@ pub struct Checked {
     pub remote: Option<Remote>,
 }
 
-impl Checked {
+impl Principal {
     pub fn new(identity: Identity, sid: String, expires_at: Option<Timestamp>) -> Self {
         Self { identity, sid, expires_at, bound_key: None, rate: None, client_id: None, remote: None }
     }
 }
 
-impl Cacheable for Checked {
+impl Cacheable for Principal {
     fn sids(&self) -> impl Iterator<Item = &String> {
         // A proxied application is told more about a user than their tokens say.
         let user_id = match &self.identity {

@@ -16,8 +16,8 @@ use parking_lot::Mutex;
 use store::{Store, changes::LogEntry, revocations::EVERYTHING};
 use tokio::sync::watch;
 
-use crate::cache::{Cache, Checked};
-pub use subscriptions::{Ending, Hold, Holds, Key, Lifeline};
+use crate::cache::{Cache, Principal};
+pub use subscriptions::{CloseReason, CloseSignal, Key, Subscription, Subscriptions};
 
 /// A process that has not heard from the log for this long stops trusting its cache.
 const TRUSTED_FOR: Duration = Duration::from_secs(1);
@@ -27,7 +27,7 @@ const HELD_FOR: Duration = Duration::from_secs(10);
 #[derive(Default)]
 pub struct Follower {
     pub cache: Cache,
-    pub(crate) holds: Holds,
+    pub(crate) subscriptions: Subscriptions,
     /// Every entry up to this number has been applied.
     pub applied: watch::Sender<i64>,
     /// This process's own entries, applied ahead of others that it has not read yet.
@@ -47,7 +47,10 @@ impl Follower {
                 EVERYTHING => self.cache.clear(),
                 sid => self.cache.evict(sid),
             }
-            self.holds.end(&revoked.sid, if revoked.not_before.is_some() { Ending::Narrowed } else { Ending::Revoked });
+            self.subscriptions.end(
+                &revoked.sid,
+                if revoked.not_before.is_some() { CloseReason::Narrowed } else { CloseReason::Revoked },
+            );
         }
         while ahead.remove(&(position + 1)) {
             position += 1;
@@ -60,7 +63,7 @@ impl Follower {
         let mut ahead = self.ahead.lock();
         ahead.clear();
         self.cache.clear();
-        self.holds.end_where(Ending::Interrupted, |_| true);
+        self.subscriptions.end_where(CloseReason::Interrupted, |_| true);
         self.applied.send_replace(position);
     }
 
@@ -77,10 +80,10 @@ impl Follower {
         u128::from(now.millis().abs_diff(self.heard_at.load(Ordering::SeqCst))) < time.as_millis()
     }
 
-    /// Has `lifeline` ended with the credential, until what this gives is dropped.
-    pub fn subscribe(self: &Arc<Self>, credential: &Checked, lifeline: &Arc<Lifeline>) -> Hold {
-        let key = self.holds.add(&credential.sid, credential.expires_at, lifeline);
-        Hold { follower: Arc::clone(self), key }
+    /// Has `close_signal` ended with the credential, until what this gives is dropped.
+    pub fn subscribe(self: &Arc<Self>, credential: &Principal, close_signal: &Arc<CloseSignal>) -> Subscription {
+        let key = self.subscriptions.add(&credential.sid, credential.expires_at, close_signal);
+        Subscription { follower: Arc::clone(self), key }
     }
 
     /// Tells how far the log has been applied, and wakes whoever waits for more.
@@ -117,7 +120,7 @@ impl Follower {
 
     /// Ends the sockets and feeds whose tokens have expired, or all of them if the log has long been silent.
     pub fn end_lapsed(&self, now: Timestamp) {
-        self.holds.end_where(Ending::Expired, |expires_at| expires_at.is_some_and(|at| at <= now));
+        self.subscriptions.end_where(CloseReason::Expired, |expires_at| expires_at.is_some_and(|at| at <= now));
         if !self.has_heard_within(HELD_FOR, now) {
             self.interrupt();
         }
@@ -125,11 +128,11 @@ impl Follower {
 
     /// Ends every socket and feed, in a way that tells its client to come back.
     pub fn interrupt(&self) {
-        self.holds.end_where(Ending::Interrupted, |_| true);
+        self.subscriptions.end_where(CloseReason::Interrupted, |_| true);
     }
 
     /// How many identified sockets and feeds this process has.
     pub fn open_streams(&self) -> usize {
-        self.holds.len()
+        self.subscriptions.len()
     }
 }

@@ -16,7 +16,7 @@ use super::Follower;
 
 /// Why a socket or a feed must end.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Ending {
+pub enum CloseReason {
     Revoked,
     /// A role changed, or the organization was suspended.
     Narrowed,
@@ -31,21 +31,21 @@ pub enum Ending {
 
 /// Tells one stream that it must end. The first reason stands.
 #[derive(Default)]
-pub struct Lifeline {
-    ending: OnceLock<Ending>,
+pub struct CloseSignal {
+    reason: OnceLock<CloseReason>,
     cut: Notify,
 }
 
-impl Lifeline {
-    pub fn end(&self, ending: Ending) {
-        let _ = self.ending.set(ending);
+impl CloseSignal {
+    pub fn end(&self, reason: CloseReason) {
+        let _ = self.reason.set(reason);
         self.cut.notify_one();
     }
 
-    pub async fn ended(&self) -> Ending {
+    pub async fn ended(&self) -> CloseReason {
         loop {
-            match self.ending.get() {
-                Some(ending) => return *ending,
+            match self.reason.get() {
+                Some(reason) => return *reason,
                 None => self.cut.notified().await,
             }
         }
@@ -55,47 +55,51 @@ impl Lifeline {
 /// A `sid`, and a number that tells its streams apart.
 pub type Key = (String, u64);
 
-struct Held {
-    lifeline: Arc<Lifeline>,
+struct Subscriber {
+    close_signal: Arc<CloseSignal>,
     expires_at: Option<Timestamp>,
 }
 
 #[derive(Default)]
-pub struct Holds {
-    held: Mutex<BTreeMap<Key, Held>>,
+pub struct Subscriptions {
+    subscribers: Mutex<BTreeMap<Key, Subscriber>>,
     next_number: AtomicU64,
 }
 
-impl Holds {
-    pub fn add(&self, sid: &str, expires_at: Option<Timestamp>, lifeline: &Arc<Lifeline>) -> Key {
+impl Subscriptions {
+    pub fn add(&self, sid: &str, expires_at: Option<Timestamp>, close_signal: &Arc<CloseSignal>) -> Key {
         let key = (sid.to_owned(), self.next_number.fetch_add(1, Ordering::Relaxed));
-        self.held.lock().insert(key.clone(), Held { lifeline: Arc::clone(lifeline), expires_at });
+        self.subscribers.lock().insert(key.clone(), Subscriber { close_signal: Arc::clone(close_signal), expires_at });
         key
     }
 
-    pub fn end(&self, sid: &str, ending: Ending) {
+    pub fn end(&self, sid: &str, reason: CloseReason) {
         let range = (sid.to_owned(), 0)..=(sid.to_owned(), u64::MAX);
-        self.held.lock().range(range).for_each(|(_, held)| held.lifeline.end(ending));
+        self.subscribers.lock().range(range).for_each(|(_, subscribers)| subscribers.close_signal.end(reason));
     }
 
     /// `applies` gets the time at which a stream's token expires.
-    pub fn end_where(&self, ending: Ending, applies: impl Fn(Option<Timestamp>) -> bool) {
-        self.held.lock().values().filter(|held| applies(held.expires_at)).for_each(|held| held.lifeline.end(ending));
+    pub fn end_where(&self, reason: CloseReason, applies: impl Fn(Option<Timestamp>) -> bool) {
+        self.subscribers
+            .lock()
+            .values()
+            .filter(|subscribers| applies(subscribers.expires_at))
+            .for_each(|subscribers| subscribers.close_signal.end(reason));
     }
 
     pub(super) fn len(&self) -> usize {
-        self.held.lock().len()
+        self.subscribers.lock().len()
     }
 }
 
-/// Ties a lifeline to a credential, until it is dropped.
-pub struct Hold {
+/// Ties a close signal to a credential, until it is dropped.
+pub struct Subscription {
     pub follower: Arc<Follower>,
     pub key: Key,
 }
 
-impl Drop for Hold {
+impl Drop for Subscription {
     fn drop(&mut self) {
-        self.follower.holds.held.lock().remove(&self.key);
+        self.follower.subscriptions.subscribers.lock().remove(&self.key);
     }
 }

@@ -15,7 +15,7 @@ use base::{
     clock::days,
     mail::{self, Mail, Origin, Sender, Undelivered},
     new_id,
-    request::Client,
+    request::RequestInfo,
 };
 use macros::use_case;
 use rules::rate_limits::Limit;
@@ -31,11 +31,11 @@ use crate::{
     limits::{self, Bucket},
 };
 pub use own_server::{Smtp, set_own_server};
-pub(crate) use templates::Letter;
-pub use templates::Notice;
+pub use templates::SecurityNotification;
+pub(crate) use templates::Template;
 pub use trial::{send_test, test_own_server};
 
-const NOTICE_LIFETIME: Duration = days(3);
+const NOTIFICATION_LIFETIME: Duration = days(3);
 
 fn place(id: &str) -> String {
     format!("mail_queue/{id}")
@@ -46,26 +46,38 @@ pub(crate) async fn may_mail(core: &Core, tx: &mut Tx, to: &str) -> Result<bool>
     limits::take_room(core, tx, limits::mails_to(core, to)).await
 }
 
-pub(crate) async fn queue(core: &Core, tx: &mut Tx, to: &str, letter: &Letter<'_>) -> Result<()> {
-    queue_by(core, tx, None, to, letter).await
+pub(crate) async fn queue(core: &Core, tx: &mut Tx, to: &str, template: &Template<'_>) -> Result<()> {
+    queue_by(core, tx, None, to, template).await
 }
 
 /// Through an organization's own mail server, or else the instance's.
-pub(crate) async fn queue_by(core: &Core, tx: &mut Tx, org: Option<&str>, to: &str, letter: &Letter<'_>) -> Result<()> {
-    let (id, mail) = (new_id(), compose(core, to, letter));
+pub(crate) async fn queue_by(
+    core: &Core,
+    tx: &mut Tx,
+    org: Option<&str>,
+    to: &str,
+    template: &Template<'_>,
+) -> Result<()> {
+    let (id, mail) = (new_id(), compose(core, to, template));
     // A mail whose link has expired would only confuse.
-    let expires_at = tx.now + letter.lifetime().unwrap_or(NOTICE_LIFETIME);
+    let expires_at = tx.now + template.lifetime().unwrap_or(NOTIFICATION_LIFETIME);
     store::mail_queue::insert(tx, &id, org, &core.key.seal(&place(&id), &mail)?, expires_at).await?;
     Ok(())
 }
 
 /// Tells a user of a change. It has a limit of its own, so that a stranger's requests cannot crowd it out.
-pub async fn notify(core: &Core, tx: &mut Tx, account: &Account, notice: Notice<'_>, by: &Client) -> Result<()> {
+pub async fn notify(
+    core: &Core,
+    tx: &mut Tx,
+    account: &Account,
+    notification: SecurityNotification<'_>,
+    by: &RequestInfo,
+) -> Result<()> {
     let Some(to) = &account.email else { return Ok(()) };
     if limits::take_room(core, tx, Bucket::new(Limit::Notices, &account.id)).await? {
         let at = tx.now;
         let org = store::mail_queue::own_server_for(tx, account).await?;
-        queue_by(core, tx, org.as_deref(), to, &Letter::Notice { notice, at, by }).await?;
+        queue_by(core, tx, org.as_deref(), to, &Template::Notification { notification, at, by }).await?;
     }
     Ok(())
 }
@@ -93,7 +105,8 @@ async fn drain(core: &Core, queue: Queue) -> Result<()> {
             Err(Undelivered::Rejected(why)) => {
                 tracing::warn!(?why, "a mail was rejected and will not be tried again");
                 queue.complete(&mut tx, &queued.id).await?;
-                tx.audit(&Action::BounceMail.from(&Client::default()).detail(format!("{}: {why}", mail.to))).await?;
+                tx.audit(&Action::BounceMail.from(&RequestInfo::default()).detail(format!("{}: {why}", mail.to)))
+                    .await?;
             }
             Err(failure @ (Undelivered::Deferred(why) | Undelivered::ServerFailed(why))) => {
                 tracing::warn!(?why, "a mail was not sent and will be tried again");
@@ -128,8 +141,8 @@ fn sender(core: &Core) -> Result<Sender> {
     Ok(sender.map_err(Error::internal)?.or_named(&core.settings.instance_name))
 }
 
-fn compose(core: &Core, to: &str, letter: &Letter<'_>) -> Mail {
-    let content = letter.content(&core.settings);
+fn compose(core: &Core, to: &str, template: &Template<'_>) -> Mail {
+    let content = template.content(&core.settings);
     let (text, html) = (content.text(&core.settings), content.html(&core.settings));
     Mail { to: to.to_owned(), text, html, subject: content.subject, written_at: core.now().millis() }
 }

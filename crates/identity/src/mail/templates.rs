@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use base::{clock::Timestamp, request::Client};
+use base::{clock::Timestamp, request::RequestInfo};
 use rules::return_url::ReturnUrl;
 use store::links::Purpose;
 use time::macros::format_description;
@@ -12,7 +12,7 @@ use crate::settings::Settings;
 
 const IGNORE: &str = "If you did not ask for this, you can ignore it.";
 
-pub(crate) enum Letter<'a> {
+pub(crate) enum Template<'a> {
     /// `path` is joined to the public URL, never to a request's host.
     Link {
         purpose: Purpose,
@@ -26,14 +26,14 @@ pub(crate) enum Letter<'a> {
     },
     SignInCode(&'a str),
     Test,
-    Notice {
-        notice: Notice<'a>,
+    Notification {
+        notification: SecurityNotification<'a>,
         at: Timestamp,
-        by: &'a Client,
+        by: &'a RequestInfo,
     },
 }
 
-pub enum Notice<'a> {
+pub enum SecurityNotification<'a> {
     PasskeyAdded,
     ProviderLinked,
     PasswordChanged,
@@ -42,13 +42,13 @@ pub enum Notice<'a> {
     Locked,
 }
 
-impl Letter<'_> {
+impl Template<'_> {
     /// For how long the mail is of use, if it holds something that expires.
     pub(crate) fn lifetime(&self) -> Option<Duration> {
         match self {
             Self::Link { purpose, .. } => Some(purpose.lifetime()),
             Self::SignInCode(_) => Some(Purpose::SignInCode.lifetime()),
-            Self::AlreadyRegistered { .. } | Self::Test | Self::Notice { .. } => None,
+            Self::AlreadyRegistered { .. } | Self::Test | Self::Notification { .. } => None,
         }
     }
 
@@ -85,7 +85,7 @@ impl Letter<'_> {
                 "If you are not signing in, someone else knows your password. Change it now, and give this code to nobody."
                     .to_owned(),
             ),
-            Self::Notice { notice, at, by } => {
+            Self::Notification { notification, at, by } => {
                 let time = at.to_utc().format(format_description!("[day padding:none] [month repr:long] [year], [hour]:[minute] UTC"));
                 let known = [
                     ("When", time.ok()),
@@ -93,7 +93,7 @@ impl Letter<'_> {
                     ("Address", by.address.map(|address| address.to_string())),
                 ];
                 facts.extend(known.into_iter().filter_map(|(name, value)| Some((name, value?))));
-                let (heading, opening) = notice.wording(name);
+                let (heading, opening) = notification.wording(name);
                 let closing = "If this was not you, review your account now, and tell whoever runs this server.";
                 (heading, opening, button("Review your account", "/account"), closing.to_owned())
             }
@@ -134,7 +134,7 @@ fn link_wording(purpose: Purpose, name: &str, org: Option<&str>) -> (&'static st
     }
 }
 
-impl Notice<'_> {
+impl SecurityNotification<'_> {
     fn wording(&self, name: &str) -> (&'static str, String) {
         match self {
             Self::PasskeyAdded => {

@@ -8,7 +8,7 @@ use store::{
     audit::{Action, Event},
 };
 
-use super::templates::Letter;
+use super::templates::Template;
 use crate::{
     Core,
     access::{self, Admin, Owner},
@@ -26,21 +26,21 @@ pub async fn send_test(core: &Core, owner: &Owner<'_>, to: &str) -> Result<()> {
 /// The same through an organization's own server, to the admin themselves.
 #[use_case]
 pub async fn test_own_server(core: &Core, admin: &Admin<'_>, org: &str) -> Result<String> {
-    let entry = admin.event(Action::SendTestMail);
-    access::check_admin_of(core, admin, org, &entry).await?;
+    let event = admin.event(Action::SendTestMail);
+    access::check_admin_of(core, admin, org, &event).await?;
     let to = admin.account.email.clone().ok_or(Refusal::malformed("Add an email to your account first."))?;
-    try_mail(core, &admin.actor_in(org), Some(org), &to, entry.org(org)).await.map(|()| to)
+    try_mail(core, &admin.actor_in(org), Some(org), &to, event.org(org)).await.map(|()| to)
 }
 
-async fn try_mail(core: &Core, actor: &Actor, org: Option<&str>, to: &str, entry: Event) -> Result<()> {
+async fn try_mail(core: &Core, actor: &Actor, org: Option<&str>, to: &str, event: Event) -> Result<()> {
     let mut tx = core.begin(actor).await?;
     let buckets = [Bucket::new(Limit::Notices, to)];
-    tx = throttle::hold(core, tx, &buckets, &entry).await?;
+    tx = throttle::hold(core, tx, &buckets, &event).await?;
     limits::count(core, &mut tx, &buckets).await?;
     tx.commit(Housekeeping::CountAttempt).await?;
-    let mail = super::compose(core, to, &Letter::Test);
+    let mail = super::compose(core, to, &Template::Test);
     match super::send_mail(core, org, &new_id(), &mail).await? {
-        Ok(()) => core.begin(&Actor::Server).await?.commit(entry.detail(to)).await,
-        Err(failure) => Err(refusals::refuse(core, &entry, Refusal::MailNotSent(failure.why())).await),
+        Ok(()) => core.begin(&Actor::Server).await?.commit(event.detail(to)).await,
+        Err(failure) => Err(refusals::refuse(core, &event, Refusal::MailNotSent(failure.why())).await),
     }
 }

@@ -54,21 +54,21 @@ pub async fn change_membership(
     user_id: &str,
     mut change: MembershipChange,
 ) -> Result<Profile> {
-    let entry = admin.event(Action::ChangeMembership);
+    let event = admin.event(Action::ChangeMembership);
     if change.role == Some(Role::Owner) {
         return Err(match admin.account.role {
             Role::Owner => {
                 Refusal::malformed("A membership's `role` is admin or member. Being an owner belongs to the user.")
                     .into()
             }
-            _ => refusals::refuse(core, &entry, Refusal::RoleAboveOwn).await,
+            _ => refusals::refuse(core, &event, Refusal::RoleAboveOwn).await,
         });
     }
     if let Some(sites) = &mut change.sites {
         sites.sort_unstable();
         sites.dedup();
     }
-    let (mut tx, before) = lock_membership(core, admin, org, user_id, &entry).await?;
+    let (mut tx, before) = lock_membership(core, admin, org, user_id, &event).await?;
     let after = Membership {
         org: org.to_owned(),
         role: change.role.unwrap_or(before.role),
@@ -77,22 +77,22 @@ pub async fn change_membership(
     };
     store::memberships::update(&mut tx, user_id, &before, &after).await?;
     let account = store::users::lock(&mut tx, user_id).await?;
-    tx.commit(entry.target(user_id).org(org).detail(serde_json::to_string(&after)?)).await?;
+    tx.commit(event.target(user_id).org(org).detail(serde_json::to_string(&after)?)).await?;
     users::profile(core, &admin.account, account).await
 }
 
 /// The user keeps their account. Tells whether that is disabled now, because this membership had shut them out.
 #[use_case]
 pub async fn remove_member(core: &Core, admin: &Admin<'_>, org: &str, user_id: &str) -> Result<bool> {
-    let entry = admin.event(Action::RemoveMember);
-    let (mut tx, _) = lock_membership(core, admin, org, user_id, &entry).await?;
+    let event = admin.event(Action::RemoveMember);
+    let (mut tx, _) = lock_membership(core, admin, org, user_id, &event).await?;
     let organization = store::orgs::by_slug(tx.read(), org).await?.ok_or(Refusal::NoSuchOrganization)?;
     let is_disabled = cascade::end_membership(&mut tx, user_id, &organization).await?;
-    let entry = entry.target(user_id).org(org);
+    let event = event.target(user_id).org(org);
     if is_disabled {
-        tx.audit(&entry.clone().doing(Action::DisableUser)).await?;
+        tx.audit(&event.clone().doing(Action::DisableUser)).await?;
     }
-    tx.commit(entry).await.map(|()| is_disabled)
+    tx.commit(event).await.map(|()| is_disabled)
 }
 
 async fn lock_membership(
@@ -100,14 +100,14 @@ async fn lock_membership(
     admin: &Admin<'_>,
     org: &str,
     user_id: &str,
-    entry: &Event,
+    event: &Event,
 ) -> Result<(Tx, Membership)> {
-    access::check_admin_of(core, admin, org, entry).await?;
+    access::check_admin_of(core, admin, org, event).await?;
     let (mut tx, account) = users::lock_user(core, &admin.actor_in(org), user_id).await?;
     let memberships = store::memberships::of_user(tx.read(), &admin.account, user_id).await?;
     let membership = memberships.into_iter().find(|membership| membership.org == org).ok_or(Refusal::NoSuchUserId)?;
     if account.role > admin.account.role {
-        return Err(tx.refuse(&entry.clone().target(user_id).org(org), Refusal::OwnersAccount).await);
+        return Err(tx.refuse(&event.clone().target(user_id).org(org), Refusal::OwnersAccount).await);
     }
     Ok((tx, membership))
 }

@@ -64,21 +64,21 @@ pub async fn are_several(core: &Core) -> Result<bool> {
     Ok(store::orgs::count(core.read()).await? > 1)
 }
 
-pub async fn create(tx: &mut Tx, slug: &str, name: &str, entry: Event) -> Result<(Organization, Event)> {
+pub async fn create(tx: &mut Tx, slug: &str, name: &str, event: Event) -> Result<(Organization, Event)> {
     let slug = SiteId::parse(slug).map_err(|_| rules::Invalid::Slug).in_field("slug")?;
     let name = names::label("A name", name).in_field("name")?;
     let Some(org) = store::orgs::insert(tx, slug.as_str(), name).await? else {
         let holder = store::orgs::by_slug(tx.read(), slug.as_str()).await?;
         return Err(holder.map_or(Refusal::OrganizationBeingDeleted, |_| Refusal::OrganizationTaken).into());
     };
-    let event = entry.target(&org.slug).org(&org.slug).detail(name);
+    let event = event.target(&org.slug).org(&org.slug).detail(name);
     Ok((org, event))
 }
 
 /// Stores an organization's new state in a change of policy.
-pub async fn save(tx: &mut Tx, before: &Organization, after: &Organization, entry: Event) -> Result<Event> {
+pub async fn save(tx: &mut Tx, before: &Organization, after: &Organization, event: Event) -> Result<Event> {
     let slug = &after.slug;
     store::orgs::update(tx, before, after).await?;
     let detail = serde_json::to_string(&Organization { branding: None, ..after.clone() })?;
-    Ok(entry.target(slug).org(slug).detail(detail))
+    Ok(event.target(slug).org(slug).detail(detail))
 }

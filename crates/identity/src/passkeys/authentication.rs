@@ -4,7 +4,7 @@ use base::{Error, InField, Refusal, Result};
 use macros::use_case;
 use rules::{
     names::{self, SignInName},
-    sign_in::Proof,
+    sign_in::AuthMethod,
 };
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -69,17 +69,17 @@ pub(crate) async fn check_assertion(
     core: &Core,
     assertion: Assertion<'_>,
     expected_user: Option<&str>,
-    entry: Event,
-) -> Result<(Tx, Account, Proof)> {
+    event: Event,
+) -> Result<(Tx, Account, AuthMethod)> {
     let answer: PublicKeyCredential = relying_party::read(assertion.credential)?;
     let passkey = store::passkeys::by_credential_id(core.read(), &answer.raw_id).await?;
     // Naming another user's passkey must not put that user into the caller's part of the log.
-    let entry = match expected_user.or(passkey.as_ref().map(|passkey| passkey.user_id.as_str())) {
-        Some(user_id) => entry.target(user_id),
-        None => entry,
+    let event = match expected_user.or(passkey.as_ref().map(|passkey| passkey.user_id.as_str())) {
+        Some(user_id) => event.target(user_id),
+        None => event,
     };
     let outcome = spend_assertion(core, assertion.challenge_id, &answer, passkey, expected_user).await;
-    refusals::auditing(core, &entry, outcome).await
+    refusals::auditing(core, &event, outcome).await
 }
 
 async fn spend_assertion(
@@ -88,7 +88,7 @@ async fn spend_assertion(
     answer: &PublicKeyCredential,
     passkey: Option<PasskeyRow>,
     expected_user: Option<&str>,
-) -> Result<(Tx, Account, Proof)> {
+) -> Result<(Tx, Account, AuthMethod)> {
     let relying_party = super::relying_party(core)?;
     let opened: Opened<Authentication> = challenges::open_challenge(core, CEREMONY, challenge_id).await?;
     // First, or its own answer would tell a real passkey from a made-up one.
@@ -104,7 +104,7 @@ async fn spend_assertion(
     if !store::passkeys::record_use(&mut tx, &passkey, &verified.credential).await? {
         return Err(Refusal::BadAssertion("the passkey changed during the sign-in".to_owned()).into());
     }
-    Ok((tx, account, Proof::Passkey { verified: verified.is_both_factors }))
+    Ok((tx, account, AuthMethod::Passkey { verified: verified.is_both_factors }))
 }
 
 /// Every claim about whose passkey this is must name the same user.

@@ -13,7 +13,7 @@ use webauthn_rs::prelude::{Credential, CredentialID};
 
 use crate::{
     Core,
-    access::{Confirmed, User},
+    access::{RecentlyAuthenticated, User},
     relying_party::RelyingParty,
     sessions,
 };
@@ -81,10 +81,10 @@ pub async fn rename(core: &Core, user: &User, id: &str, name: &str) -> Result<()
 }
 
 #[use_case]
-pub async fn remove(core: &Core, user: &Confirmed<'_>, id: &str) -> Result<()> {
+pub async fn remove(core: &Core, user: &RecentlyAuthenticated<'_>, id: &str) -> Result<()> {
     let (mut tx, account) = sessions::change_account(core, user).await?;
     let name = store::passkeys::delete(&mut tx, &account.id, id).await?.ok_or(Refusal::NoSuchPasskey)?;
-    sessions::check_way_in_left(core, &mut tx, &account.id).await?;
+    sessions::check_credential_left(core, &mut tx, &account.id).await?;
     if store::users::lock(&mut tx, &account.id).await?.guards.must_enrol() {
         return Err(Refusal::LastSecondFactor.into());
     }

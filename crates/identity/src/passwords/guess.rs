@@ -1,6 +1,6 @@
 //! Proofs that can be guessed at, and so are counted: passwords and recovery codes.
 
-use base::{Refusal, Result, request::Client, secrets::Secret};
+use base::{Refusal, Result, request::RequestInfo, secrets::Secret};
 use rules::{names::SignInName, rate_limits::Limit};
 use store::{Tx, audit::Event, users::Account};
 
@@ -8,7 +8,7 @@ use crate::{
     Core,
     access::Session,
     limits::{self, Bucket},
-    mail::{self, Notice},
+    mail::{self, SecurityNotification},
     risk, throttle,
 };
 
@@ -17,36 +17,42 @@ pub(crate) struct Guess {
     pub account: Option<Account>,
     /// The last is the account's or the device's own, which a right guess clears.
     buckets: Vec<Bucket>,
-    client: Client,
-    entry: Event,
+    client: RequestInfo,
+    event: Event,
 }
 
 /// The cause for refusing, or if it is right, a better hash of the password where one is due.
 pub(crate) type Verdict = Result<Option<String>, Refusal>;
 
-pub(crate) async fn guess_by_name(core: &Core, client: &Client, name: &SignInName, entry: Event) -> Result<Guess> {
+pub(crate) async fn guess_by_name(core: &Core, client: &RequestInfo, name: &SignInName, event: Event) -> Result<Guess> {
     let account = store::users::by_name(core.read(), name.key()).await?;
     // Hashed, because people type their password into the name field.
     let unknown = || core.key.hash("unknown account", name.key()).to_hex();
     // Anyone can register an address, and a count that began anew would show that it had been free.
     let settled = account.as_ref().filter(|account| !account.awaits_verification);
     let subject = settled.map_or_else(unknown, |account| account.id.clone());
-    guess(core, client, account, &subject, entry).await
+    guess(core, client, account, &subject, event).await
 }
 
-async fn guess(core: &Core, client: &Client, account: Option<Account>, subject: &str, entry: Event) -> Result<Guess> {
+async fn guess(
+    core: &Core,
+    client: &RequestInfo,
+    account: Option<Account>,
+    subject: &str,
+    event: Event,
+) -> Result<Guess> {
     let buckets = match store::devices::trusted(core.read(), client, subject, core.now()).await? {
         Some(device_id) => vec![Bucket::new(Limit::DeviceSignIns, &device_id)],
         None => {
             vec![Bucket::of_address(Limit::AddressSignIns, client.address), Bucket::new(Limit::AccountSignIns, subject)]
         }
     };
-    let entry = match &account {
-        Some(account) => entry.target(&account.id),
-        None => entry,
+    let event = match &account {
+        Some(account) => event.target(&account.id),
+        None => event,
     };
-    throttle::check(core, &buckets, &entry).await?;
-    Ok(Guess { account, buckets, client: client.clone(), entry })
+    throttle::check(core, &buckets, &event).await?;
+    Ok(Guess { account, buckets, client: client.clone(), event })
 }
 
 pub(crate) async fn password_verdict(core: &Core, guess: &Guess, password: Secret) -> Result<Verdict> {
@@ -64,18 +70,18 @@ pub(crate) async fn password_verdict(core: &Core, guess: &Guess, password: Secre
 
 /// Counts and refuses a wrong guess. For a right one, gives a transaction that holds the account.
 pub(crate) async fn judge(core: &Core, guess: Guess, verdict: Verdict) -> Result<(Tx, Account)> {
-    let mut tx = throttle::begin(core, &guess.buckets, &guess.entry).await?;
+    let mut tx = throttle::begin(core, &guess.buckets, &guess.event).await?;
     let (checked, better_hash) = match (&guess.account, verdict) {
         (Some(account), Ok(better_hash)) => (account, better_hash),
         (_, verdict) => {
             count_failure(core, &mut tx, &guess).await?;
-            return Err(tx.refuse(&guess.entry, verdict.err().unwrap_or(Refusal::UnknownAccount)).await);
+            return Err(tx.refuse(&guess.event, verdict.err().unwrap_or(Refusal::UnknownAccount)).await);
         }
     };
     let account = store::users::lock(&mut tx, &checked.id).await?;
     // The password was changed while the old one was being hashed.
     if account.password_version != checked.password_version {
-        return Err(tx.refuse(&guess.entry, Refusal::WrongPassword).await);
+        return Err(tx.refuse(&guess.event, Refusal::WrongPassword).await);
     }
     if let Some(hash) = better_hash {
         store::users::rehash_password(&mut tx, &account.id, &hash).await?;
@@ -92,7 +98,7 @@ async fn count_failure(core: &Core, tx: &mut Tx, guess: &Guess) -> Result<()> {
     let Some(own) = guess.buckets.last() else { return Ok(()) };
     let is_locked = limits::is_locked_for_longest(core, tx, own).await?;
     match guess.account.as_ref().filter(|account| is_locked && !account.awaits_verification) {
-        Some(account) => mail::notify(core, tx, account, Notice::Locked, &guess.client).await,
+        Some(account) => mail::notify(core, tx, account, SecurityNotification::Locked, &guess.client).await,
         None => Ok(()),
     }
 }
@@ -102,10 +108,10 @@ pub(crate) async fn check_own_password(
     core: &Core,
     session: &Session,
     password: Secret,
-    entry: &Event,
+    event: &Event,
 ) -> Result<(Tx, Account)> {
     let account = &session.account;
-    let guess = guess(core, &session.client, Some(account.clone()), &account.id, entry.clone()).await?;
+    let guess = guess(core, &session.client, Some(account.clone()), &account.id, event.clone()).await?;
     let verdict = password_verdict(core, &guess, password).await?;
     let (mut tx, account) = judge(core, guess, verdict.map_err(|_| Refusal::WrongCurrentPassword)).await?;
     store::sessions::check_live(&mut tx, &session.id).await?;

@@ -11,8 +11,8 @@ use store::{audit::Action, cascade, users::PasswordSource};
 
 use crate::{
     Core,
-    access::{Enroller, User},
-    mail::{self, Notice},
+    access::{CanAddCredential, User},
+    mail::{self, SecurityNotification},
     passkeys,
     sessions::{self, Admission},
 };
@@ -59,38 +59,38 @@ pub fn hashes_done(core: &Core) -> u64 {
 #[use_case]
 pub async fn set(
     core: &Core,
-    enroller: &Enroller<'_>,
+    caller: &CanAddCredential<'_>,
     password: &str,
     lost_passkeys: &[String],
 ) -> Result<Option<Admission>> {
-    let hash = hash_new(core, "new_password", password, enroller.account.role).await?;
-    let (mut tx, account) = sessions::change_account(core, enroller).await?;
-    if account.has_password() && enroller.stage != Stage::NewMethod {
+    let hash = hash_new(core, "new_password", password, caller.account.role).await?;
+    let (mut tx, account) = sessions::change_account(core, caller).await?;
+    if account.has_password() && caller.stage != Stage::NewMethod {
         return Err(Refusal::PasswordAlreadySet.into());
     }
     store::users::set_password(&mut tx, &account.id, Some(&hash), PasswordSource::User).await?;
     if account.last_sign_in.is_some() {
-        mail::notify(core, &mut tx, &account, Notice::PasswordChanged, &enroller.client).await?;
+        mail::notify(core, &mut tx, &account, SecurityNotification::PasswordChanged, &caller.client).await?;
     }
-    passkeys::remove_lost_passkeys(&mut tx, enroller, Some(lost_passkeys)).await?;
-    let admission = sessions::finish_recovery(core, &mut tx, enroller).await?;
-    tx.commit(enroller.event(Action::SetPassword)).await?;
+    passkeys::remove_lost_passkeys(&mut tx, caller, Some(lost_passkeys)).await?;
+    let admission = sessions::finish_recovery(core, &mut tx, caller).await?;
+    tx.commit(caller.event(Action::SetPassword)).await?;
     Ok(admission)
 }
 
 /// Replaces the password and ends every other session.
 #[use_case]
 pub async fn change(core: &Core, user: &User, current: &str, new: &str) -> Result<()> {
-    let entry = user.event(Action::SetPassword);
+    let event = user.event(Action::SetPassword);
     let current = typed("current_password", current)?;
     let hash = hash_new(core, "new_password", new, user.account.role).await?;
 
-    let (mut tx, account) = guess::check_own_password(core, user, current, &entry).await?;
+    let (mut tx, account) = guess::check_own_password(core, user, current, &event).await?;
     store::users::set_password(&mut tx, &account.id, Some(&hash), PasswordSource::User).await?;
-    mail::notify(core, &mut tx, &account, Notice::PasswordChanged, &user.client).await?;
+    mail::notify(core, &mut tx, &account, SecurityNotification::PasswordChanged, &user.client).await?;
     cascade::end_sessions_of(&mut tx, slice::from_ref(&account.id), Some(&user.id)).await?;
     store::links::cancel(&mut tx, &account.id, None).await?;
-    tx.commit(entry).await
+    tx.commit(event).await
 }
 
 #[cfg(test)]

@@ -22,10 +22,10 @@ use store::{
 
 use crate::{
     Core,
-    access::{Confirmed, Guarding},
+    access::{CanEnrollMfa, RecentlyAuthenticated},
     drafts::{self, Draft},
     limits::Bucket,
-    mail::{self, Notice},
+    mail::{self, SecurityNotification},
     sessions, throttle,
 };
 pub use backup_codes::BackupCodes;
@@ -44,7 +44,7 @@ impl Draft for PendingTotp {
 
 /// Makes a secret for an authenticator app. It takes effect at `enable_totp`.
 #[use_case]
-pub async fn begin_totp(core: &Core, user: &Guarding<'_>) -> Result<TotpEnrolment> {
+pub async fn begin_totp(core: &Core, user: &CanEnrollMfa<'_>) -> Result<TotpEnrolment> {
     let (mut tx, account) = sessions::add_to_account(core, user).await?;
     if account.guards.has_totp {
         return Err(Refusal::TotpAlreadyOn.into());
@@ -58,7 +58,7 @@ pub async fn begin_totp(core: &Core, user: &Guarding<'_>) -> Result<TotpEnrolmen
 
 /// The secret that is already pending, so that a reload does not undo a scan, or else a new one.
 #[use_case]
-pub async fn resume_totp(core: &Core, user: &Guarding<'_>) -> Result<TotpEnrolment> {
+pub async fn resume_totp(core: &Core, user: &CanEnrollMfa<'_>) -> Result<TotpEnrolment> {
     match drafts::find(core, core.read(), &user.id).await? {
         Some(PendingTotp(secret)) if !user.account.guards.has_totp => {
             secret.enrolment(&core.settings.instance_name, user.account.sign_in_name())
@@ -69,7 +69,7 @@ pub async fn resume_totp(core: &Core, user: &Guarding<'_>) -> Result<TotpEnrolme
 
 /// Turns TOTP on, given a code that shows that the app has the secret.
 #[use_case]
-pub async fn enable_totp(core: &Core, user: &Guarding<'_>, code: &str) -> Result<BackupCodes> {
+pub async fn enable_totp(core: &Core, user: &CanEnrollMfa<'_>, code: &str) -> Result<BackupCodes> {
     let digits = rules::codes::totp(code).in_field("code")?;
     let (mut tx, account) = sessions::add_to_account(core, user).await?;
     let PendingTotp(secret) = drafts::find(core, tx.read(), &user.id).await?.ok_or(Refusal::NoTotpPending)?;
@@ -82,9 +82,9 @@ pub async fn enable_totp(core: &Core, user: &Guarding<'_>, code: &str) -> Result
 }
 
 #[use_case]
-pub async fn disable_totp(core: &Core, user: &Confirmed<'_>, code: &str) -> Result<()> {
+pub async fn disable_totp(core: &Core, user: &RecentlyAuthenticated<'_>, code: &str) -> Result<()> {
     let code = Code::parse(code).in_field("code")?;
-    let entry = user.event(Action::DisableTotp);
+    let event = user.event(Action::DisableTotp);
     let (tx, account) = sessions::change_account(core, user).await?;
     if !account.guards.has_totp {
         return Err(Refusal::TotpOff.into());
@@ -92,17 +92,17 @@ pub async fn disable_totp(core: &Core, user: &Confirmed<'_>, code: &str) -> Resu
     if account.guards.is_second_factor_required && !account.guards.has_passkey {
         return Err(Refusal::LastSecondFactor.into());
     }
-    let mut tx = spend_code(core, tx, &account, &code, &entry).await?;
+    let mut tx = spend_code(core, tx, &account, &code, &event).await?;
     store::second_factor::delete_totp(&mut tx, &account.id).await?;
     if !store::users::lock(&mut tx, &account.id).await?.can_use_backup_codes() {
         store::second_factor::delete_backup_codes(&mut tx, &account.id).await?;
     }
-    mail::notify(core, &mut tx, &account, Notice::TotpTurnedOff, &user.client).await?;
-    tx.commit(entry).await
+    mail::notify(core, &mut tx, &account, SecurityNotification::TotpTurnedOff, &user.client).await?;
+    tx.commit(event).await
 }
 
 #[use_case]
-pub async fn renew_backup_codes(core: &Core, user: &Confirmed<'_>) -> Result<BackupCodes> {
+pub async fn renew_backup_codes(core: &Core, user: &RecentlyAuthenticated<'_>) -> Result<BackupCodes> {
     let (mut tx, account) = sessions::add_to_account(core, user).await?;
     if !account.can_use_backup_codes() {
         return Err(Refusal::BackupCodesUnneeded.into());
@@ -130,9 +130,9 @@ pub(crate) async fn store_totp(
 }
 
 /// Uses up a TOTP or backup code. A wrong one is counted, recorded and refused.
-pub(crate) async fn spend_code(core: &Core, tx: Tx, account: &Account, code: &Code, entry: &Event) -> Result<Tx> {
+pub(crate) async fn spend_code(core: &Core, tx: Tx, account: &Account, code: &Code, event: &Event) -> Result<Tx> {
     let buckets = [Bucket::new(Limit::SecondFactor, &account.id)];
-    let mut tx = throttle::hold(core, tx, &buckets, entry).await?;
+    let mut tx = throttle::hold(core, tx, &buckets, event).await?;
     let refusal = match code {
         Code::Totp(digits) if account.guards.uses_mailed_codes() => {
             (!mailed_codes::spend_mailed_code(core, &mut tx, account, digits).await?)
@@ -146,7 +146,7 @@ pub(crate) async fn spend_code(core: &Core, tx: Tx, account: &Account, code: &Co
     };
     match refusal {
         None => Ok(tx),
-        Some(refusal) => Err(throttle::count_and_refuse(core, tx, &buckets, entry, refusal).await),
+        Some(refusal) => Err(throttle::count_and_refuse(core, tx, &buckets, event, refusal).await),
     }
 }
 

@@ -2,13 +2,13 @@
 
 use std::slice;
 
-use base::{Refusal, Result, request::Client, secrets::Secret};
+use base::{Refusal, Result, request::RequestInfo, secrets::Secret};
 use rules::sign_in::Stage;
 use store::{Actor, Tx, cascade, users::Account};
 
 use crate::{
     Core,
-    access::{Enroller, Session},
+    access::{CanAddCredential, Session},
 };
 
 /// A session that has begun or moved on, and that nothing carries yet.
@@ -30,13 +30,17 @@ impl Admission {
 }
 
 /// Completes the sign-in if it was waiting for the method that has just been added.
-pub(crate) async fn finish_recovery(core: &Core, tx: &mut Tx, enroller: &Enroller<'_>) -> Result<Option<Admission>> {
-    if enroller.stage == Stage::Complete {
+pub(crate) async fn finish_recovery(
+    core: &Core,
+    tx: &mut Tx,
+    caller: &CanAddCredential<'_>,
+) -> Result<Option<Admission>> {
+    if caller.stage == Stage::Complete {
         return Ok(None);
     }
     // Whatever was lost may be in someone else's hands.
-    cascade::revoke_other_sessions(tx, slice::from_ref(&enroller.account.id), Some(&enroller.id)).await?;
-    advance(core, tx, enroller, Stage::Complete).await.map(Some)
+    cascade::revoke_other_sessions(tx, slice::from_ref(&caller.account.id), Some(&caller.id)).await?;
+    advance(core, tx, caller, Stage::Complete).await.map(Some)
 }
 
 /// Moves a sign-in to its next stage.
@@ -51,7 +55,7 @@ pub(crate) async fn advance(core: &Core, tx: &mut Tx, session: &Session, to: Sta
 pub(crate) async fn admission_at(
     core: &Core,
     tx: &mut Tx,
-    client: &Client,
+    client: &RequestInfo,
     session_id: String,
     user_id: &str,
     stage: Stage,

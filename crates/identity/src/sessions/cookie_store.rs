@@ -3,7 +3,7 @@
 use std::{fmt, sync::Arc};
 
 use async_trait::async_trait;
-use base::{Error, Refusal, Result, clock::Timestamp, request::Client, secrets::Hash};
+use base::{Error, Refusal, Result, clock::Timestamp, request::RequestInfo, secrets::Hash};
 use store::{Actor, Housekeeping};
 use tower_sessions::{
     SessionStore,
@@ -71,7 +71,7 @@ impl CookieStore {
 }
 
 /// The session that a cookie's value names, and when that cookie expires.
-pub async fn session_of_cookie(core: &Core, client: &Client, value: &str) -> Result<(Session, Timestamp)> {
+pub async fn session_of_cookie(core: &Core, client: &RequestInfo, value: &str) -> Result<(Session, Timestamp)> {
     let id = value.parse().map_err(|_| Refusal::NoCredential)?;
     let row =
         store::sessions::live_by_cookie(core.read(), &hash(&id), core.now()).await?.ok_or(Refusal::NoCredential)?;

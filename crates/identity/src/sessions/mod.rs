@@ -9,7 +9,7 @@ mod tokens;
 
 use std::time::Duration;
 
-use base::{Refusal, Result, clock::minutes, request::Client};
+use base::{Refusal, Result, clock::minutes, request::RequestInfo};
 use macros::use_case;
 use rules::sign_in::Stage;
 pub use store::sessions::LIFETIME;
@@ -19,7 +19,7 @@ use crate::{Core, access::Session};
 pub use admission::Admission;
 pub(crate) use admission::{admission_at, advance, finish_recovery};
 pub use bearer::{BearerToken, bearer_session_id, is_bearer_token, issue_bearer_token};
-pub use changing::{add_to_account, begin_as, change_account, check_way_in_left};
+pub use changing::{add_to_account, begin_as, change_account, check_credential_left};
 pub use cookie_store::{CookieStore, SESSION_ID_KEY, session_of_cookie};
 pub use list::{ListedSession, end, end_others, list};
 pub use tokens::{
@@ -31,18 +31,18 @@ const LAST_USED_PRECISION: Duration = minutes(1);
 
 /// The live session that a cookie or a verified token names.
 #[use_case]
-pub async fn find(core: &Core, client: &Client, id: &str) -> Result<Session> {
+pub async fn find(core: &Core, client: &RequestInfo, id: &str) -> Result<Session> {
     let row = store::sessions::live(core.read(), id, core.now()).await?.ok_or(Refusal::SessionEnded)?;
     session_of_row(core, client, row).await
 }
 
-async fn session_of_row(core: &Core, client: &Client, row: SessionRow) -> Result<Session> {
+async fn session_of_row(core: &Core, client: &RequestInfo, row: SessionRow) -> Result<Session> {
     let now = core.now();
     let (Some(user_id), Some(stage)) = (row.user_id, Stage::from_stored(&row.stage)) else {
         return Err(Refusal::NoCredential.into());
     };
     let account = store::users::by_id(core.read(), &user_id).await?.ok_or(Refusal::SessionEnded)?;
-    account.check_standing()?;
+    account.check_active()?;
     if let Some(org) = &row.org {
         store::memberships::check_access(core.read(), &account, org).await??;
     }
@@ -82,7 +82,7 @@ pub async fn replace(core: &Core, earlier_id: &str, by: &Admission) -> Result<()
 ///
 /// It asks for no standing, or a session would outlive its sign-out during a suspension.
 #[use_case]
-pub async fn sign_out(core: &Core, client: &Client, id: &str) -> Result<()> {
+pub async fn sign_out(core: &Core, client: &RequestInfo, id: &str) -> Result<()> {
     let row = store::sessions::live(core.read(), id, core.now()).await?;
     let user_id = row.and_then(|row| row.user_id).ok_or(Refusal::SessionEnded)?;
     let mut tx = core.begin(&Actor::Anonymous).await?;

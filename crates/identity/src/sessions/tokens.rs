@@ -5,7 +5,7 @@ use std::time::Duration;
 use base::{
     Refusal, Result,
     clock::Timestamp,
-    request::Client,
+    request::RequestInfo,
     secrets::{Hash, Secret},
 };
 use macros::use_case;
@@ -89,13 +89,14 @@ pub async fn issue_tokens(core: &Core, admission: &Admission) -> Result<Tokens> 
 pub async fn commit_device_session(
     core: &Core,
     mut tx: Tx,
-    client: &Client,
+    client: &RequestInfo,
     approver: &Session,
     org: Option<&str>,
 ) -> Result<Tokens> {
     let (account, secret) = (&approver.account, Secret::random());
-    let id = store::sessions::insert(&mut tx, client, &account.id, org, rules::sign_in::Proof::Device, Stage::Complete)
-        .await?;
+    let id =
+        store::sessions::insert(&mut tx, client, &account.id, org, rules::sign_in::AuthMethod::Device, Stage::Complete)
+            .await?;
     super::trim_sessions(core, &mut tx, &account.id, &id).await?;
     store::sessions::mark_authenticated(&mut tx, &id, approver.authenticated_at).await?;
     store::sessions::inherit_provider(&mut tx, &id, &approver.id).await?;
@@ -106,22 +107,22 @@ pub async fn commit_device_session(
 
 /// The session that a pre-auth token stands for.
 #[use_case]
-pub async fn pending_session(core: &Core, client: &Client, preauth_token: &str) -> Result<Session> {
+pub async fn pending_session(core: &Core, client: &RequestInfo, preauth_token: &str) -> Result<Session> {
     let id = store::sessions::by_preauth(core.read(), &Hash::of(preauth_token), core.now()).await?;
     super::find(core, client, &id.ok_or(Refusal::NoSignInPending)?).await
 }
 
 /// Trades a refresh token for its successor. A spent one that comes back late ends the session.
 #[use_case]
-pub async fn refresh(core: &Core, client: &Client, refresh_token: &str) -> Result<Tokens> {
+pub async fn refresh(core: &Core, client: &RequestInfo, refresh_token: &str) -> Result<Tokens> {
     let hash = Hash::of(refresh_token);
-    let entry = Action::RefreshSession.from(client);
+    let event = Action::RefreshSession.from(client);
     let Some(found) = store::sessions::refresh_token(core.read(), &hash, core.now()).await? else {
-        return Err(refusals::refuse(core, &entry, Refusal::UnknownRefreshToken).await);
+        return Err(refusals::refuse(core, &event, Refusal::UnknownRefreshToken).await);
     };
 
     let not_before = store::revocations::latest_not_before(core.read(), &found.session_id).await?;
-    tokens::outlast(core, not_before).await;
+    tokens::wait_until_not_before(core, not_before).await;
     let mut tx = core.begin(&Actor::Anonymous).await?;
     let account = store::users::lock(&mut tx, &found.user_id).await?;
     let now = tx.now;
@@ -133,7 +134,7 @@ pub async fn refresh(core: &Core, client: &Client, refresh_token: &str) -> Resul
         store::sessions::add_refresh_token(&mut tx, &token.session_id, &successor.hash()).await?;
     } else if token.spent_at.is_none_or(|at| now.since(at) > REUSE_GRACE) {
         cascade::end_session(&mut tx, &account.id, &token.session_id).await?;
-        return Err(tx.refuse(&entry.target(&account.id), Refusal::RefreshTokenReused).await);
+        return Err(tx.refuse(&event.target(&account.id), Refusal::RefreshTokenReused).await);
     }
     commit_tokens(core, tx, &account, &token.session_id, &successor, not_before).await
 }
@@ -148,7 +149,7 @@ async fn commit_tokens(
 ) -> Result<Tokens> {
     let (now, lifetime) = (tx.now, core.settings.access_token_ttl);
     let session = store::sessions::live(tx.read(), session_id, now).await?.ok_or(Refusal::SessionEnded)?;
-    account.check_standing()?;
+    account.check_active()?;
     if let Some(org) = &session.org {
         store::memberships::check_access(tx.read(), account, org).await??;
     }

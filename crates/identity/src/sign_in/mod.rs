@@ -1,15 +1,15 @@
-//! The flows of signing in. Each checks a credential, and then all pass through `admit`.
+//! The flows of signing in. Each checks a credential, and then all pass through `complete_sign_in`.
 
 mod completing;
 mod reauthentication;
 mod repeating;
 
-use base::{InField, Refusal, Result, request::Client};
+use base::{InField, Refusal, Result, request::RequestInfo};
 use macros::use_case;
 use rules::{
     codes::Code,
     names::{self, SignInName},
-    sign_in::Proof,
+    sign_in::AuthMethod,
 };
 use store::audit::Action;
 
@@ -20,7 +20,7 @@ use crate::{
     passwords, second_factor,
     sessions::{self, Admission},
 };
-pub use completing::{Arrival, admit};
+pub use completing::{SignInAttempt, complete_sign_in};
 pub use reauthentication::{Confirmation, reauthenticate};
 pub use repeating::repeat_sign_in;
 
@@ -46,7 +46,7 @@ fn optional_code(field: &'static str, typed: Option<&str>) -> Result<Option<Code
 }
 
 #[use_case]
-pub async fn with_password(core: &Core, client: &Client, request: PasswordSignIn<'_>) -> Result<Admission> {
+pub async fn with_password(core: &Core, client: &RequestInfo, request: PasswordSignIn<'_>) -> Result<Admission> {
     let name = SignInName::parse(request.name).in_field("username")?;
     let password = passwords::typed("password", request.password)?;
     let code = optional_code("totp", request.code)?;
@@ -54,21 +54,21 @@ pub async fn with_password(core: &Core, client: &Client, request: PasswordSignIn
     let guess = passwords::guess_by_name(core, client, &name, Action::SignIn.from(client).detail("password")).await?;
     let verdict = passwords::password_verdict(core, &guess, password).await?;
     let (tx, account) = passwords::judge(core, guess, verdict).await?;
-    let arrival = Arrival {
+    let attempt = SignInAttempt {
         code,
         org: names::non_blank(request.org),
         is_one_step: request.is_one_step,
-        ..Arrival::new(client, Proof::Password)
+        ..SignInAttempt::new(client, AuthMethod::Password)
     };
-    completing::admit(core, tx, &account, arrival).await
+    completing::complete_sign_in(core, tx, &account, attempt).await
 }
 
 /// No lock applies: a passkey cannot be guessed, and so a stranger cannot lock its holder out.
 #[use_case]
-pub async fn with_passkey(core: &Core, client: &Client, assertion: Assertion<'_>) -> Result<Admission> {
-    let entry = Action::SignIn.from(client).detail("passkey");
-    let (tx, account, proof) = passkeys::check_assertion(core, assertion, None, entry).await?;
-    completing::admit(core, tx, &account, Arrival::new(client, proof)).await
+pub async fn with_passkey(core: &Core, client: &RequestInfo, assertion: Assertion<'_>) -> Result<Admission> {
+    let event = Action::SignIn.from(client).detail("passkey");
+    let (tx, account, method) = passkeys::check_assertion(core, assertion, None, event).await?;
+    completing::complete_sign_in(core, tx, &account, SignInAttempt::new(client, method)).await
 }
 
 /// Takes the second factor that a sign-in is waiting for.
@@ -76,25 +76,25 @@ pub async fn with_passkey(core: &Core, client: &Client, assertion: Assertion<'_>
 pub async fn verify_second_factor(core: &Core, session: &Session, factor: SecondFactor<'_>) -> Result<Admission> {
     let next = session.stage.after_second_factor().ok_or(Refusal::NoSignInPending)?;
     let user_id = &session.account.id;
-    let entry = Action::SignIn.from(&session.client).target(user_id).detail("second factor");
+    let event = Action::SignIn.from(&session.client).target(user_id).detail("second factor");
     let mut tx = match factor {
         SecondFactor::Code(code) => {
             let code = Code::parse(code).in_field("code")?;
             let (tx, account) = sessions::change_account(core, session).await?;
-            second_factor::spend_code(core, tx, &account, &code, &entry).await?
+            second_factor::spend_code(core, tx, &account, &code, &event).await?
         }
         SecondFactor::Passkey(assertion) => {
-            let (tx, _, proof) = passkeys::check_assertion(core, assertion, Some(user_id), entry.clone()).await?;
-            if proof == (Proof::Passkey { verified: false }) && session.began_with(proof) {
-                return Err(tx.refuse(&entry, Refusal::SamePasskeyTwice).await);
+            let (tx, _, method) = passkeys::check_assertion(core, assertion, Some(user_id), event.clone()).await?;
+            if method == (AuthMethod::Passkey { verified: false }) && session.began_with(method) {
+                return Err(tx.refuse(&event, Refusal::SamePasskeyTwice).await);
             }
             tx
         }
     };
-    if session.began_with(Proof::Password) {
+    if session.began_with(AuthMethod::Password) {
         store::users::vouch_for_password(&mut tx, user_id).await?;
     }
     let admission = sessions::advance(core, &mut tx, session, next).await?;
-    tx.commit(entry.actor(user_id)).await?;
+    tx.commit(event.actor(user_id)).await?;
     Ok(admission)
 }

@@ -2,7 +2,7 @@
 
 use base::{Refusal, Result};
 use macros::use_case;
-use rules::sign_in::{Proof, Stage};
+use rules::sign_in::{AuthMethod, Stage};
 use store::audit::Action;
 
 use super::{completing, optional_code};
@@ -27,25 +27,25 @@ pub async fn reauthenticate(
     code: Option<&str>,
 ) -> Result<()> {
     session.check_complete()?;
-    let entry = session.event(Action::Reauthenticate);
+    let event = session.event(Action::Reauthenticate);
     let code = optional_code("code", code)?;
-    let (mut tx, account, proof) = match confirmation {
+    let (mut tx, account, method) = match confirmation {
         Confirmation::Password(password) => {
             let password = passwords::typed("current_password", password)?;
-            let (tx, account) = passwords::check_own_password(core, session, password, &entry).await?;
-            (tx, account, Proof::Password)
+            let (tx, account) = passwords::check_own_password(core, session, password, &event).await?;
+            (tx, account, AuthMethod::Password)
         }
         Confirmation::Passkey(assertion) => {
-            passkeys::check_assertion(core, assertion, Some(&session.account.id), entry.clone()).await?
+            passkeys::check_assertion(core, assertion, Some(&session.account.id), event.clone()).await?
         }
     };
-    if Stage::after(proof, account.guards, false).awaits_second_factor() {
+    if Stage::after(method, account.guards, false).awaits_second_factor() {
         let Some(code) = code else {
-            return Err(tx.refuse(&entry, Refusal::SecondFactorDue).await);
+            return Err(tx.refuse(&event, Refusal::SecondFactorDue).await);
         };
-        tx = completing::spend_code_given_with_proof(core, tx, &account, &code, &entry).await?;
+        tx = completing::spend_code_given_with_proof(core, tx, &account, &code, &event).await?;
     }
     let now = tx.now;
     store::sessions::mark_authenticated(&mut tx, &session.id, now).await?;
-    tx.commit(entry).await
+    tx.commit(event).await
 }

@@ -1,14 +1,14 @@
 //! Signing in again by a link that this browser has just spent.
 
-use base::{Result, request::Client, secrets::Hash};
+use base::{Result, request::RequestInfo, secrets::Hash};
 use macros::use_case;
-use rules::sign_in::Proof;
+use rules::sign_in::AuthMethod;
 use store::{
     Actor,
     link_trails::{Tap, Use},
 };
 
-use super::completing::{self, Arrival};
+use super::completing::{self, SignInAttempt};
 use crate::{Core, links, sessions::Admission};
 
 /// Signs this browser in again by a link that it has just spent, unless that sign-in has ended or moved on.
@@ -17,7 +17,7 @@ use crate::{Core, links, sessions::Admission};
 #[use_case]
 pub async fn repeat_sign_in(
     core: &Core,
-    client: &Client,
+    client: &RequestInfo,
     token: &str,
     password: Option<&str>,
 ) -> Result<Option<Admission>> {
@@ -33,9 +33,11 @@ pub async fn repeat_sign_in(
     let (account, now) = (store::users::lock(&mut tx, &user_id).await?, tx.now);
     let earlier = store::sessions::live(tx.read(), &id, now).await?;
     let began_with = earlier.filter(|row| Some(&row.stage) == stage.as_ref()).and_then(|row| row.first_proof);
-    let proofs = [Proof::MailedLink, Proof::RecoveryLink, Proof::Invitation];
-    let Some(proof) = proofs.into_iter().find(|proof| began_with.as_deref() == Some(proof.as_str())) else {
+    let methods = [AuthMethod::MailedLink, AuthMethod::RecoveryLink, AuthMethod::Invitation];
+    let Some(method) = methods.into_iter().find(|method| began_with.as_deref() == Some(method.as_str())) else {
         return Ok(None);
     };
-    completing::admit(core, tx, &account, Arrival { tap, ..Arrival::new(client, proof) }).await.map(Some)
+    completing::complete_sign_in(core, tx, &account, SignInAttempt { tap, ..SignInAttempt::new(client, method) })
+        .await
+        .map(Some)
 }

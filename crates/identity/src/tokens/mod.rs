@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 use crate::Core;
 pub use signing_keys::{ensure_signing_key, follow_signing_keys, learn_key_of, rotate_signing_key};
 
-const LONGEST_WAIT: Duration = Duration::from_secs(2);
+const MAX_WAIT: Duration = Duration::from_secs(2);
 pub const AGENT_ROLE: &str = "agent";
 
 /// What a verified access token stands for. Whether that is still live is for the database to say.
@@ -85,10 +85,10 @@ struct Binding {
 /// Waits until a narrowing's time has come.
 ///
 /// One that a fast clock has put far ahead cannot be waited for. So date the new token no earlier than it.
-pub async fn outlast(core: &Core, not_before: Option<Timestamp>) {
+pub async fn wait_until_not_before(core: &Core, not_before: Option<Timestamp>) {
     let wait = not_before.map(|at| at.since(core.now())).unwrap_or_default();
     if !wait.is_zero() && wait < minutes(1) {
-        tokio::time::sleep(wait.min(LONGEST_WAIT)).await;
+        tokio::time::sleep(wait.min(MAX_WAIT)).await;
     }
 }
 

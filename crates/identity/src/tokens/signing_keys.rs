@@ -10,7 +10,7 @@ use base::{
     Error, Result,
     clock::{Timestamp, minutes},
     new_id,
-    request::Client,
+    request::RequestInfo,
 };
 use base64::{Engine as _, prelude::BASE64_URL_SAFE_NO_PAD as BASE64};
 use macros::use_case;
@@ -49,7 +49,7 @@ pub async fn rotate_signing_key(core: &Core, withdraw: bool) -> Result<(String, 
     store::signing_keys::retire(&mut tx, until, withdraw).await?;
     let id = store_signing_key(core, &mut tx, &pair).await?;
 
-    tx.commit(Action::RotateKeys.from(&Client::default()).target(&id)).await?;
+    tx.commit(Action::RotateKeys.from(&RequestInfo::default()).target(&id)).await?;
     Ok((id, until))
 }
 

@@ -2,12 +2,12 @@
 
 use std::slice;
 
-use base::{InField, Refusal, Result, new_id, request::Client};
+use base::{InField, Refusal, Result, new_id, request::RequestInfo};
 use macros::use_case;
 use rules::{
     names::{self, Email, Username},
     roles::Role,
-    sign_in::Proof,
+    sign_in::AuthMethod,
 };
 use store::{
     Actor, Tx,
@@ -16,7 +16,7 @@ use store::{
     links::Purpose,
     memberships::Offer,
     orgs::DEFAULT_ORG,
-    users::{Account, EmailStanding, UserRecord},
+    users::{Account, EmailStatus, UserRecord},
 };
 
 use super::Profile;
@@ -25,7 +25,7 @@ use crate::{
     access::{self, Admin},
     limits, links, mail, passwords, refusals,
     sessions::Admission,
-    sign_in::{self, Arrival},
+    sign_in::{self, SignInAttempt},
     throttle,
 };
 
@@ -72,20 +72,20 @@ async fn ask_to_join(core: &Core, admin: &Admin<'_>, user: &Account, email: &str
         return Err(Refusal::AlreadyAMember.into());
     }
     store::sites::check_all_of(&mut tx, &offer.org, &offer.sites).await?;
-    let entry = admin.event(Action::InviteToOrganization).org(&offer.org).detail(email);
+    let event = admin.event(Action::InviteToOrganization).org(&offer.org).detail(email);
     let buckets = [limits::mails_to(core, email)];
-    let mut tx = throttle::hold(core, tx, &buckets, &entry).await?;
+    let mut tx = throttle::hold(core, tx, &buckets, &event).await?;
     limits::count(core, &mut tx, &buckets).await?;
     let detail = serde_json::to_string(&(&admin.account.id, offer))?;
     links::mail(core, &mut tx, email, Purpose::JoinOrganization, &user.id, &detail).await?;
-    tx.commit(entry).await
+    tx.commit(event).await
 }
 
 /// Adds a verified user, on the operator's word.
 #[use_case]
 pub async fn add(core: &Core, new: NewUser<'_>) -> Result<Account> {
-    let entry = Action::AddUser.from(&Client::default());
-    let (mut tx, account, event) = store_user(core, &Actor::Operator, &new, EmailStanding::Verified, &entry).await?;
+    let event = Action::AddUser.from(&RequestInfo::default());
+    let (mut tx, account, event) = store_user(core, &Actor::Operator, &new, EmailStatus::Verified, &event).await?;
     store::instance::claim(&mut tx).await?;
     tx.commit(event).await?;
     Ok(account)
@@ -94,10 +94,10 @@ pub async fn add(core: &Core, new: NewUser<'_>) -> Result<Account> {
 /// An address that an owner enters counts as verified. One that an admin enters does not.
 #[use_case]
 pub async fn invite(core: &Core, admin: &Admin<'_>, new: NewUser<'_>) -> Result<AddedUser> {
-    let (entry, offer) = (admin.event(Action::AddUser), new.offer());
-    access::check_admin_of(core, admin, &offer.org, &entry).await?;
+    let (event, offer) = (admin.event(Action::AddUser), new.offer());
+    access::check_admin_of(core, admin, &offer.org, &event).await?;
     if new.role > admin.account.role {
-        return Err(refusals::refuse(core, &entry, Refusal::RoleAboveOwn).await);
+        return Err(refusals::refuse(core, &event, Refusal::RoleAboveOwn).await);
     }
     let email = Email::parse(new.email).in_field("email")?;
     if let Some(existing) =
@@ -108,8 +108,8 @@ pub async fn invite(core: &Core, admin: &Admin<'_>, new: NewUser<'_>) -> Result<
             .map(|()| AddedUser::Asked { is_disabled: existing.is_disabled });
     }
 
-    let standing = if admin.account.role == Role::Owner { EmailStanding::Verified } else { EmailStanding::Unverified };
-    let (mut tx, account, event) = store_user(core, &admin.actor_in(&offer.org), &new, standing, &entry).await?;
+    let standing = if admin.account.role == Role::Owner { EmailStatus::Verified } else { EmailStatus::Unverified };
+    let (mut tx, account, event) = store_user(core, &admin.actor_in(&offer.org), &new, standing, &event).await?;
     let mut invite_url = None;
     if new.password.is_none() {
         let path = store::links::issue(&mut tx, Purpose::Invitation, &account.id, "").await?;
@@ -134,8 +134,8 @@ async fn store_user(
     core: &Core,
     actor: &Actor,
     new: &NewUser<'_>,
-    standing: EmailStanding,
-    entry: &Event,
+    standing: EmailStatus,
+    event: &Event,
 ) -> Result<(Tx, Account, Event)> {
     let email = Email::parse(new.email).in_field("email")?;
     let username = names::non_blank(new.username).map(Username::parse).transpose().in_field("username")?;
@@ -154,14 +154,14 @@ async fn store_user(
     store::memberships::accept(&mut tx, &id, &offer).await?;
 
     let account = store::users::lock(&mut tx, &id).await?;
-    Ok((tx, account, entry.clone().target(&id).org(&offer.org).detail(new.role.as_str())))
+    Ok((tx, account, event.clone().target(&id).org(&offer.org).detail(new.role.as_str())))
 }
 
 /// Leads to a session that can do nothing but add a way to sign in.
 #[use_case]
-pub async fn accept_invitation(core: &Core, client: &Client, token: &str) -> Result<Admission> {
-    let entry = Action::SignIn.from(client).detail(Proof::Invitation.as_str());
-    let link = links::find_to_spend(core, &[Purpose::Invitation, Purpose::MailedInvitation], token, &entry).await?;
+pub async fn accept_invitation(core: &Core, client: &RequestInfo, token: &str) -> Result<Admission> {
+    let event = Action::SignIn.from(client).detail(AuthMethod::Invitation.as_str());
+    let link = links::find_to_spend(core, &[Purpose::Invitation, Purpose::MailedInvitation], token, &event).await?;
     let (mut tx, mut account) = links::spend(core, &link).await?;
     if link.purpose == Purpose::MailedInvitation && account.is_exposed {
         tx.audit(&Action::RemoveEarlierMethods.from(client).target(&account.id)).await?;
@@ -172,5 +172,5 @@ pub async fn accept_invitation(core: &Core, client: &Client, token: &str) -> Res
     if link.purpose == Purpose::MailedInvitation || account.is_email_verified {
         account = links::prove_address(&mut tx, account).await?;
     }
-    sign_in::admit(core, tx, &account, Arrival::by_link(client, Proof::Invitation, &link)).await
+    sign_in::complete_sign_in(core, tx, &account, SignInAttempt::by_link(client, AuthMethod::Invitation, &link)).await
 }

@@ -6,7 +6,7 @@ use base::{
     InField, Refusal, Result,
     clock::Timestamp,
     paging::{ListQuery, Page},
-    request::Client,
+    request::RequestInfo,
 };
 use macros::use_case;
 use rules::{
@@ -100,7 +100,7 @@ pub async fn change(core: &Core, owner: &Owner<'_>, id: &str, change: UserChange
 pub async fn set_disabled(core: &Core, name: &str, is_disabled: bool) -> Result<Account> {
     let change = UserChange { disabled: Some(is_disabled), ..UserChange::default() };
     let id = named(core, name).await?.id;
-    apply_change(core, &Actor::Operator, &id, change, |action| action.from(&Client::default())).await
+    apply_change(core, &Actor::Operator, &id, change, |action| action.from(&RequestInfo::default())).await
 }
 
 #[use_case]
@@ -115,7 +115,7 @@ async fn apply_change(
     actor: &Actor,
     id: &str,
     change: UserChange<'_>,
-    entry: impl Fn(Action) -> Event,
+    event: impl Fn(Action) -> Event,
 ) -> Result<Account> {
     let (mut tx, account) = lock_user(core, actor, id).await?;
     let mut events = Vec::new();
@@ -125,7 +125,7 @@ async fn apply_change(
     if let Some(name) = change.display_name {
         let name = names::optional_label("A display name", Some(name)).in_field("display_name")?;
         store::users::set_display_name(&mut tx, id, name).await?;
-        events.push(entry(Action::ChangeProfile).target(id));
+        events.push(event(Action::ChangeProfile).target(id));
     }
     if let Some(is_owner) = change.owner.filter(|is_owner| *is_owner != (account.role == Role::Owner)) {
         // Whoever entered the address would be an owner too.
@@ -134,14 +134,14 @@ async fn apply_change(
         }
         store::users::set_owner(&mut tx, id, is_owner).await?;
 
-        events.push(entry(if is_owner { Action::GrantOwner } else { Action::RevokeOwner }).target(id));
+        events.push(event(if is_owner { Action::GrantOwner } else { Action::RevokeOwner }).target(id));
     }
     if let Some(is_disabled) = change.disabled.filter(|is_disabled| *is_disabled != account.is_disabled) {
         match is_disabled {
             true => cascade::disable_users(&mut tx, &[id.to_owned()]).await?,
             false => store::users::enable(&mut tx, id).await?,
         }
-        events.push(entry(if is_disabled { Action::DisableUser } else { Action::EnableUser }).target(id));
+        events.push(event(if is_disabled { Action::DisableUser } else { Action::EnableUser }).target(id));
     }
     let account = store::users::lock(&mut tx, id).await?;
     tx.commit_if_any(events).await?;

@@ -9,12 +9,12 @@ use base::{
     InField, Refusal, Result,
     clock::Timestamp,
     new_id,
-    request::Client,
+    request::RequestInfo,
     secrets::{Hash, Secret},
 };
 use identity::{
     Core,
-    cache::Checked,
+    cache::Principal,
     dpop, refusals,
     tokens::{self, AGENT_ROLE, Draft},
 };
@@ -33,7 +33,7 @@ use store::{
 pub use revoking::{Revocation, Target, revoke, sign_out};
 
 /// Stores a machine, commits, and mints its first tokens. Call it with the site locked.
-pub(crate) async fn commit_agent(core: &Core, mut tx: Tx, new: NewAgent<'_>, entry: Event) -> Result<AgentTokens> {
+pub(crate) async fn commit_agent(core: &Core, mut tx: Tx, new: NewAgent<'_>, event: Event) -> Result<AgentTokens> {
     match &new.proof {
         Some(proof) => dpop::spend(&mut tx, proof).await?,
         None if new.site.require_key_binding => return Err(Refusal::SiteNeedsProof.into()),
@@ -46,9 +46,9 @@ pub(crate) async fn commit_agent(core: &Core, mut tx: Tx, new: NewAgent<'_>, ent
     let refresh_token = if new.proof.is_some() { repeatable_token(core, new.source, &id) } else { Secret::random() };
     store::agents::insert(&mut tx, &id, &new, &refresh_token.hash()).await?;
     let agent = store::agents::by_id(tx.read(), &id).await?.ok_or(Refusal::AgentRevoked)?;
-    agent.check_standing(now)?;
+    agent.check_active(now)?;
     let instance_id = origin::origin(core, tx.read()).await?.id;
-    tx.commit(entry.actor(new.created_by).target(&id).org(&agent.org).detail(agent.description())).await?;
+    tx.commit(event.actor(new.created_by).target(&id).org(&agent.org).detail(agent.description())).await?;
     Ok(first_tokens(agent_access(core, &agent, now, instance_id)?, &refresh_token, agent))
 }
 
@@ -73,9 +73,9 @@ pub(crate) async fn repeat_tokens(core: &Core, mut tx: Tx, new: NewAgent<'_>, ag
 }
 
 #[use_case]
-pub async fn refresh(core: &Core, client: &Client, request: &AgentRefresh) -> Result<AgentAccess> {
-    let (agent, entry) = holder_of_refresh_token(core, client, request, Action::RefreshAgent).await?;
-    refusals::auditing(core, &entry, fresh_access(core, &agent.id).await).await
+pub async fn refresh(core: &Core, client: &RequestInfo, request: &AgentRefresh) -> Result<AgentAccess> {
+    let (agent, event) = holder_of_refresh_token(core, client, request, Action::RefreshAgent).await?;
+    refusals::auditing(core, &event, fresh_access(core, &agent.id).await).await
 }
 
 /// It takes no transaction, so that machines keep working while writes wait.
@@ -83,10 +83,10 @@ async fn fresh_access(core: &Core, id: &str) -> Result<AgentAccess> {
     // The time is from before the read, so that a change in between outlasts this token.
     let (mut issued_at, mut agent) = (core.now(), find(core, id).await?);
     if let Some(not_before) = agent.not_before.filter(|at| *at > issued_at) {
-        tokens::outlast(core, Some(not_before)).await;
+        tokens::wait_until_not_before(core, Some(not_before)).await;
         (issued_at, agent) = (core.now().max(not_before), find(core, id).await?);
     }
-    agent.check_standing(core.now())?;
+    agent.check_active(core.now())?;
     core.store.note_use(Table::Agents, id, issued_at);
     agent_access(core, &agent, issued_at, origin::origin(core, core.read()).await?.id)
 }
@@ -97,28 +97,28 @@ async fn find(core: &Core, id: &str) -> Result<Agent> {
 
 async fn holder_of_refresh_token(
     core: &Core,
-    client: &Client,
+    client: &RequestInfo,
     request: &AgentRefresh,
     action: Action,
 ) -> Result<(Agent, Event)> {
     let machine_id = MachineId::parse(&request.machine_id).in_field("machineId")?;
-    let entry = action.from(client).detail(machine_id.as_str());
+    let event = action.from(client).detail(machine_id.as_str());
     let Some(agent) = store::agents::by_refresh_token(core.read(), &Hash::of(&request.refresh_token)).await? else {
         let refusal = if origin::paired_elsewhere(core, request).await? {
             Refusal::AnotherInstance
         } else {
             Refusal::AgentRevoked
         };
-        return Err(refusals::refuse(core, &entry, refusal).await);
+        return Err(refusals::refuse(core, &event, refusal).await);
     };
-    let entry = entry.target(&agent.id).org(&agent.org);
+    let event = event.target(&agent.id).org(&agent.org);
     let is_its_own = match &agent.bound_key {
         _ if agent.machine_key != machine_id.key() => Err(Refusal::AnotherMachine.into()),
         Some(key) => dpop::demand_proof(core, client, &agent.id, key, None).await,
         None => Ok(()),
     };
-    refusals::auditing(core, &entry, is_its_own).await?;
-    Ok((agent, entry))
+    refusals::auditing(core, &event, is_its_own).await?;
+    Ok((agent, event))
 }
 
 /// It ends no later than the refresh token, since a service that verifies offline would not know.
@@ -130,14 +130,14 @@ fn agent_access(core: &Core, agent: &Agent, issued_at: Timestamp, instance_id: S
 }
 
 /// The live agent that a verified token names. `is_bound` if that token itself names a key.
-pub async fn look_up(core: &Core, id: &str, is_bound: bool, expires_at: Timestamp) -> Result<Checked> {
+pub async fn look_up(core: &Core, id: &str, is_bound: bool, expires_at: Timestamp) -> Result<Principal> {
     let agent = find(core, id).await?;
-    agent.check_standing(core.now())?;
+    agent.check_active(core.now())?;
     let Agent { id, org, site_id, machine_id, bound_key, require_key_binding, .. } = agent;
     let identity = Identity::Agent { id: id.clone(), org, site_id, machine_id };
-    Ok(Checked {
+    Ok(Principal {
         bound_key: bound_key.filter(|_| is_bound || require_key_binding),
-        ..Checked::new(identity, id, Some(expires_at))
+        ..Principal::new(identity, id, Some(expires_at))
     })
 }
 

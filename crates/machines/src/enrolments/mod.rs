@@ -33,9 +33,9 @@ pub(crate) use redeeming::enrol_by_phrase;
 
 /// The longest that a phrase of three words may last.
 const SHORT_LIFETIME: Duration = minutes(10);
-const LONGEST_LIFETIME: Duration = hours(24);
-const MOST_USES: u64 = 100_000;
-const MOST_OPEN_PER_USER: u64 = 1000;
+const MAX_LIFETIME: Duration = hours(24);
+const MAX_USES: u64 = 100_000;
+const MAX_OPEN_PER_USER: u64 = 1000;
 
 pub enum NewEnrolment {
     /// By default, one use within 600 seconds.
@@ -49,15 +49,15 @@ pub enum NewEnrolment {
 #[use_case]
 pub async fn add(core: &Core, user: &User, site_id: &str, new: NewEnrolment) -> Result<Issued> {
     let (kind, uses, lifetime) = match new {
-        NewEnrolment::Code => (Kind::Code, 1, LONGEST_LIFETIME),
+        NewEnrolment::Code => (Kind::Code, 1, MAX_LIFETIME),
         NewEnrolment::Phrase { uses, expires_in } => {
-            let uses = within("The number of uses", uses.unwrap_or(1), MOST_USES).in_field("uses")?;
-            let seconds = expires_in.map(|seconds| within("`expiresIn`", seconds, LONGEST_LIFETIME.as_secs()));
+            let uses = within("The number of uses", uses.unwrap_or(1), MAX_USES).in_field("uses")?;
+            let seconds = expires_in.map(|seconds| within("`expiresIn`", seconds, MAX_LIFETIME.as_secs()));
             (Kind::Phrase, uses, seconds.transpose().in_field("expiresIn")?.map_or(SHORT_LIFETIME, Duration::from_secs))
         }
     };
-    let entry = user.event(Action::AddEnrolment);
-    sites::site_of(core, user, site_id, &entry).await?;
+    let event = user.event(Action::AddEnrolment);
+    sites::site_of(core, user, site_id, &event).await?;
     // While someone is guessing at short phrases, none would be accepted.
     let is_short = uses == 1
         && lifetime <= SHORT_LIFETIME
@@ -75,10 +75,10 @@ pub async fn add(core: &Core, user: &User, site_id: &str, new: NewEnrolment) -> 
         Ok(site) => site,
         Err(refusal) => {
             drop(tx);
-            return Err(refusals::refuse(core, &entry, refusal).await);
+            return Err(refusals::refuse(core, &event, refusal).await);
         }
     };
-    if store::enrolments::count_open(&mut tx, &account.id).await? >= MOST_OPEN_PER_USER {
+    if store::enrolments::count_open(&mut tx, &account.id).await? >= MAX_OPEN_PER_USER {
         return Err(Refusal::TooManyEnrolments.into());
     }
     let issued = Issued { id: new_id(), secret, uses, lifetime };
@@ -87,7 +87,7 @@ pub async fn add(core: &Core, user: &User, site_id: &str, new: NewEnrolment) -> 
         return Err(Error::internal("a new phrase is already in use"));
     }
     let detail = format!("{} for {site_id} (uses: {uses})", <&str>::from(kind));
-    tx.commit(entry.target(&issued.id).org(&site.org).detail(detail)).await?;
+    tx.commit(event.target(&issued.id).org(&site.org).detail(detail)).await?;
     Ok(issued)
 }
 
@@ -104,8 +104,8 @@ pub async fn list(core: &Core, user: &User, site_id: &str, kind: Kind, query: &L
 
 /// The same, of both kinds and on all the user's sites.
 #[use_case]
-pub async fn newest(core: &Core, user: &User, most: u32) -> Result<Vec<Enrolment>> {
-    store::enrolments::newest_open(core.read(), user.account(), core.now(), most).await
+pub async fn newest(core: &Core, user: &User, max: u32) -> Result<Vec<Enrolment>> {
+    store::enrolments::newest_open(core.read(), user.account(), core.now(), max).await
 }
 
 #[use_case]
@@ -116,15 +116,15 @@ pub async fn open_commands(core: &Core, _owner: &Owner<'_>, site_id: &str) -> Re
 /// Machines that it has enrolled stay paired.
 #[use_case]
 pub async fn cancel(core: &Core, user: &User, site_id: &str, id: &str) -> Result<()> {
-    let entry = user.event(Action::CancelEnrolment);
-    sites::site_of(core, user, site_id, &entry).await?;
+    let event = user.event(Action::CancelEnrolment);
+    sites::site_of(core, user, site_id, &event).await?;
     let (mut tx, account) = sessions::change_account(core, user).await?;
     let site = store::enrolments::check_maker(&mut tx, &account, site_id, 1).await??;
     let maker = (!store::enrolments::administers(tx.read(), &account, &site).await?).then_some(account.id.as_str());
     if !store::enrolments::cancel(&mut tx, site_id, id, maker).await? {
         return Err(Refusal::NoSuchEnrolment.into());
     }
-    tx.commit(entry.target(id).org(&site.org)).await
+    tx.commit(event.target(id).org(&site.org)).await
 }
 
 fn enrolment_hash(core: &Core, kind: Kind, secret: &str) -> Hash {

@@ -1,6 +1,6 @@
 //! The machine's side of an unattended install.
 
-use base::{InField, Refusal, Result, request::Client};
+use base::{InField, Refusal, Result, request::RequestInfo};
 use identity::{Core, dpop, limits::Bucket, throttle};
 use macros::use_case;
 use rules::{
@@ -25,7 +25,7 @@ struct Redemption<'a> {
 
 pub(crate) async fn enrol_by_phrase(
     core: &Core,
-    client: &Client,
+    client: &RequestInfo,
     typed: &str,
     poll: &PairingPoll,
 ) -> Result<AgentTokens> {
@@ -40,7 +40,7 @@ pub(crate) async fn enrol_by_phrase(
 }
 
 #[use_case]
-pub async fn enrol_by_code(core: &Core, client: &Client, request: &CodeExchange) -> Result<AgentTokens> {
+pub async fn enrol_by_code(core: &Core, client: &RequestInfo, request: &CodeExchange) -> Result<AgentTokens> {
     let (secret, version) = (request.registration_code.trim(), request.version.as_deref());
     redeem(
         core,
@@ -50,7 +50,7 @@ pub async fn enrol_by_code(core: &Core, client: &Client, request: &CodeExchange)
     .await
 }
 
-async fn redeem(core: &Core, client: &Client, redemption: Redemption<'_>) -> Result<AgentTokens> {
+async fn redeem(core: &Core, client: &RequestInfo, redemption: Redemption<'_>) -> Result<AgentTokens> {
     let Redemption { kind, secret, is_short, machine_id, version } = redemption;
     let (unknown, expired, used_up) = match kind {
         Kind::Phrase => (Refusal::PhraseCollectsNothing, Refusal::PairingExpired, Refusal::PhraseUsedUp),
@@ -58,20 +58,20 @@ async fn redeem(core: &Core, client: &Client, redemption: Redemption<'_>) -> Res
             (Refusal::UnknownRegistrationCode, Refusal::RegistrationCodeExpired, Refusal::RegistrationCodeUsed)
         }
     };
-    let entry = Action::CollectAgentTokens.from(client);
+    let event = Action::CollectAgentTokens.from(client);
     let mut buckets = vec![Bucket::of_address(Limit::WrongPairingCodes, client.address)];
     buckets.extend(is_short.then(short_phrase_budget));
     // Before the look-up, so that past the limit not even the time taken tells right from wrong.
     if is_short {
-        throttle::check(core, &buckets, &entry).await?;
+        throttle::check(core, &buckets, &event).await?;
     }
     let Some(enrolment) = store::enrolments::by_secret(core.read(), &super::enrolment_hash(core, kind, secret)).await?
     else {
-        return Err(throttle::refuse_wrong_code(core, &buckets, &entry, unknown).await);
+        return Err(throttle::refuse_wrong_code(core, &buckets, &event, unknown).await);
     };
 
     // A long secret passes whatever its neighbours got wrong. A short one, past the limit, must look like a wrong one.
-    let mut tx = throttle::begin(core, if is_short { &buckets } else { &[] }, &entry).await?;
+    let mut tx = throttle::begin(core, if is_short { &buckets } else { &[] }, &event).await?;
     let machine_id = MachineId::parse(machine_id).in_field("machineId")?;
     let version = names::optional_label("A version", version).in_field("version")?;
     let proof = dpop::read_proof(core, client, None)?;
@@ -88,5 +88,5 @@ async fn redeem(core: &Core, client: &Client, redemption: Redemption<'_>) -> Res
     if !store::enrolments::spend(&mut tx, &enrolment.id).await? {
         return Err(used_up.into());
     }
-    agents::commit_agent(core, tx, new, entry).await
+    agents::commit_agent(core, tx, new, event).await
 }

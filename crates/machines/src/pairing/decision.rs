@@ -56,11 +56,11 @@ pub async fn find(core: &Core, user: &User, phrase: &str) -> Result<AskingMachin
 
 #[use_case]
 pub async fn approve(core: &Core, user: &User, phrase: &str, site_id: &str) -> Result<AskingMachine> {
-    let entry = user.event(Action::ApprovePairing);
+    let event = user.event(Action::ApprovePairing);
     let Some(site) = store::sites::one_of_user(core.read(), &user.account().id, site_id).await? else {
-        return Err(refusals::refuse(core, &entry, Refusal::NotTheirSite).await);
+        return Err(refusals::refuse(core, &event, Refusal::NotTheirSite).await);
     };
-    decide(core, user, phrase, Some(&site.id), entry.org(&site.org)).await
+    decide(core, user, phrase, Some(&site.id), event.org(&site.org)).await
 }
 
 #[use_case]
@@ -87,8 +87,8 @@ pub async fn outcome(core: &Core, user: &User, pairing_id: &str) -> Result<Outco
     Ok(Outcome { machine_id: pairing.machine_id, site_name, progress })
 }
 
-async fn decide(core: &Core, user: &User, phrase: &str, site_id: Option<&str>, entry: Event) -> Result<AskingMachine> {
-    let (mut tx, pairing) = undecided(core, user, phrase, &entry).await?;
+async fn decide(core: &Core, user: &User, phrase: &str, site_id: Option<&str>, event: Event) -> Result<AskingMachine> {
+    let (mut tx, pairing) = undecided(core, user, phrase, &event).await?;
     // The request may have waited for longer than its sender kept their session, or the site.
     store::sessions::check_live(&mut tx, user.id()).await?;
     if let Some(site_id) = site_id {
@@ -97,23 +97,23 @@ async fn decide(core: &Core, user: &User, phrase: &str, site_id: Option<&str>, e
     if !store::pairings::decide(&mut tx, &pairing.id, &user.account().id, site_id).await? {
         return Err(Refusal::AlreadyDecided.into());
     }
-    tx.commit(entry.target(&pairing.id).detail(&pairing.machine_id)).await?;
+    tx.commit(event.target(&pairing.id).detail(&pairing.machine_id)).await?;
     Ok(pairing.into())
 }
 
 /// Looks a phrase up under the limit on wrong ones.
-async fn undecided(core: &Core, user: &User, phrase: &str, entry: &Event) -> Result<(Tx, Pairing)> {
+async fn undecided(core: &Core, user: &User, phrase: &str, event: &Event) -> Result<(Tx, Pairing)> {
     let phrase = Phrase::parse(phrase).in_field("pairPhrase")?;
     let buckets = [
         Bucket::of_address(Limit::WrongPairingCodes, user.client().address),
         Bucket::new(Limit::WrongPairingCodes, &user.account().id),
     ];
-    let mut tx = throttle::begin(core, &buckets, entry).await?;
+    let mut tx = throttle::begin(core, &buckets, event).await?;
     let refusal = match store::pairings::by_phrase(tx.read(), &super::phrase_hash(core, &phrase)).await? {
         None => Refusal::UnknownPhrase,
         Some(pairing) if pairing.expires_at <= tx.now => Refusal::PhraseExpired,
         Some(pairing) if matches!(pairing.state, State::Pending) => return Ok((tx, pairing)),
         Some(_) => return Err(Refusal::AlreadyDecided.into()),
     };
-    Err(throttle::count_and_refuse(core, tx, &buckets, entry, refusal).await)
+    Err(throttle::count_and_refuse(core, tx, &buckets, event, refusal).await)
 }

@@ -4,7 +4,7 @@ mod decision;
 
 use base::{
     Error, InField, Refusal, Result,
-    request::Client,
+    request::RequestInfo,
     secrets::{Hash, Secret},
 };
 use identity::{
@@ -34,14 +34,14 @@ pub use decision::{AskingMachine, Outcome, Progress, approve, deny, find, outcom
 const TRIES_FOR_A_FREE_PHRASE: usize = 5;
 
 #[use_case]
-pub async fn begin(core: &Core, client: &Client, request: &PairingRequest) -> Result<PairingOffer> {
+pub async fn begin(core: &Core, client: &RequestInfo, request: &PairingRequest) -> Result<PairingOffer> {
     let machine_id = MachineId::parse(&request.machine_id).in_field("machineId")?;
     let version = names::optional_label("A version", request.version.as_deref()).in_field("version")?;
 
     let buckets = [Bucket::of_address(Limit::NewPairings, client.address)];
-    let entry = Action::BeginPairing.from(client);
-    throttle::check(core, &buckets, &entry).await?;
-    let mut tx = throttle::begin(core, &buckets, &entry).await?;
+    let event = Action::BeginPairing.from(client);
+    throttle::check(core, &buckets, &event).await?;
+    let mut tx = throttle::begin(core, &buckets, &event).await?;
     limits::count(core, &mut tx, &buckets).await?;
 
     let device_code = Secret::random();
@@ -67,17 +67,17 @@ pub async fn begin(core: &Core, client: &Client, request: &PairingRequest) -> Re
 /// Gives the tokens of an approved pairing, or `None` while nobody has decided.
 /// Only the key that collected them can have them again.
 #[use_case]
-pub async fn poll(core: &Core, client: &Client, poll: &PairingPoll) -> Result<Option<AgentTokens>> {
+pub async fn poll(core: &Core, client: &RequestInfo, poll: &PairingPoll) -> Result<Option<AgentTokens>> {
     let code = match (&poll.device_code, &poll.pair_phrase) {
         (Some(code), _) => code,
         // Only a pre-authorised one: anyone can read an interactive phrase off the machine's screen.
         (None, Some(phrase)) => return enrolments::enrol_by_phrase(core, client, phrase, poll).await.map(Some),
         (None, None) => return Err(rules::Invalid::Missing("`deviceCode`")).in_field("deviceCode"),
     };
-    let entry = Action::CollectAgentTokens.from(client);
+    let event = Action::CollectAgentTokens.from(client);
     let Some(pairing) = store::pairings::by_device_code(core.read(), &Hash::of(code)).await? else {
         let buckets = [Bucket::of_address(Limit::WrongPairingCodes, client.address)];
-        return Err(throttle::refuse_wrong_code(core, &buckets, &entry, Refusal::UnknownDeviceCode).await);
+        return Err(throttle::refuse_wrong_code(core, &buckets, &event, Refusal::UnknownDeviceCode).await);
     };
 
     let (site_id, approver) = match &pairing.state {
@@ -106,7 +106,7 @@ pub async fn poll(core: &Core, client: &Client, poll: &PairingPoll) -> Result<Op
     if !store::pairings::collect(&mut tx, &pairing.id).await? {
         return Err(Refusal::AlreadyCollected.into());
     }
-    agents::commit_agent(core, tx, new, entry).await.map(Some)
+    agents::commit_agent(core, tx, new, event).await.map(Some)
 }
 
 fn phrase_hash(core: &Core, phrase: &Phrase) -> Hash {

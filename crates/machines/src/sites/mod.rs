@@ -24,7 +24,7 @@ use store::{
 
 pub use choosing::{SiteMachines, among, counted, search};
 
-const LONGEST_TOKEN_LIFETIME: std::time::Duration = days(36_500);
+const MAX_TOKEN_LIFETIME: std::time::Duration = days(36_500);
 
 /// What is left out stays as it is.
 #[derive(Default, serde::Deserialize, utoipa::ToSchema)]
@@ -53,7 +53,7 @@ impl NewSite<'_> {
 impl SiteChange {
     pub fn applied_to(self, site: &Site) -> Result<Site> {
         if let Some(Some(seconds)) = self.token_lifetime {
-            rules::limits::within("`token_lifetime`", seconds, LONGEST_TOKEN_LIFETIME.as_secs())
+            rules::limits::within("`token_lifetime`", seconds, MAX_TOKEN_LIFETIME.as_secs())
                 .in_field("token_lifetime")?;
         }
         Ok(Site {
@@ -67,29 +67,29 @@ impl SiteChange {
 
 #[use_case]
 pub async fn add(core: &Core, admin: &Admin<'_>, new: NewSite<'_>) -> Result<Site> {
-    let entry = admin.event(Action::AddSite);
-    access::check_admin_of(core, admin, new.org(), &entry).await?;
+    let event = admin.event(Action::AddSite);
+    access::check_admin_of(core, admin, new.org(), &event).await?;
     let mut tx = core.begin(&admin.actor_in(new.org())).await?;
     store::orgs::by_slug(tx.read(), new.org()).await?.ok_or(Refusal::NoSuchOrganization)?;
-    let (site, event) = create(&mut tx, &new, entry).await?;
+    let (site, event) = create(&mut tx, &new, event).await?;
     tx.commit(event).await.map(|()| site)
 }
 
 #[use_case]
 pub async fn change(core: &Core, admin: &Admin<'_>, id: &str, change: SiteChange) -> Result<Site> {
-    let entry = admin.event(Action::ChangeSite);
-    let (mut tx, before) = lock_administered_site(core, admin, id, &entry).await?;
+    let event = admin.event(Action::ChangeSite);
+    let (mut tx, before) = lock_administered_site(core, admin, id, &event).await?;
     let after = change.applied_to(&before)?;
-    let event = save(&mut tx, &before, &after, entry).await?;
+    let event = save(&mut tx, &before, &after, event).await?;
     tx.commit(event).await.map(|()| after)
 }
 
 /// Revokes its tokens, and counts them.
 #[use_case]
 pub async fn delete(core: &Core, admin: &Admin<'_>, id: &str) -> Result<usize> {
-    let entry = admin.event(Action::DeleteSite);
-    let (mut tx, site) = lock_administered_site(core, admin, id, &entry).await?;
-    let (count, event) = cascade::delete_site(&mut tx, &site, entry).await?;
+    let event = admin.event(Action::DeleteSite);
+    let (mut tx, site) = lock_administered_site(core, admin, id, &event).await?;
+    let (count, event) = cascade::delete_site(&mut tx, &site, event).await?;
     tx.commit(event).await.map(|()| count)
 }
 
@@ -98,14 +98,14 @@ pub async fn administered(core: &Core, admin: &Admin<'_>, id: &str) -> Result<Si
     check_admin_of_site(core, admin, id, &admin.event(Action::UseAdminArea)).await
 }
 
-async fn check_admin_of_site(core: &Core, admin: &Admin<'_>, id: &str, entry: &Event) -> Result<Site> {
+async fn check_admin_of_site(core: &Core, admin: &Admin<'_>, id: &str, event: &Event) -> Result<Site> {
     let site = store::sites::by_id(core.read(), id).await?.ok_or(Refusal::NoSuchSite)?;
-    access::check_admin_of(core, admin, &site.org, entry).await?;
+    access::check_admin_of(core, admin, &site.org, event).await?;
     Ok(site)
 }
 
-async fn lock_administered_site(core: &Core, admin: &Admin<'_>, id: &str, entry: &Event) -> Result<(Tx, Site)> {
-    let org = check_admin_of_site(core, admin, id, entry).await?.org;
+async fn lock_administered_site(core: &Core, admin: &Admin<'_>, id: &str, event: &Event) -> Result<(Tx, Site)> {
+    let org = check_admin_of_site(core, admin, id, event).await?.org;
     let mut tx = core.begin_policy_change(&admin.actor_in(&org)).await?;
     let site = store::sites::by_id(tx.read(), id).await?.filter(|site| site.org == org).ok_or(Refusal::NoSuchSite)?;
     Ok((tx, site))
@@ -118,11 +118,11 @@ pub async fn own(core: &Core, user: &User, id: &str) -> Result<Site> {
 }
 
 /// Only an owner learns that a site does not exist.
-pub(crate) async fn site_of(core: &Core, user: &User, id: &str, entry: &Event) -> Result<Site> {
+pub(crate) async fn site_of(core: &Core, user: &User, id: &str, event: &Event) -> Result<Site> {
     match store::sites::one_of_user(core.read(), &user.account().id, id).await? {
         Some(site) => Ok(site),
         None if user.account().role == rules::roles::Role::Owner => Err(Refusal::NoSuchSite.into()),
-        None => Err(refusals::refuse(core, entry, Refusal::NotTheirSite).await),
+        None => Err(refusals::refuse(core, event, Refusal::NotTheirSite).await),
     }
 }
 
@@ -134,7 +134,7 @@ pub async fn list(core: &Core, user: &User, query: &ListQuery) -> Result<Page<Si
     Ok(query.page(rows, |site| &site.id))
 }
 
-pub async fn create(tx: &mut Tx, new: &NewSite<'_>, entry: Event) -> Result<(Site, Event)> {
+pub async fn create(tx: &mut Tx, new: &NewSite<'_>, event: Event) -> Result<(Site, Event)> {
     let name = names::label("A name", new.name).in_field("name")?;
     let id = match names::non_blank(new.id) {
         Some(id) => SiteId::parse(id),
@@ -151,12 +151,12 @@ pub async fn create(tx: &mut Tx, new: &NewSite<'_>, entry: Event) -> Result<(Sit
     if !store::sites::insert(tx, &site).await? {
         return Err(Refusal::SiteTaken.into());
     }
-    let event = entry.target(&site.id).org(&site.org).detail(name);
+    let event = event.target(&site.id).org(&site.org).detail(name);
     Ok((site, event))
 }
 
 /// Call it in a change of policy.
-pub async fn save(tx: &mut Tx, before: &Site, after: &Site, entry: Event) -> Result<Event> {
+pub async fn save(tx: &mut Tx, before: &Site, after: &Site, event: Event) -> Result<Event> {
     store::sites::update(tx, before, after).await?;
-    Ok(entry.target(&after.id).org(&after.org).detail(serde_json::to_string(after)?))
+    Ok(event.target(&after.id).org(&after.org).detail(serde_json::to_string(after)?))
 }

@@ -7,7 +7,7 @@ use base::{
     Refusal, Result,
     addresses::with_query,
     parameters::Parameters,
-    request::Client,
+    request::RequestInfo,
     secrets::{Hash, Secret},
 };
 use identity::{Core, access::User, refusals};
@@ -22,7 +22,7 @@ use crate::{grants, oauth::Step};
 pub const CALLBACK_PATH: &str = "/.doorward/callback";
 
 #[derive(Serialize, Deserialize)]
-struct Terms {
+struct CodeParams {
     mark_hash: String,
     address: String,
 }
@@ -51,19 +51,21 @@ pub async fn authorize_proxied(core: &Core, request: &Parameters, user: Option<&
     };
     let Some(user) = user else { return Ok(Step::SignIn { then: then()?, again: false }) };
 
-    let entry = user.event(Action::Authorize).org(&service.org).detail(&service.slug);
-    let standing = refusals::auditing(core, &entry, service.admit(core.read(), user.account()).await).await?;
-    if grants::needs_consent(core, user, &service, &standing, SCOPE, None).await? {
+    let event = user.event(Action::Authorize).org(&service.org).detail(&service.slug);
+    let entitlements =
+        refusals::auditing(core, &event, service.authorize_user(core.read(), user.account()).await).await?;
+    if grants::needs_consent(core, user, &service, &entitlements, SCOPE, None).await? {
         return Ok(Step::Consent { then: then()? });
     }
     let Some(mark_hash) = request.get("mark") else {
         return Ok(Step::Leave(target.callback("rd", &target.address)));
     };
-    let terms = serde_json::to_string(&Terms { mark_hash: mark_hash.to_owned(), address: target.address.clone() })?;
+    let params =
+        serde_json::to_string(&CodeParams { mark_hash: mark_hash.to_owned(), address: target.address.clone() })?;
     let (_, code) = grants::commit_grant(
         core,
         user,
-        NewGrant { service: &service, scope: SCOPE, host: Some(target.host()), terms },
+        NewGrant { service: &service, scope: SCOPE, host: Some(target.host()), params },
     )
     .await?;
     Ok(Step::Leave(target.callback("code", code.expose())))
@@ -71,7 +73,7 @@ pub async fn authorize_proxied(core: &Core, request: &Parameters, user: Option<&
 
 /// On the proxied host. A mark that the browser has is kept, so that several tabs can sign in at once.
 #[use_case]
-pub async fn hand_over(core: &Core, client: &Client, callback: &Target, mark: Option<&str>) -> Result<Handover> {
+pub async fn hand_over(core: &Core, client: &RequestInfo, callback: &Target, mark: Option<&str>) -> Result<Handover> {
     callback.service(core.read()).await?.ok_or(Refusal::UnknownHost)?;
     let request = Parameters::from_form(callback.url.query().unwrap_or_default().as_bytes());
     let Some(code) = request.get("code") else {
@@ -86,8 +88,8 @@ pub async fn hand_over(core: &Core, client: &Client, callback: &Target, mark: Op
 
     let (mut tx, grant) =
         grants::spend_grant_code(core, client, code, |grant| grant.host.as_deref() == Some(callback.host())).await?;
-    let terms: Terms = serde_json::from_str(&grant.code_terms)?;
-    if mark.map(|mark| Hash::of(mark).to_hex()) != Some(terms.mark_hash) {
+    let params: CodeParams = serde_json::from_str(&grant.code_terms)?;
+    if mark.map(|mark| Hash::of(mark).to_hex()) != Some(params.mark_hash) {
         tx.commit(Housekeeping::SpendOnce).await?;
         return Err(refusals::refuse(
             core,
@@ -98,11 +100,11 @@ pub async fn hand_over(core: &Core, client: &Client, callback: &Target, mark: Op
     }
     // Again, since it may have been handed on to another session before its user was locked.
     let grant = store::grants::by_id(tx.read(), &grant.id).await?.ok_or(Refusal::GrantEnded)?;
-    grants::admit(&mut tx, &grant.session_id, &grant.client_id).await?;
+    grants::authorize(&mut tx, &grant.session_id, &grant.client_id).await?;
     let (cookie, expires_at) = (Secret::random(), tx.now + LIFETIME);
     if !store::grants::attach_cookie(&mut tx, &grant.id, &cookie.hash(), expires_at).await? {
         return Err(Refusal::GrantEnded.into());
     }
     tx.commit(Housekeeping::IssueTokens).await?;
-    Ok(Handover::Session { cookie, then: terms.address })
+    Ok(Handover::Session { cookie, then: params.address })
 }

@@ -2,15 +2,15 @@
 
 mod hand_over;
 
-use base::{Refusal, Result, addresses, request::Client, secrets::Hash};
+use base::{Refusal, Result, addresses, request::RequestInfo, secrets::Hash};
 use identity::{
     Core,
-    cache::{Checked, Key, Remote},
+    cache::{Key, Principal, Remote},
 };
 use rules::{public_url::PublicUrl, return_url::query_value};
 use store::{
     Reader,
-    services::{RemoteUser, Service, Standing},
+    services::{Entitlements, RemoteUser, Service},
     users::Account,
 };
 use url::{Position, Url};
@@ -71,27 +71,32 @@ impl Target {
     }
 }
 
-pub async fn look_up_proxy_cookie(core: &Core, client: &Client, target: &Target, cookie: &str) -> Result<Checked> {
+pub async fn look_up_proxy_cookie(
+    core: &Core,
+    client: &RequestInfo,
+    target: &Target,
+    cookie: &str,
+) -> Result<Principal> {
     let grant = store::grants::by_cookie(core.read(), &Hash::of(cookie), target.host()).await?;
     let grant = grant.ok_or(Refusal::GrantEnded)?;
     // By its host, which may have moved to another service since.
     let look_up = || async { Ok(target.service(core.read()).await?.ok_or(Refusal::GrantEnded)?) };
     let service = core.cached(Key::Host(target.host().to_owned()), look_up).await?;
     let live = grants::live_grant_of(core, client, grant, Service::clone(&service)).await?;
-    Ok(Checked {
-        remote: Some(remote_user(live.user.account(), &live.service, &live.standing)),
-        ..live.checked(live.grant.expires_at)
+    Ok(Principal {
+        remote: Some(remote_user(live.user.account(), &live.service, &live.entitlements)),
+        ..live.principal(live.grant.expires_at)
     })
 }
 
 /// What a proxied application is told about a user.
-pub fn remote_user(account: &Account, service: &Service, standing: &Standing) -> Remote {
+pub fn remote_user(account: &Account, service: &Service, entitlements: &Entitlements) -> Remote {
     let user = match service.settings.remote_user {
         // With a colon, it could pass for `key:<id>` or `agent:<id>`.
         RemoteUser::Name if !account.sign_in_name().contains(':') => account.sign_in_name(),
         _ => account.id.as_str(),
     };
-    let (groups, groups_omitted) = groups::within_limit(service, standing);
+    let (groups, groups_omitted) = groups::within_limit(service, entitlements);
     Remote {
         id: account.id.clone(),
         user: user.to_owned(),

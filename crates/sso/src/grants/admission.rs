@@ -3,24 +3,24 @@
 use base::{Refusal, Result};
 use store::{
     Tx,
-    services::{Service, Standing},
+    services::{Entitlements, Service},
     users::Account,
 };
 
 /// A user whom a service lets in, for as long as the transaction lasts.
-pub(crate) struct Admitted {
+pub(crate) struct Authorized {
     pub service: Service,
     pub account: Account,
-    pub standing: Standing,
+    pub entitlements: Entitlements,
 }
 
 /// Call it with the session's user locked.
-pub(crate) async fn admit(tx: &mut Tx, session_id: &str, client_id: &str) -> Result<Admitted> {
+pub(crate) async fn authorize(tx: &mut Tx, session_id: &str, client_id: &str) -> Result<Authorized> {
     let now = tx.now;
     let session = store::sessions::live(tx.read(), session_id, now).await?.ok_or(Refusal::GrantEnded)?;
     let user_id = session.user_id.ok_or(Refusal::GrantEnded)?;
     let account = store::users::by_id(tx.read(), &user_id).await?.ok_or(Refusal::GrantEnded)?;
-    account.check_standing()?;
+    account.check_active()?;
     if let Some(org) = &session.org {
         store::memberships::check_access(tx.read(), &account, org).await??;
     }
@@ -28,6 +28,6 @@ pub(crate) async fn admit(tx: &mut Tx, session_id: &str, client_id: &str) -> Res
         return Err(Refusal::SecondFactorMissing.into());
     }
     let service = store::services::by_client_id(tx.read(), client_id).await?.ok_or(Refusal::GrantEnded)?;
-    let standing = service.admit(tx.read(), &account).await?;
-    Ok(Admitted { service, account, standing })
+    let entitlements = service.authorize_user(tx.read(), &account).await?;
+    Ok(Authorized { service, account, entitlements })
 }

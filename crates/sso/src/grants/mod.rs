@@ -8,42 +8,42 @@ use std::time::Duration;
 use base::{
     Error, Refusal, Result,
     clock::{Timestamp, minutes},
-    request::Client,
+    request::RequestInfo,
     secrets::{Hash, Secret},
 };
-use identity::{Core, access::User, cache::Checked, refusals, sessions};
+use identity::{Core, access::User, cache::Principal, refusals, sessions};
 use rules::{scopes, wire::Identity};
 use store::{
     Actor, Lock, Tx,
     audit::{Action, Event},
     cascade,
     grants::{Grant, NewGrant, Which},
-    services::{Service, Standing},
+    services::{Entitlements, Service},
 };
 
-pub(crate) use admission::{Admitted, admit};
+pub(crate) use admission::{Authorized, authorize};
 pub use logouts::deliver_logouts;
 
 const CODE_LIFETIME: Duration = minutes(1);
-const MOST_TERMS_BYTES: usize = 16 * 1024;
+const MAX_PARAMS_BYTES: usize = 16 * 1024;
 
 /// A grant whose session is live, and whose service still lets its user in.
 pub struct LiveGrant {
     pub grant: Grant,
     pub service: Service,
     pub user: User,
-    pub standing: Standing,
+    pub entitlements: Entitlements,
 }
 
 impl LiveGrant {
-    pub fn checked(&self, carrier_expires_at: Timestamp) -> Checked {
+    pub fn principal(&self, carrier_expires_at: Timestamp) -> Principal {
         let account = self.user.account().clone();
         let Service { client_id, org, slug: service, .. } = self.service.clone();
         let identity = Identity::ServiceUser { id: account.id, email: account.email, client_id, org, service };
         let expires_at = carrier_expires_at.min(self.grant.expires_at).min(self.user.expires_at());
-        Checked {
+        Principal {
             client_id: Some(self.service.client_id.clone()),
-            ..Checked::new(identity, self.grant.id.clone(), Some(expires_at))
+            ..Principal::new(identity, self.grant.id.clone(), Some(expires_at))
         }
     }
 }
@@ -53,11 +53,11 @@ pub(crate) async fn needs_consent(
     core: &Core,
     user: &User,
     service: &Service,
-    standing: &Standing,
+    entitlements: &Entitlements,
     scope: &str,
     since: Option<Timestamp>,
 ) -> Result<bool> {
-    if standing.is_member && !service.settings.require_consent && since.is_none() {
+    if entitlements.is_member && !service.settings.require_consent && since.is_none() {
         return Ok(false);
     }
     let given = store::grants::consent(core.read(), &user.account().id, &service.client_id).await?;
@@ -71,10 +71,10 @@ pub(crate) async fn add_grant(
     user: &User,
     new: &NewGrant<'_>,
 ) -> Result<(String, Secret, Event)> {
-    if new.terms.len() > MOST_TERMS_BYTES {
+    if new.params.len() > MAX_PARAMS_BYTES {
         return Err(Refusal::malformed("The request is too long.").into());
     }
-    admit(tx, user.id(), &new.service.client_id).await?;
+    authorize(tx, user.id(), &new.service.client_id).await?;
     let kept = core.settings.caps.grants - 1;
     for id in store::grants::least_used(tx.read(), &user.account().id, &new.service.client_id, kept).await? {
         cascade::end_grants(tx, Which::One(&id)).await?;
@@ -103,13 +103,13 @@ pub async fn commit_grant(core: &Core, user: &User, new: NewGrant<'_>) -> Result
 /// The caller commits, together with what the code is traded for, so that a fault spends nothing.
 pub(crate) async fn spend_grant_code(
     core: &Core,
-    client: &Client,
+    client: &RequestInfo,
     code: &str,
     is_for_caller: impl Fn(&Grant) -> bool,
 ) -> Result<(Tx, Grant)> {
-    let entry = Action::IssueTokens.from(client);
+    let event = Action::IssueTokens.from(client);
     let Some(grant) = store::grants::by_code(core.read(), &Hash::of(code)).await?.filter(is_for_caller) else {
-        return Err(refusals::refuse(core, &entry, Refusal::UnknownCode).await);
+        return Err(refusals::refuse(core, &event, Refusal::UnknownCode).await);
     };
     let mut tx = core.begin(&Actor::Anonymous).await?;
     tx.lock(Lock::User(&grant.user_id)).await?;
@@ -119,17 +119,22 @@ pub(crate) async fn spend_grant_code(
     let was_spent = store::grants::by_id(tx.read(), &grant.id).await?.is_some_and(|grant| grant.redeemed_at.is_some());
     cascade::end_grants(&mut tx, Which::One(&grant.id)).await?;
     Err(tx
-        .refuse(&entry.target(&grant.user_id), if was_spent { Refusal::CodeReused } else { Refusal::UnknownCode })
+        .refuse(&event.target(&grant.user_id), if was_spent { Refusal::CodeReused } else { Refusal::UnknownCode })
         .await)
 }
 
-pub async fn live_grant(core: &Core, client: &Client, id: &str) -> Result<LiveGrant> {
+pub async fn live_grant(core: &Core, client: &RequestInfo, id: &str) -> Result<LiveGrant> {
     let grant = store::grants::by_id(core.read(), id).await?.ok_or(Refusal::GrantEnded)?;
     let service = store::services::by_client_id(core.read(), &grant.client_id).await?.ok_or(Refusal::GrantEnded)?;
     live_grant_of(core, client, grant, service).await
 }
 
-pub(crate) async fn live_grant_of(core: &Core, client: &Client, grant: Grant, service: Service) -> Result<LiveGrant> {
+pub(crate) async fn live_grant_of(
+    core: &Core,
+    client: &RequestInfo,
+    grant: Grant,
+    service: Service,
+) -> Result<LiveGrant> {
     if grant.client_id != service.client_id || grant.expires_at <= core.now() {
         return Err(Refusal::GrantEnded.into());
     }
@@ -137,5 +142,5 @@ pub(crate) async fn live_grant_of(core: &Core, client: &Client, grant: Grant, se
         Err(Error::Refused(Refusal::SessionEnded)) => Err(Refusal::GrantEnded.into()),
         session => session?.into_user(),
     }?;
-    Ok(LiveGrant { standing: service.admit(core.read(), user.account()).await?, grant, service, user })
+    Ok(LiveGrant { entitlements: service.authorize_user(core.read(), user.account()).await?, grant, service, user })
 }

@@ -8,7 +8,7 @@ use base::{
     addresses::{self, with_query},
     clock::Timestamp,
     parameters::Parameters,
-    request::Client,
+    request::RequestInfo,
 };
 use identity::{Core, access::User, refusals, return_urls::AUTHORIZE_PATH, sessions};
 use macros::use_case;
@@ -53,7 +53,7 @@ impl Step {
 
 /// What must be shown with a code.
 #[derive(Default, Serialize, Deserialize)]
-pub(super) struct Terms {
+pub(super) struct CodeParams {
     pub redirect_uri: String,
     pub challenge: Option<String>,
     pub nonce: Option<String>,
@@ -71,7 +71,7 @@ enum Wanted {
 
 /// An error means that the client or its redirect URI cannot be trusted, and is for a page to show.
 #[use_case]
-pub async fn authorize(core: &Core, client: &Client, request: &Parameters, user: Option<&User>) -> Result<Step> {
+pub async fn authorize(core: &Core, client: &RequestInfo, request: &Parameters, user: Option<&User>) -> Result<Step> {
     let service = store::services::by_client_id(core.read(), request.require("client_id")?).await?;
     let service = service.ok_or(Refusal::UnknownClient)?;
     let redirect_uri = request.require("redirect_uri")?;
@@ -90,8 +90,8 @@ pub async fn authorize(core: &Core, client: &Client, request: &Parameters, user:
         }
         Err(Error::Refused(refusal)) => {
             if let Some(user) = user {
-                let entry = user.event(Action::Authorize).org(&service.org).detail(&service.slug);
-                refusals::refuse(core, &entry, refusal.clone()).await;
+                let event = user.event(Action::Authorize).org(&service.org).detail(&service.slug);
+                refusals::refuse(core, &event, refusal.clone()).await;
             }
             let description = refusal.sentence().replace(['`', '"'], "");
             Ok(back_to_service(
@@ -106,12 +106,12 @@ pub async fn authorize(core: &Core, client: &Client, request: &Parameters, user:
 
 async fn answer_request(
     core: &Core,
-    client: &Client,
+    client: &RequestInfo,
     request: &Parameters,
     service: &Service,
     user: Option<&User>,
 ) -> Result<Step> {
-    let (wanted, terms) = read_request(request, service)?;
+    let (wanted, params) = read_request(request, service)?;
     let prompts = request.get("prompt").unwrap_or_default();
     let has_prompt = |prompt| request.has_prompt(prompt);
     if has_prompt("none") && spelling::words(prompts).count() > 1 {
@@ -128,7 +128,7 @@ async fn answer_request(
 
     let is_another = |user: &User| hinted.as_ref().is_some_and(|id| *id != user.account().id);
     let is_fresh = |user: &&User| {
-        let is_too_old = max_age.is_some_and(|most| most == 0 || user.signed_in_for().as_secs() > most);
+        let is_too_old = max_age.is_some_and(|max| max == 0 || user.signed_in_for().as_secs() > max);
         let has_signed_in_since = first_asked_at.is_some() && user.authenticated_at() >= asked_at;
         has_signed_in_since || !(is_too_old || is_another(user) || has_prompt("login") || has_prompt("select_account"))
     };
@@ -146,10 +146,10 @@ async fn answer_request(
     if request.get(DENIED).is_some() {
         return Err(Refusal::ConsentDenied.into());
     }
-    let (standing, scope) = (service.admit(core.read(), user.account()).await?, request.scope());
+    let (entitlements, scope) = (service.authorize_user(core.read(), user.account()).await?, request.scope());
     let is_demanded = has_prompt("consent") && first_asked_at.is_none();
     if is_demanded
-        || grants::needs_consent(core, user, service, &standing, &scope, has_prompt("consent").then_some(asked_at))
+        || grants::needs_consent(core, user, service, &entitlements, &scope, has_prompt("consent").then_some(asked_at))
             .await?
     {
         return if has_prompt("none") {
@@ -160,9 +160,9 @@ async fn answer_request(
     }
 
     if wanted == Wanted::Nothing {
-        return Ok(Step::Leave(terms.redirect_uri));
+        return Ok(Step::Leave(params.redirect_uri));
     }
-    let new = NewGrant { service, scope: &scope, host: None, terms: serde_json::to_string(&terms)? };
+    let new = NewGrant { service, scope: &scope, host: None, params: serde_json::to_string(&params)? };
     if wanted == Wanted::Code {
         let (_, code) = grants::commit_grant(core, user, new).await?;
         return Ok(back_to_service(core, request, &[("code", code.expose())]));
@@ -191,7 +191,7 @@ fn hinted_user(request: &Parameters) -> Result<Option<String>, Refusal> {
 }
 
 /// The checks that need no user.
-fn read_request(request: &Parameters, service: &Service) -> Result<(Wanted, Terms), Refusal> {
+fn read_request(request: &Parameters, service: &Service) -> Result<(Wanted, CodeParams), Refusal> {
     request.check_readable()?;
     service.check_active()?;
     for (name, refusal) in [("request", Refusal::RequestObject), ("request_uri", Refusal::RequestUri)] {
@@ -221,6 +221,11 @@ fn read_request(request: &Parameters, service: &Service) -> Result<(Wanted, Term
     let redirect_uri = request.require("redirect_uri")?.to_owned();
     Ok((
         wanted,
-        Terms { redirect_uri, challenge: owned("code_challenge"), nonce: owned("nonce"), bound_key: owned("dpop_jkt") },
+        CodeParams {
+            redirect_uri,
+            challenge: owned("code_challenge"),
+            nonce: owned("nonce"),
+            bound_key: owned("dpop_jkt"),
+        },
     ))
 }

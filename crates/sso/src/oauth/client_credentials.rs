@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use base::{Refusal, Result, clock::Timestamp, parameters::Parameters, request::Client};
+use base::{Refusal, Result, clock::Timestamp, parameters::Parameters, request::RequestInfo};
 use identity::{
     Core, dpop,
     tokens::{self, Draft},
@@ -14,7 +14,7 @@ use store::{
 
 use super::{
     clients::{self, KnownService},
-    issuing::{TokenAnswer, access_claims, token_type},
+    issuing::{TokenResponse, access_claims, token_type},
 };
 
 /// For how long tokens are signed from one reading, and so how much older than its request a token can be.
@@ -31,10 +31,10 @@ pub struct Reading {
 
 pub(super) async fn issue_for_client(
     core: &Core,
-    client: &Client,
+    client: &RequestInfo,
     authorization: Option<&str>,
     request: &Parameters,
-) -> Result<TokenAnswer> {
+) -> Result<TokenResponse> {
     let caller = clients::known_service(core, client, authorization, request, Refusal::GrantTypeNotAllowed).await?;
     caller.service.check_may_use(GrantType::ClientCredentials)?;
     let sid = caller.service.secret_id.as_deref().ok_or(Refusal::GrantTypeNotAllowed)?;
@@ -47,7 +47,7 @@ pub(super) async fn issue_for_client(
     }
     let key = proof.as_ref().map(|proof| proof.thumbprint.as_str());
     let (lifetime, rest) = (CLIENT_TOKEN_LIFETIME, access_claims(service, key));
-    Ok(TokenAnswer {
+    Ok(TokenResponse {
         access_token: tokens::sign(core, Draft { kind: "at+jwt", aud: id, sub: id, sid, issued_at, lifetime, rest })?,
         token_type: token_type(key),
         expires_in: lifetime.as_secs(),
@@ -67,7 +67,7 @@ async fn recent_reading(core: &Core, caller: &KnownService, secret_id: &str) -> 
     }
     let renew = async {
         let not_before = store::revocations::latest_not_before(core.read(), secret_id).await?;
-        tokens::outlast(core, not_before).await;
+        tokens::wait_until_not_before(core, not_before).await;
         read_as_writer(core, &caller.service.client_id, secret_id, not_before).await
     };
     // Boxed, so that a request that needs none does not carry its size.

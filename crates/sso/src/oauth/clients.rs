@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use base::{Refusal, Result, clock::Timestamp, parameters::Parameters, request::Client, secrets::Hash};
+use base::{Refusal, Result, clock::Timestamp, parameters::Parameters, request::RequestInfo, secrets::Hash};
 use base64::{Engine as _, prelude::BASE64_STANDARD};
 use identity::{
     Core,
-    cache::{Cacheable, Checked, Key},
+    cache::{Cacheable, Key, Principal},
     refusals,
 };
 use rules::wire::{CLI_CLIENT_ID, Identity};
@@ -52,7 +52,7 @@ impl Cacheable for KnownService {
 /// As `look_up_service`, through the cache.
 pub async fn known_service(
     core: &Core,
-    client: &Client,
+    client: &RequestInfo,
     authorization: Option<&str>,
     request: &Parameters,
     if_public: Refusal,
@@ -65,7 +65,7 @@ pub async fn known_service(
 /// Authenticates a confidential client, and refuses a public one with `if_public`.
 async fn look_up_service(
     core: &Core,
-    client: &Client,
+    client: &RequestInfo,
     authorization: Option<&str>,
     request: &Parameters,
     if_public: Refusal,
@@ -82,7 +82,7 @@ async fn look_up_service(
 /// By the `Authorization` header or the body. A public client only names itself.
 pub(super) async fn authenticate_client(
     core: &Core,
-    client: &Client,
+    client: &RequestInfo,
     authorization: Option<&str>,
     request: &Parameters,
 ) -> Result<OauthClient> {
@@ -92,7 +92,7 @@ pub(super) async fn authenticate_client(
 /// Without `needs_secret`, one that is sent must still be right.
 pub(super) async fn identify_client(
     core: &Core,
-    client: &Client,
+    client: &RequestInfo,
     authorization: Option<&str>,
     request: &Parameters,
     needs_secret: bool,
@@ -101,21 +101,21 @@ pub(super) async fn identify_client(
     if id == CLI_CLIENT_ID {
         return Ok(OauthClient::BuiltIn);
     }
-    let entry = Action::IssueTokens.from(client);
+    let event = Action::IssueTokens.from(client);
     let Some(service) = store::services::by_client_id(core.read(), &id).await? else {
-        return Err(refusals::refuse(core, &entry, Refusal::UnknownClient).await);
+        return Err(refusals::refuse(core, &event, Refusal::UnknownClient).await);
     };
     // Compared as hashes, so the time taken says nothing about the secret.
     let is_right = service.settings.public
         || secret.map_or(!needs_secret, |secret| service.secret_hash == Some(Hash::of(secret).to_hex()));
     if !is_right {
-        return Err(refusals::refuse(core, &entry.target(&id).org(&service.org), Refusal::WrongClientSecret).await);
+        return Err(refusals::refuse(core, &event.target(&id).org(&service.org), Refusal::WrongClientSecret).await);
     }
     Ok(OauthClient::Service(Box::new(service)))
 }
 
 /// The live service that a verified client-credentials token names.
-pub async fn look_up_client(core: &Core, client_id: &str, secret_id: &str, expires_at: Timestamp) -> Result<Checked> {
+pub async fn look_up_client(core: &Core, client_id: &str, secret_id: &str, expires_at: Timestamp) -> Result<Principal> {
     let service = store::services::by_client_id(core.read(), client_id).await?;
     let service = service
         .filter(|service| service.secret_id.as_deref() == Some(secret_id))
@@ -125,9 +125,9 @@ pub async fn look_up_client(core: &Core, client_id: &str, secret_id: &str, expir
         other => other,
     })?;
     let identity = Identity::Service { id: service.client_id, org: service.org, service: service.slug };
-    Ok(Checked {
+    Ok(Principal {
         client_id: Some(client_id.to_owned()),
-        ..Checked::new(identity, secret_id.to_owned(), Some(expires_at))
+        ..Principal::new(identity, secret_id.to_owned(), Some(expires_at))
     })
 }
 

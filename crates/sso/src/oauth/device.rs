@@ -7,7 +7,7 @@ use base::{
     addresses::with_query,
     clock::Timestamp,
     parameters::Parameters,
-    request::Client,
+    request::RequestInfo,
     secrets::{Hash, Secret},
 };
 use identity::{
@@ -33,9 +33,9 @@ use store::{
 };
 
 use super::{
-    authorize::Terms,
+    authorize::CodeParams,
     clients::{self, OauthClient},
-    issuing::{self, Issue, TokenAnswer},
+    issuing::{self, Issue, TokenResponse},
 };
 use crate::grants;
 
@@ -60,7 +60,7 @@ pub struct AskingDevice {
 #[use_case]
 pub async fn begin_device_flow(
     core: &Core,
-    client: &Client,
+    client: &RequestInfo,
     authorization: Option<&str>,
     request: &Parameters,
 ) -> Result<DeviceOffer> {
@@ -78,10 +78,10 @@ pub async fn begin_device_flow(
     } else if let Some(org) = org {
         store::orgs::by_slug(core.read(), org).await?.ok_or(Refusal::NoSuchOrganization)?;
     }
-    let (buckets, entry) =
+    let (buckets, event) =
         ([Bucket::of_address(Limit::NewPairings, client.address)], Action::BeginDeviceFlow.from(client));
-    throttle::check(core, &buckets, &entry).await?;
-    let mut tx = throttle::begin(core, &buckets, &entry).await?;
+    throttle::check(core, &buckets, &event).await?;
+    let mut tx = throttle::begin(core, &buckets, &event).await?;
     limits::count(core, &mut tx, &buckets).await?;
 
     let device_code = Secret::random();
@@ -102,20 +102,20 @@ pub async fn begin_device_flow(
 }
 
 #[use_case]
-pub async fn find_device(core: &Core, client: &Client, user_code: &str) -> Result<AskingDevice> {
+pub async fn find_device(core: &Core, client: &RequestInfo, user_code: &str) -> Result<AskingDevice> {
     Ok(undecided_device(core, client, user_code, &Action::FindDevice.from(client)).await?.1)
 }
 
 /// Approving is also the user's consent.
 #[use_case]
 pub async fn decide_device(core: &Core, user: &User, user_code: &str, is_approved: bool) -> Result<()> {
-    let entry = user.event(if is_approved { Action::ApproveDevice } else { Action::DenyDevice });
-    let (mut tx, device) = undecided_device(core, user.client(), user_code, &entry).await?;
+    let event = user.event(if is_approved { Action::ApproveDevice } else { Action::DenyDevice });
+    let (mut tx, device) = undecided_device(core, user.client(), user_code, &event).await?;
     match (&device.service, &device.org) {
-        (Some(service), _) if is_approved => drop(service.admit(tx.read(), user.account()).await?),
+        (Some(service), _) if is_approved => drop(service.authorize_user(tx.read(), user.account()).await?),
         (None, org) if is_approved => {
             // It gets a session of its own, which a borrowed token must not be able to make.
-            user.confirmed()?;
+            user.recently_authenticated()?;
             if let Some(org) = org {
                 store::memberships::check_access(tx.read(), user.account(), org).await??;
             }
@@ -125,16 +125,21 @@ pub async fn decide_device(core: &Core, user: &User, user_code: &str, is_approve
     if !store::device_codes::decide(&mut tx, &user_code_hash(core, user_code), is_approved, user.id()).await? {
         return Err(Refusal::UnknownUserCode.into());
     }
-    tx.commit(entry.detail(device.service.map_or(rules::wire::CLI_CLIENT_ID.to_owned(), |service| service.slug))).await
+    tx.commit(event.detail(device.service.map_or(rules::wire::CLI_CLIENT_ID.to_owned(), |service| service.slug))).await
 }
 
 /// Looks a code up under the limit on wrong ones.
-async fn undecided_device(core: &Core, client: &Client, user_code: &str, entry: &Event) -> Result<(Tx, AskingDevice)> {
+async fn undecided_device(
+    core: &Core,
+    client: &RequestInfo,
+    user_code: &str,
+    event: &Event,
+) -> Result<(Tx, AskingDevice)> {
     let buckets = [Bucket::of_address(Limit::WrongPairingCodes, client.address)];
-    throttle::check(core, &buckets, entry).await?;
-    let mut tx = throttle::begin(core, &buckets, entry).await?;
+    throttle::check(core, &buckets, event).await?;
+    let mut tx = throttle::begin(core, &buckets, event).await?;
     let Some(code) = store::device_codes::pending(&mut tx, &user_code_hash(core, user_code)).await? else {
-        return Err(throttle::count_and_refuse(core, tx, &buckets, entry, Refusal::UnknownUserCode).await);
+        return Err(throttle::count_and_refuse(core, tx, &buckets, event, Refusal::UnknownUserCode).await);
     };
     let service = store::services::by_client_id(tx.read(), &code.client_id).await?;
     if service.is_none() && code.client_id != rules::wire::CLI_CLIENT_ID {
@@ -148,11 +153,11 @@ async fn undecided_device(core: &Core, client: &Client, user_code: &str, entry: 
 
 pub(super) async fn poll_device(
     core: &Core,
-    client: &Client,
+    client: &RequestInfo,
     caller: &OauthClient,
     device_code: &str,
     proof: Option<Proof>,
-) -> Result<TokenAnswer> {
+) -> Result<TokenResponse> {
     let hash = Hash::of(device_code);
     let Some(code) = store::device_codes::find(core.read(), &hash, caller.id()).await? else {
         let buckets = [Bucket::of_address(Limit::WrongPairingCodes, client.address)];
@@ -182,7 +187,8 @@ pub(super) async fn poll_device(
     let OauthClient::Service(service) = caller else {
         return Ok(sessions::commit_device_session(core, tx, client, &approver, code.org.as_deref()).await?.into());
     };
-    let new = NewGrant { service, scope: &code.scope, host: None, terms: serde_json::to_string(&Terms::default())? };
+    let new =
+        NewGrant { service, scope: &code.scope, host: None, params: serde_json::to_string(&CodeParams::default())? };
     let (id, _, event) = grants::add_grant(core, &mut tx, &approver, &new).await?;
     tx.audit(&event).await?;
     let issue = Issue { grant_type: Some(GrantType::DeviceCode), proof, ..Issue::default() };

@@ -3,7 +3,7 @@
 use base::{
     Refusal, Result,
     clock::Timestamp,
-    request::Client,
+    request::RequestInfo,
     secrets::{Hash, Secret},
 };
 use identity::{
@@ -27,12 +27,13 @@ use store::{
 };
 
 use crate::{
-    grants::{self, Admitted},
+    grants::{self, Authorized},
     groups,
 };
 
 #[derive(Serialize, utoipa::ToSchema)]
-pub struct TokenAnswer {
+#[schema(as = TokenAnswer)]
+pub struct TokenResponse {
     pub access_token: String,
     /// `Bearer`, or `DPoP` if it is bound to a key.
     pub token_type: &'static str,
@@ -46,7 +47,7 @@ pub struct TokenAnswer {
     pub scope: Option<String>,
 }
 
-impl From<Tokens> for TokenAnswer {
+impl From<Tokens> for TokenResponse {
     fn from(Tokens { access_token, refresh_token, token_type, expires_in, .. }: Tokens) -> Self {
         Self { access_token, token_type, expires_in, refresh_token: Some(refresh_token), id_token: None, scope: None }
     }
@@ -71,14 +72,15 @@ pub(super) struct Issue<'a> {
 pub(super) async fn issue_for_grant(
     core: &Core,
     mut tx: Tx,
-    client: &Client,
+    client: &RequestInfo,
     id: &str,
     issue: Issue<'_>,
-) -> Result<TokenAnswer> {
+) -> Result<TokenResponse> {
     let now = tx.now;
     let grant = store::grants::by_id(tx.read(), id).await?;
     let grant = grant.filter(|grant| grant.expires_at > now).ok_or(Refusal::GrantEnded)?;
-    let Admitted { service, account, standing } = &grants::admit(&mut tx, &grant.session_id, &grant.client_id).await?;
+    let Authorized { service, account, entitlements } =
+        &grants::authorize(&mut tx, &grant.session_id, &grant.client_id).await?;
     match issue.grant_type {
         Some(grant_type) => service.check_may_use(grant_type)?,
         None if service.settings.token_redirect => {}
@@ -140,7 +142,7 @@ pub(super) async fn issue_for_grant(
     claims["scope"] = json!(scope);
     claims["auth_time"] = json!(grant.authenticated_at.seconds());
     let id_token = || {
-        let (groups, omitted) = groups::within_limit(service, standing);
+        let (groups, omitted) = groups::within_limit(service, entitlements);
         let mut claims = user_claims(account, &groups, &scope);
         if omitted > 0 && scopes::has(&scope, "groups") {
             claims.insert("groups_omitted".to_owned(), json!(omitted));
@@ -152,7 +154,7 @@ pub(super) async fn issue_for_grant(
         claims.extend(issue.nonce.map(|nonce| ("nonce".to_owned(), json!(nonce))));
         tokens::sign(core, draft("JWT", now, FIXED_LIFETIME, claims.into()))
     };
-    Ok(TokenAnswer {
+    Ok(TokenResponse {
         access_token: tokens::sign(core, draft("at+jwt", issued_at, lifetime, claims))?,
         token_type: token_type(key),
         expires_in: lifetime.as_secs(),

@@ -17,7 +17,7 @@ pub use authorize::{Step, authorize};
 pub use client_credentials::Reading;
 pub use clients::{KnownService, known_service, look_up_client};
 pub use device::{AskingDevice, begin_device_flow, decide_device, find_device};
-pub use issuing::{TokenAnswer, token_type, user_claims};
+pub use issuing::{TokenResponse, token_type, user_claims};
 pub use logout::{Logout, read_logout};
 pub use revocation::revoke_token;
 pub use token::token;

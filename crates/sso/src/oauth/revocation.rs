@@ -1,6 +1,6 @@
 //! A client giving up a token (RFC 7009).
 
-use base::{Error, Refusal, Result, parameters::Parameters, request::Client, secrets::Hash};
+use base::{Error, Refusal, Result, parameters::Parameters, request::RequestInfo, secrets::Hash};
 use identity::{
     Core, sessions,
     tokens::{self, Bearer},
@@ -14,7 +14,7 @@ use super::clients::{self, OauthClient};
 #[use_case]
 pub async fn revoke_token(
     core: &Core,
-    client: &Client,
+    client: &RequestInfo,
     authorization: Option<&str>,
     request: &Parameters,
 ) -> Result<()> {
@@ -40,7 +40,7 @@ pub async fn revoke_token(
     tx.commit(Action::EndGrant.from(client).target(&grant.user_id).org(&service.org).detail(&service.slug)).await
 }
 
-async fn revoke_session_token(core: &Core, client: &Client, bearer: Option<Bearer>, token: &str) -> Result<()> {
+async fn revoke_session_token(core: &Core, client: &RequestInfo, bearer: Option<Bearer>, token: &str) -> Result<()> {
     let id = match bearer {
         Some(Bearer::Session(id)) => Some(id),
         _ => store::sessions::refresh_token(core.read(), &Hash::of(token), core.now()).await?.map(|row| row.session_id),

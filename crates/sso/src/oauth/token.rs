@@ -1,6 +1,6 @@
 //! The token endpoint.
 
-use base::{Refusal, Result, parameters::Parameters, request::Client, secrets::Hash};
+use base::{Refusal, Result, parameters::Parameters, request::RequestInfo, secrets::Hash};
 use identity::{Core, refusals, sessions, tokens};
 use macros::use_case;
 use rules::dpop::{self, Proof};
@@ -13,11 +13,11 @@ use store::{
 };
 
 use super::{
-    authorize::Terms,
+    authorize::CodeParams,
     client_credentials,
     clients::{self, OauthClient},
     device,
-    issuing::{self, Issue, TokenAnswer},
+    issuing::{self, Issue, TokenResponse},
 };
 use crate::grants;
 
@@ -26,10 +26,10 @@ const VERIFIER_CHARS: std::ops::RangeInclusive<usize> = 43..=128;
 #[use_case]
 pub async fn token(
     core: &Core,
-    client: &Client,
+    client: &RequestInfo,
     authorization: Option<&str>,
     request: &Parameters,
-) -> Result<TokenAnswer> {
+) -> Result<TokenResponse> {
     request.check_readable()?;
     let asked = request.require("grant_type")?;
     let (grant_type, _) =
@@ -65,30 +65,30 @@ pub async fn token(
 /// A try with the wrong verifier or redirect URI spends the code all the same.
 async fn trade_code(
     core: &Core,
-    client: &Client,
+    client: &RequestInfo,
     service: &Service,
     request: &Parameters,
     proof: Option<Proof>,
-) -> Result<TokenAnswer> {
+) -> Result<TokenResponse> {
     let (code, redirect_uri) = (request.require("code")?, request.require("redirect_uri")?);
     let (tx, grant) = grants::spend_grant_code(core, client, code, |grant| {
         grant.client_id == service.client_id && grant.host.is_none()
     })
     .await?;
-    let terms: Terms = serde_json::from_str(&grant.code_terms)?;
+    let params: CodeParams = serde_json::from_str(&grant.code_terms)?;
     // A verifier for a code that had no challenge is refused too: someone has stripped the challenge.
     let verifier = request.get("code_verifier");
-    let refusal = if terms.redirect_uri != redirect_uri {
+    let refusal = if params.redirect_uri != redirect_uri {
         Refusal::CodeOfAnotherRedirect
-    } else if verifier.map(dpop::hash) != terms.challenge
+    } else if verifier.map(dpop::hash) != params.challenge
         || verifier.is_some_and(|text| !VERIFIER_CHARS.contains(&text.len()))
     {
         Refusal::WrongVerifier
-    } else if terms.bound_key.is_some() && terms.bound_key.as_ref() != proof.as_ref().map(|proof| &proof.thumbprint) {
+    } else if params.bound_key.is_some() && params.bound_key.as_ref() != proof.as_ref().map(|proof| &proof.thumbprint) {
         Refusal::ProofOfAnotherKey
     } else {
         let grant_type = Some(GrantType::AuthorizationCode);
-        let issue = Issue { grant_type, proof, nonce: terms.nonce, ..Issue::default() };
+        let issue = Issue { grant_type, proof, nonce: params.nonce, ..Issue::default() };
         return issuing::issue_for_grant(core, tx, client, &grant.id, issue).await;
     };
     tx.commit(Housekeeping::SpendOnce).await?;
@@ -98,11 +98,11 @@ async fn trade_code(
 
 async fn refresh_grant(
     core: &Core,
-    client: &Client,
+    client: &RequestInfo,
     service: &Service,
     request: &Parameters,
     proof: Option<Proof>,
-) -> Result<TokenAnswer> {
+) -> Result<TokenResponse> {
     let token = request.require("refresh_token")?;
     let Some((id, spent_at)) = store::grants::refresh_token(core.read(), &Hash::of(token), &service.client_id).await?
     else {
@@ -118,7 +118,7 @@ async fn refresh_grant(
         end_if_key_differs(core, client, &grant, proof.as_ref()).await?;
     }
     let not_before = store::revocations::latest_not_before(core.read(), &id).await?;
-    tokens::outlast(core, not_before).await;
+    tokens::wait_until_not_before(core, not_before).await;
     let (grant_type, scope) = (
         Some(GrantType::RefreshToken),
         request.get("scope").map(|asked| rules::scopes::at_refresh(asked, &grant.scope)),
@@ -137,7 +137,7 @@ async fn refresh_grant(
 
 /// For a spent refresh token. A thief who has bound the grant to their own key would otherwise keep it for good,
 /// since its holder's return would be refused for the key before it could count as reuse.
-async fn end_if_key_differs(core: &Core, client: &Client, grant: &Grant, proof: Option<&Proof>) -> Result<()> {
+async fn end_if_key_differs(core: &Core, client: &RequestInfo, grant: &Grant, proof: Option<&Proof>) -> Result<()> {
     if grant.bound_key.as_ref() == proof.map(|proof| &proof.thumbprint) {
         return Ok(());
     }

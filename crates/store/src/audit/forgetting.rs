@@ -12,7 +12,7 @@ use crate::{
 };
 
 /// Of the addresses that one user has had or asked for.
-const MOST_ADDRESSES: i64 = 200;
+const MAX_ADDRESSES: i64 = 200;
 
 /// Whom an action concerns, when its target is not the actor's own account.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -96,7 +96,7 @@ async fn forget_mail_to(tx: &mut Tx, account: &Account) -> Result<()> {
         WHERE actor_id = $1 AND action IN ('change_email', 'request_email_change') AND detail IS NOT NULL
         GROUP BY action, detail ORDER BY action, MAX(id) DESC LIMIT $2")
     .bind(&account.id)
-    .bind(MOST_ADDRESSES)
+    .bind(MAX_ADDRESSES)
     .all(tx.read())
     .await?;
     let earlier = changes.iter().flat_map(|(action, detail)| {

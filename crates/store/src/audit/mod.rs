@@ -6,7 +6,7 @@ mod queries;
 
 use std::net::IpAddr;
 
-use base::{Result, request::Client};
+use base::{Result, request::RequestInfo};
 
 use crate::Tx;
 pub use action::{Action, actions};
@@ -55,7 +55,7 @@ impl Event {
 
 impl Action {
     /// Done by someone who is not signed in, or by the operator's command.
-    pub fn from(self, client: &Client) -> Event {
+    pub fn from(self, client: &RequestInfo) -> Event {
         Event {
             action: self,
             address: client.address,

@@ -68,7 +68,7 @@ pub struct AuditFilter {
 }
 
 /// An entry that names no organization takes its user's, whose admins can then read it.
-pub(crate) async fn insert(tx: &mut Tx, entry: &Event, refusal: Option<&Refusal>) -> Result<()> {
+pub(crate) async fn insert(tx: &mut Tx, event: &Event, refusal: Option<&Refusal>) -> Result<()> {
     sql(concat!(
         "INSERT INTO audit_log (id, at, action, cause, actor_id, target, org, address, detail, risk_score)
          VALUES ($1, $2, $3, $4, $5, $6, COALESCE($7, ",
@@ -79,14 +79,14 @@ pub(crate) async fn insert(tx: &mut Tx, entry: &Event, refusal: Option<&Refusal>
     ))
     .bind(&new_id())
     .bind(tx.now)
-    .bind(<&str>::from(entry.action))
+    .bind(<&str>::from(event.action))
     .bind(refusal.map(Refusal::cause))
-    .bind(entry.actor.as_ref())
-    .bind(entry.target.as_ref())
-    .bind(entry.org.as_ref())
-    .bind(entry.address.map(|address| address.to_string()).as_ref())
-    .bind(refusal.and_then(Refusal::detail).or(entry.detail.as_deref()))
-    .bind(entry.risk_score)
+    .bind(event.actor.as_ref())
+    .bind(event.target.as_ref())
+    .bind(event.org.as_ref())
+    .bind(event.address.map(|address| address.to_string()).as_ref())
+    .bind(refusal.and_then(Refusal::detail).or(event.detail.as_deref()))
+    .bind(event.risk_score)
     .execute(tx)
     .await
     .map(drop)

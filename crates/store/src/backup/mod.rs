@@ -103,7 +103,7 @@ pub enum BackupError {
 }
 
 /// How a database stands.
-pub enum Standing {
+pub enum SchemaState {
     Empty,
     Current,
     /// The next start migrates it.
@@ -111,7 +111,7 @@ pub enum Standing {
 }
 
 /// Changes nothing. It refuses what a start would refuse, and what a server would not be ready on.
-pub async fn inspect(url: &DatabaseUrl, key: Option<&InstanceKey>) -> Result<Standing, OpenError> {
+pub async fn inspect(url: &DatabaseUrl, key: Option<&InstanceKey>) -> Result<SchemaState, OpenError> {
     url.check_room()?;
     let database = Store::connect(url).await?;
     if url.file().is_some() {
@@ -122,10 +122,10 @@ pub async fn inspect(url: &DatabaseUrl, key: Option<&InstanceKey>) -> Result<Sta
     sqlx::Connection::close(snapshot).await.map_err(Error::from)?;
     database.close().await;
     match found {
-        None => Ok(Standing::Empty),
+        None => Ok(SchemaState::Empty),
         Some((_, Some(check))) if key.is_none_or(|key| key.check_value().to_hex() != check) => Err(OpenError::WrongKey),
-        Some((LATEST_SCHEMA, _)) => Ok(Standing::Current),
-        Some(_) => Ok(Standing::Older),
+        Some((LATEST_SCHEMA, _)) => Ok(SchemaState::Current),
+        Some(_) => Ok(SchemaState::Older),
     }
 }
 

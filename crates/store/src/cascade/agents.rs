@@ -12,14 +12,14 @@ use crate::{
     sites::{self, Site},
 };
 
-/// Revokes every token of a locked site, and counts them. `entry` is the change that they go with.
-pub async fn revoke_all_agents(tx: &mut Tx, site_id: &str, entry: &Event) -> Result<usize> {
-    let why = match entry.action {
+/// Revokes every token of a locked site, and counts them. `event` is the change that they go with.
+pub async fn revoke_all_agents(tx: &mut Tx, site_id: &str, event: &Event) -> Result<usize> {
+    let why = match event.action {
         Action::DeleteSite => "as its site was deleted",
         Action::DeleteOrganization => "as its organization was deleted",
         _ => "with all of the site's",
     };
-    revoke_agents(tx, site_id, None, entry, why).await
+    revoke_agents(tx, site_id, None, event, why).await
 }
 
 pub async fn revoke_agent(tx: &mut Tx, id: &str) -> Result<()> {
@@ -48,15 +48,15 @@ fn log_revoked(tx: &mut Tx, ended: Vec<Holder>) -> usize {
 }
 
 /// Deletes a site and takes it off its organization's services. Counts the tokens that this revokes.
-pub async fn delete_site(tx: &mut Tx, site: &Site, entry: Event) -> Result<(usize, Event)> {
-    let count = delete_site_rows(tx, &site.id, &entry).await?;
+pub async fn delete_site(tx: &mut Tx, site: &Site, event: Event) -> Result<(usize, Event)> {
+    let count = delete_site_rows(tx, &site.id, &event).await?;
     services::forget_site(tx, site).await?;
-    Ok((count, entry.target(&site.id).org(&site.org).detail(format!("{} ({count} tokens)", site.name))))
+    Ok((count, event.target(&site.id).org(&site.org).detail(format!("{} ({count} tokens)", site.name))))
 }
 
 /// Deletes a site, and counts the tokens that this revokes.
-pub(super) async fn delete_site_rows(tx: &mut Tx, id: &str, entry: &Event) -> Result<usize> {
-    let count = revoke_all_agents(tx, id, entry).await?;
+pub(super) async fn delete_site_rows(tx: &mut Tx, id: &str, event: &Event) -> Result<usize> {
+    let count = revoke_all_agents(tx, id, event).await?;
     sites::delete(tx, id).await?;
     Ok(count)
 }

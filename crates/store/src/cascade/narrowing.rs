@@ -36,7 +36,7 @@ pub(super) async fn cancel_beyond_access(tx: &mut Tx, user_id: &str) -> Result<(
 }
 
 pub(super) async fn narrow_user(tx: &mut Tx, user_id: &str) -> Result<()> {
-    if users::lock(tx, user_id).await?.check_standing() == Err(Refusal::MembershipDisabled) {
+    if users::lock(tx, user_id).await?.check_active() == Err(Refusal::MembershipDisabled) {
         super::users::end_access(tx, &[user_id.to_owned()]).await?;
     }
     grants::end_unadmitted_of_user(tx, user_id).await?;

@@ -1,6 +1,6 @@
 //! Deleting an organization: its access ends at once, and its rows go in batches.
 
-use base::{Result, request::Client};
+use base::{Result, request::RequestInfo};
 use serde::{Deserialize, Serialize};
 
 use super::{
@@ -53,14 +53,14 @@ impl Deletion {
     }
 
     async fn delete_next_sites(&self, tx: &mut Tx) -> Result<Progress> {
-        let entry = Action::DeleteOrganization.from(&Client::default()).actor(&self.deleted_by);
+        let event = Action::DeleteOrganization.from(&RequestInfo::default()).actor(&self.deleted_by);
         // A site costs about as much as ten machines.
         let mut work = 0;
         for site_id in sites::ids_of(tx.read(), &self.slug).await? {
             if work >= BATCH {
                 return Ok(Progress::MoreLeft);
             }
-            work += 10 + agents::delete_site_rows(tx, &site_id, &entry).await?;
+            work += 10 + agents::delete_site_rows(tx, &site_id, &event).await?;
         }
         Ok(Progress::Done)
     }

@@ -22,7 +22,7 @@ pub(super) async fn end_memberships(
 ) -> Result<Vec<String>> {
     let were_disabled = memberships::leave(tx, user_ids, org).await?;
     let mut accounts = users::by_ids(tx.read(), user_ids).await?;
-    let still_barred = ids_where(&accounts, |account| account.check_standing() == Err(Refusal::MembershipDisabled));
+    let still_barred = ids_where(&accounts, |account| account.check_active() == Err(Refusal::MembershipDisabled));
     accounts.retain(|account| !account.has_membership);
     // Or an admin could make accounts that outlast their organization.
     let within_reach = ids_where(&accounts, Account::is_within_admins_reach);

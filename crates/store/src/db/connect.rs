@@ -155,12 +155,12 @@ pub(super) async fn connect(database: &DatabaseUrl, clock: Arc<dyn Clock>, on_co
     let database = &reach(database).await?;
     let (options, dialect) = (database.options()?, database.dialect);
 
-    let ((most_readers, reader_set_up), (most_writers, writer_set_up)) = match dialect {
+    let ((max_readers, reader_set_up), (max_writers, writer_set_up)) = match dialect {
         Dialect::Sqlite => ((4, SQLITE_READER), (1, SQLITE_WRITER)),
         Dialect::Postgres => ((8, POSTGRES_READER), (8, POSTGRES_WRITER)),
     };
     let mut writers = AnyPoolOptions::new()
-        .max_connections(most_writers)
+        .max_connections(max_writers)
         .acquire_timeout(WAIT_FOR_CONNECTION)
         .test_before_acquire(dialect == Dialect::Postgres)
         .after_connect(move |connection, _| Box::pin(async move { connection.execute(writer_set_up).await.map(drop) }));
@@ -173,7 +173,7 @@ pub(super) async fn connect(database: &DatabaseUrl, clock: Arc<dyn Clock>, on_co
     let readers = |size| Readers::new(options.clone(), reader_set_up, size, dialect.deadline());
     Ok(Store {
         dialect,
-        readers: readers(most_readers)?,
+        readers: readers(max_readers)?,
         slow_readers: SlowReaders::new(dialect, &options, readers)?,
         follower: readers(1)?,
         writers: writers.connect_lazy_with(options),

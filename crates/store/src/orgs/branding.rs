@@ -5,7 +5,7 @@ use base64::{Engine as _, prelude::BASE64_STANDARD};
 use serde::{Deserialize, Serialize};
 
 /// WCAG's AA, for the white text on it.
-const LEAST_CONTRAST: f64 = 4.5;
+const MIN_CONTRAST: f64 = 4.5;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Branding {
@@ -16,7 +16,7 @@ pub struct Branding {
 }
 
 impl Branding {
-    pub const MOST_LOGO_BYTES: usize = 24 * 1024;
+    pub const MAX_LOGO_BYTES: usize = 24 * 1024;
 
     pub fn bad_logo() -> Refusal {
         Refusal::malformed(
@@ -28,14 +28,14 @@ impl Branding {
         if self
             .color
             .as_deref()
-            .is_some_and(|color| contrast_with_white(color).is_none_or(|ratio| ratio < LEAST_CONTRAST))
+            .is_some_and(|color| contrast_with_white(color).is_none_or(|ratio| ratio < MIN_CONTRAST))
         {
             return Err(Refusal::malformed(
                 "`branding.color` must look like #0d6b5e, and be dark enough for white text.",
             )
             .into());
         }
-        if self.logo.as_deref().is_some_and(|logo| image_size(logo).is_none_or(|size| size > Self::MOST_LOGO_BYTES)) {
+        if self.logo.as_deref().is_some_and(|logo| image_size(logo).is_none_or(|size| size > Self::MAX_LOGO_BYTES)) {
             return Err(Self::bad_logo().into());
         }
         Ok(self)

@@ -139,9 +139,9 @@ pub(crate) async fn mark_deleted(tx: &mut Tx, slug: &str) -> Result<()> {
     update.bind(slug).execute(tx).await.map(drop)
 }
 
-pub(crate) async fn disown_audit_entries(tx: &mut Tx, slug: &str, most: usize) -> Result<u64> {
+pub(crate) async fn disown_audit_entries(tx: &mut Tx, slug: &str, max: usize) -> Result<u64> {
     let update = sql("UPDATE audit_log SET org = NULL WHERE id IN (SELECT id FROM audit_log WHERE org = $1 LIMIT $2)");
-    update.bind(slug).bind(most as i64).execute(tx).await
+    update.bind(slug).bind(max as i64).execute(tx).await
 }
 
 pub(crate) async fn delete(tx: &mut Tx, slug: &str) -> Result<()> {

@@ -4,12 +4,12 @@ use base::{Refusal, Result, clock::Timestamp, new_id, secrets::InstanceKey};
 use rules::names;
 use serde::Serialize;
 
-use super::{MOST_PER_ORG, settings::ProviderSettings};
+use super::{MAX_PER_ORG, settings::ProviderSettings};
 use crate::{Reader, Tx, db::sql, users::Account};
 
 /// One at each provider that can serve a user.
-const MOST_PER_USER: u64 = 2 * MOST_PER_ORG;
-const MOST_UNLINKED_PER_USER: i64 = 100;
+const MAX_PER_USER: u64 = 2 * MAX_PER_ORG;
+const MAX_UNLINKED_PER_USER: i64 = 100;
 
 #[derive(Debug, Clone, Serialize, utoipa::ToSchema)]
 pub struct LinkedAccount {
@@ -68,7 +68,7 @@ pub(super) async fn note_former(tx: &mut Tx, provider_id: &str, former: &Provide
 /// Call it with the user locked.
 pub async fn insert(tx: &mut Tx, user_id: &str, account: &UpstreamAccount<'_>) -> Result<()> {
     let count = sql("SELECT COUNT(*) FROM linked_accounts WHERE user_id = $1").bind(user_id).count(tx.read()).await?;
-    if count >= MOST_PER_USER {
+    if count >= MAX_PER_USER {
         return Err(Refusal::TooManyLinkedAccounts.into());
     }
     let is_new = sql("INSERT INTO linked_accounts (id, user_id, provider_id, issuer, subject, label, created_at)
@@ -104,7 +104,7 @@ pub async fn unlink(tx: &mut Tx, user_id: &str, id: Option<&str>) -> Result<Vec<
     if remember.bind(user_id).bind(id).bind(tx.now).changes_a_row(tx).await? {
         let trim = sql("DELETE FROM unlinked_accounts WHERE user_id = $1 AND (issuer, subject) NOT IN
             (SELECT issuer, subject FROM unlinked_accounts WHERE user_id = $1 ORDER BY unlinked_at DESC LIMIT $2)");
-        trim.bind(user_id).bind(MOST_UNLINKED_PER_USER).execute(tx).await?;
+        trim.bind(user_id).bind(MAX_UNLINKED_PER_USER).execute(tx).await?;
     }
     let delete = sql("DELETE FROM linked_accounts WHERE user_id = $1 AND id = COALESCE($2, id) RETURNING provider_id");
     delete.bind(user_id).bind(id).column(tx.read()).await

@@ -9,7 +9,7 @@ use crate::{Reader, Tx, changes::Change, db::sql};
 pub use links::{LinkedAccount, UpstreamAccount, confirm, holder, insert, linked_accounts, unlink, was_unlinked};
 pub use settings::{Kind, ProviderSettings, have_one_origin};
 
-pub const MOST_PER_ORG: u64 = 20;
+pub const MAX_PER_ORG: u64 = 20;
 
 macro_rules! select_providers {
     ($rest:literal) => {

@@ -13,7 +13,7 @@ use crate::{
 };
 
 /// What a user is to a service that lets them in.
-pub struct Standing {
+pub struct Entitlements {
     pub is_member: bool,
     /// Their role and their sites there.
     pub groups: Vec<String>,
@@ -21,21 +21,21 @@ pub struct Standing {
 
 impl Service {
     /// The one check behind tokens, proxied hosts, API keys and device approval.
-    pub async fn admit(&self, db: Reader<'_>, account: &Account) -> Result<Standing> {
+    pub async fn authorize_user(&self, db: Reader<'_>, account: &Account) -> Result<Entitlements> {
         self.check_active()?;
         let mut ties = memberships::ties(db, &self.org, slice::from_ref(&account.id)).await?;
-        Ok(self.standing(account, ties.remove(&account.id))?)
+        Ok(self.entitlements(account, ties.remove(&account.id))?)
     }
 
     /// Those of the users whom its rule does not let in, whether or not it is suspended.
     pub(crate) async fn refused_among(&self, tx: &mut Tx, user_ids: &[String]) -> Result<Vec<String>> {
         let mut ties = memberships::ties(tx.read(), &self.org, user_ids).await?;
         let accounts = users::by_ids(tx.read(), user_ids).await?.into_iter();
-        let refused = accounts.filter(|account| self.standing(account, ties.remove(&account.id)).is_err());
+        let refused = accounts.filter(|account| self.entitlements(account, ties.remove(&account.id)).is_err());
         Ok(refused.map(|account| account.id).collect())
     }
 
-    fn standing(&self, account: &Account, tie: Option<Tie>) -> Result<Standing, Refusal> {
+    fn entitlements(&self, account: &Account, tie: Option<Tie>) -> Result<Entitlements, Refusal> {
         let is_member = matches!(tie, Some(Tie::Member(_)));
         let (role, sites) = match tie {
             _ if account.role == Role::Owner => (Role::Admin, Vec::new()),
@@ -44,7 +44,7 @@ impl Service {
                 return Err(Refusal::AddressUnproven);
             }
             None if self.settings.open_to == OpenTo::Anyone => {
-                return Ok(Standing { is_member, groups: Vec::new() });
+                return Ok(Entitlements { is_member, groups: Vec::new() });
             }
             _ => return Err(Refusal::NotOpenToUser),
         };
@@ -62,6 +62,6 @@ impl Service {
         let roles = [Role::Owner, role].into_iter().filter(|held| *held == role || *held == account.role);
         let groups =
             roles.map(|role| role.as_str().to_owned()).chain(sites.iter().map(|site| format!("site:{site}"))).collect();
-        Ok(Standing { is_member, groups })
+        Ok(Entitlements { is_member, groups })
     }
 }

@@ -10,7 +10,7 @@ use base::{Refusal, Result, addresses, clock::Timestamp, new_id, outbound::Reach
 use serde::Serialize;
 
 use crate::revocations::FIXED_LIFETIME;
-pub use entitlements::Standing;
+pub use entitlements::Entitlements;
 pub use queries::{
     all_of, at_origin, by_client_id, by_host, by_slug, connected_to, insert, list, note_token_date, of_member, update,
 };

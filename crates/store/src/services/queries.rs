@@ -79,16 +79,16 @@ pub async fn all_of(db: Reader<'_>, org: &str) -> Result<Vec<Service>> {
 }
 
 /// In the order of their slugs.
-pub(crate) async fn next_of(db: Reader<'_>, org: &str, after: &str, most: usize) -> Result<Vec<Service>> {
+pub(crate) async fn next_of(db: Reader<'_>, org: &str, after: &str, max: usize) -> Result<Vec<Service>> {
     let select = select_services!("WHERE s.org = $1 AND s.slug > $2 ORDER BY s.slug LIMIT $3");
-    services(select.bind(org).bind(after).bind(most as i64), db).await
+    services(select.bind(org).bind(after).bind(max as i64), db).await
 }
 
-pub async fn of_member(db: Reader<'_>, user_id: &str, most: i64) -> Result<Vec<Service>> {
+pub async fn of_member(db: Reader<'_>, user_id: &str, max: i64) -> Result<Vec<Service>> {
     let select = select_services!(
         "WHERE s.org IN (SELECT org FROM live_memberships WHERE user_id = $1) ORDER BY s.search_key LIMIT $2"
     );
-    services(select.bind(user_id).bind(most), db).await
+    services(select.bind(user_id).bind(max), db).await
 }
 
 /// Those that the user is signed in to, has given their consent to, or has approved a device for.
@@ -190,10 +190,10 @@ pub(crate) async fn mark_deleted(tx: &mut Tx, client_id: &str) -> Result<()> {
     Ok(())
 }
 
-pub(crate) async fn delete_consents(tx: &mut Tx, client_id: &str, most: usize) -> Result<u64> {
+pub(crate) async fn delete_consents(tx: &mut Tx, client_id: &str, max: usize) -> Result<u64> {
     let delete = sql("DELETE FROM consents
         WHERE client_id || '' = $1 AND user_id IN (SELECT user_id FROM consents WHERE client_id = $1 LIMIT $2)");
-    delete.bind(client_id).bind(most as i64).execute(tx).await
+    delete.bind(client_id).bind(max as i64).execute(tx).await
 }
 
 pub(crate) async fn delete(tx: &mut Tx, client_id: &str) -> Result<()> {
@@ -206,7 +206,7 @@ pub async fn insert(tx: &mut Tx, service: &Service) -> Result<()> {
 }
 
 pub async fn update(tx: &mut Tx, before: &Service, after: &Service) -> Result<()> {
-    let is_access_kept = after.settings.terms() == before.settings.terms();
+    let is_access_kept = after.settings.access_rules() == before.settings.access_rules();
     tx.record(if is_access_kept { Change::ServiceSettings } else { Change::ServiceAccess }(after.client_id.clone()));
     insert(tx, after).await
 }

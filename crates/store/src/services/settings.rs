@@ -5,7 +5,7 @@ use rules::{names, public_url::PublicUrl, roles::Role, wire::DEVICE_CODE_GRANT};
 use serde::{Deserialize, Serialize};
 use url::Url;
 
-const MOST_IN_A_LIST: usize = 100;
+const MAX_IN_A_LIST: usize = 100;
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(default)]
@@ -138,7 +138,7 @@ impl ServiceSettings {
             &self.sites,
             &self.agent_sites,
         ];
-        if lists.iter().any(|list| list.len() > MOST_IN_A_LIST) {
+        if lists.iter().any(|list| list.len() > MAX_IN_A_LIST) {
             return Err(Refusal::malformed("A service's lists have at most 100 entries each.").into());
         }
         if self.public && self.grant_types.contains(&GrantType::ClientCredentials) {
@@ -183,7 +183,7 @@ impl ServiceSettings {
     }
 
     /// What decides who gets in, and what their tokens say.
-    pub(super) fn terms(&self) -> impl PartialEq {
+    pub(super) fn access_rules(&self) -> impl PartialEq {
         (self.open_to, &self.roles, &self.sites, &self.plan, &self.features, &self.grant_types)
     }
 }

@@ -91,13 +91,13 @@ impl Account {
     }
 
     /// Refuses a user who is disabled, or who is left with no organization that is open to them.
-    pub fn check_standing(&self) -> Result<(), Refusal> {
+    pub fn check_active(&self) -> Result<(), Refusal> {
         self.barred.clone().map_or(Ok(()), Err)
     }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum EmailStanding {
+pub enum EmailStatus {
     Verified,
     /// An admin entered it. The user can sign in all the same.
     Unverified,
@@ -108,7 +108,7 @@ pub enum EmailStanding {
 /// A user who is about to be stored.
 pub struct UserRecord<'a> {
     pub id: &'a str,
-    pub email: Option<(&'a Email, EmailStanding)>,
+    pub email: Option<(&'a Email, EmailStatus)>,
     pub username: Option<&'a Username>,
     pub display_name: Option<&'a str>,
     pub password_hash: Option<&'a str>,

@@ -3,7 +3,7 @@ use std::net::IpAddr;
 use base::{Refusal, Result, clock::Timestamp, paging::ListQuery};
 use rules::{names::Username, roles::Role, sign_in::Guards};
 
-use super::{Account, EmailStanding, TIME_TO_VERIFY, UserRecord};
+use super::{Account, EmailStatus, TIME_TO_VERIFY, UserRecord};
 use crate::{
     Reader, Tx,
     changes::Change,
@@ -162,8 +162,8 @@ pub(super) async fn insert(tx: &mut Tx, record: &UserRecord<'_>) -> Result<bool>
          VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12) ON CONFLICT DO NOTHING")
     .bind(record.id)
     .bind(record.email.map(|(email, _)| email.as_str()))
-    .bind((standing == Some(EmailStanding::Verified)).then_some(tx.now))
-    .bind((standing == Some(EmailStanding::Pending)).then_some(tx.now + TIME_TO_VERIFY))
+    .bind((standing == Some(EmailStatus::Verified)).then_some(tx.now))
+    .bind((standing == Some(EmailStatus::Pending)).then_some(tx.now + TIME_TO_VERIFY))
     .bind(record.username.map(Username::as_str))
     .bind(record.username.map(Username::key).as_ref())
     .bind(record.display_name)
