@@ -1,9 +1,9 @@
-# `make test PROFILE=dev` rebuilds faster, and skips the size and memory budgets.
-PROFILE ?= release
+# `make run PROFILE=release` serves the optimised build.
+PROFILE ?= dev
 
 TARGET = $(or $(CARGO_TARGET_DIR),target)
 
-.PHONY: run demo test stress fuzz mutants bench package check-install
+.PHONY: run demo test release-check stress fuzz mutants bench package check-install
 
 run:
 	@scripts/with-rust cargo run --locked --profile $(PROFILE) --bin doorward -- serve
@@ -12,7 +12,10 @@ demo:
 	@scripts/with-rust cargo run --locked --profile $(PROFILE) --example demo
 
 test:
-	@scripts/with-rust scripts/test $(PROFILE)
+	@scripts/with-rust scripts/test
+
+release-check:
+	@scripts/with-rust scripts/release-check
 
 stress:
 	@scripts/with-rust scripts/stress
@@ -21,7 +24,7 @@ fuzz:
 	@scripts/with-rust scripts/fuzz
 
 mutants:
-	@scripts/with-rust scripts/mutants --workspace
+	@scripts/with-rust scripts/mutants
 
 bench:
 	@scripts/with-rust scripts/bench

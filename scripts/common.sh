@@ -31,6 +31,9 @@ need() {
 
 step() { printf '\n== %s (at %d:%02d)\n' "$1" $((SECONDS / 60)) $((SECONDS % 60)); }
 
+# With the examples, the dependencies have the features that tests and benchmarks give them, so all share one build.
+build_release() { cargo build --locked --release --workspace --bins --examples; }
+
 # Makes a file be read from the disk again, as after a boot. Linux keeps what the linker has just written in large
 # pieces and maps them whole, which counts up to 5 MB of unused code as the server's memory.
 uncache() { sync "$1" && dd if="$1" iflag=nocache count=0 status=none; }

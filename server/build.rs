@@ -140,10 +140,9 @@ fn compile_frontend(root: &Path, out: &Path, is_release: bool) -> Result<PathBuf
         .arg("--target-dir")
         .arg(&target_dir)
         .current_dir(root)
-        // These are meant for the server's target, or would turn the build into a lint.
+        // These are meant for the server's target. A workspace wrapper stays, so that `make test` lints the WASM too.
         .env_remove("CARGO_ENCODED_RUSTFLAGS")
         .env_remove("RUSTFLAGS")
-        .env_remove("RUSTC_WORKSPACE_WRAPPER")
         .status()?;
     if !status.success() {
         return Err("The WASM build failed. Its errors are above.".into());
