@@ -41,7 +41,7 @@ pub async fn page(ctx: RequestContext) -> PageResult {
     let scope = Scope::spanning(Span::AllOrOne, &ctx, &admin).await?;
     let start_of = |name| {
         let start = ctx.query(name).map(|date| serde_json::from_value::<Timestamp>(format!("{date}T00:00:00Z").into()));
-        start.transpose().map_err(|_| Refusal::malformed("A date must look like 2027-03-01."))
+        start.transpose().map_err(|_| Refusal::malformed(base::messages::bad_date()))
     };
     let filter = AuditFilter {
         action: ctx.query("action"),
@@ -60,7 +60,7 @@ pub async fn page(ctx: RequestContext) -> PageResult {
     let (entries, error) = match audit::list(&ctx.engine, &admin, &filter, &scope.query).await {
         Ok(entries) => (Ok(entries), None),
         Err(error @ Error::Refused(Refusal::ReadTooSlow | Refusal::TooManySlowReads)) => {
-            (Err(error.sentence()), Some(error))
+            (Err(error.message().to_string()), Some(error))
         }
         Err(error) => return Err(error.into()),
     };

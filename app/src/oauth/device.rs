@@ -36,7 +36,7 @@ pub async fn page(ctx: RequestContext) -> PageResult {
                 )
             }
             Err(error @ Error::Refused(_)) => {
-                Page::new(TITLE, (typed, Some(error.sentence())), entry_view).answering(error)
+                Page::new(TITLE, (typed, Some(error.message().to_string())), entry_view).answering(error)
             }
             Err(fault) => return Err(fault.into()),
         },

@@ -47,7 +47,8 @@ async fn step(ctx: &RequestContext, user: &User) -> PageResult {
             Ok(Page::new("Approve this machine?", Review { machine, asked, typed, sites }, review_view))
         }
         Err(error @ Error::Refused(_)) => {
-            Ok(Page::new(TITLE, Entry { typed, error: Some(error.sentence()), ..entry }, entry_view).answering(error))
+            Ok(Page::new(TITLE, Entry { typed, error: Some(error.message().to_string()), ..entry }, entry_view)
+                .answering(error))
         }
         Err(fault) => Err(fault.into()),
     }

@@ -57,9 +57,7 @@ fn check_not_opened_unawares(form: &Posted, stored: &Value, changes: &Map<String
     let is_opened = lists.iter().any(|list| changes.contains_key(*list))
         && lists.iter().all(|list| names(changes.get(*list).unwrap_or(&stored[*list])).is_empty());
     if is_opened && lists.iter().any(|list| !form.list(list).is_empty()) {
-        return Err(Refusal::malformed(
-            "Someone else has changed who gets in. With your change too, every member would. Check it, and save again.",
-        ));
+        return Err(Refusal::malformed(base::messages::access_changed_meanwhile()));
     }
     Ok(())
 }

@@ -16,7 +16,8 @@ pub fn NewPasswordInput(name: String, role: Role, is_refused: bool) -> impl Into
         (Err(Invalid::PasswordTooShort { least }), length) => {
             format!("{} to go.", counted((least - length) as u64, "more character"))
         }
-        (Err(problem), _) => problem.to_string(),
+        // The only other problem. Showing `Invalid` itself would put all its messages in the browser's bundle.
+        (Err(_), _) => rules::messages::password_too_long().to_string(),
         (Ok(()), _) => "Long enough.".to_owned(),
     };
     let described_by = if is_refused { format!("{name}-error {name}-hint") } else { format!("{name}-hint") };

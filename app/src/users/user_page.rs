@@ -148,7 +148,7 @@ fn access_panel(
     let reach = naming("to", scope.name.as_deref().filter(|_| scope.viewer != Role::Owner));
     let (title, effect, label, style) = match is_disabled {
         true if may_change => ("Disabled", "They can be let in again.".to_owned(), "Enable", "small"),
-        true => ("Disabled", Refusal::OnlyOwnerEnables.sentence(), "Enable", "small"),
+        true => ("Disabled", Refusal::OnlyOwnerEnables.message().to_string(), "Enable", "small"),
         false => (
             "Active",
             format!("Disabling ends their access{reach} at once. Nothing is deleted."),

@@ -70,7 +70,7 @@ async fn call(ctx: RequestContext, path: &str, body: Bytes) -> Result<Response> 
 }
 
 fn incomplete_form() -> Refusal {
-    Refusal::malformed("The form arrived incomplete. Reload the page and try again.")
+    Refusal::malformed(base::messages::form_incomplete())
 }
 
 /// Ends an edit that has nothing to save.

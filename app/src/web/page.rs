@@ -174,7 +174,7 @@ impl Page {
                 </Card>
             }
         };
-        Self::new(title, (title, error.sentence(), renewal, way_out), explanation).answering(error)
+        Self::new(title, (title, error.message().to_string(), renewal, way_out), explanation).answering(error)
     }
 }
 

@@ -68,7 +68,7 @@ where
                 ctx.form = upload.fields.clone().into_iter().collect();
                 receive(ctx.clone(), upload).await
             }
-            None => Err(Refusal::malformed("The file did not arrive whole. Send it again.").into()),
+            None => Err(Refusal::malformed(base::messages::file_incomplete()).into()),
         };
         match outcome {
             Ok(next) => Redirect::to(&next.location).into_response(),

@@ -110,7 +110,7 @@ async fn revoke_agent_tokens(
         (Some(id), None, false) => Target::Token(id),
         (None, Some(machine_id), false) => Target::Machine(machine_id),
         (None, None, true) => Target::All,
-        _ => return Err(Refusal::malformed("Send exactly one of `tokenId`, `machineId` and `all: true`.").into()),
+        _ => return Err(Refusal::malformed(base::messages::one_revocation_target()).into()),
     };
     let cancels = body.cancel_install_commands.unwrap_or(false);
     let Revocation { tokens, cancelled_commands, open_commands } =

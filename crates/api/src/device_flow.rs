@@ -59,7 +59,7 @@ async fn decide_device(ctx: RequestContext, Fields(request): Fields) -> Result<J
     let is_approved = request
         .get("approve")
         .and_then(|text| text.parse().ok())
-        .ok_or(Refusal::malformed("`approve` must be true or false."))?;
+        .ok_or(Refusal::malformed(base::messages::not_boolean("approve")))?;
     oauth::decide_device(&ctx.engine, &user, request.get("user_code").unwrap_or_default(), is_approved).await?;
     Ok(SUCCESS)
 }

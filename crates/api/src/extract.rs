@@ -60,9 +60,9 @@ fn object(bytes: &[u8]) -> Result<Value, Refusal> {
     // PowerShell and Notepad begin UTF-8 with a byte order mark.
     let bytes = bytes.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(bytes).trim_ascii_end();
     let json: Value = serde_json::from_slice(if bytes.is_empty() { b"{}" } else { bytes })
-        .map_err(|error| Refusal::malformed(format!("The body is not valid JSON: {error}.")))?;
+        .map_err(|error| Refusal::malformed(base::messages::body_not_json(error.to_string())))?;
     if !json.is_object() {
-        return Err(Refusal::malformed("The body must be a JSON object."));
+        return Err(Refusal::malformed(base::messages::body_not_object()));
     }
     Ok(json)
 }

@@ -73,7 +73,8 @@ struct Exchange {
 /// Sets the cookie for the session of an access token.
 #[utoipa::path(post, path = "/api/auth/session", security(()), request_body = Exchange, responses((status = 200, body = CurrentSession)))]
 async fn exchange_for_cookie(ctx: RequestContext, Body(body): Body<Exchange>) -> JsonResponse<CurrentSession> {
-    let token = body.access_token.or(body.id_token).ok_or(Refusal::malformed("`access_token` is required."))?;
+    let token =
+        body.access_token.or(body.id_token).ok_or(Refusal::malformed(rules::messages::required("access_token")))?;
     let id = authentication::session_id_of_jwt(&ctx.engine, &ctx.client, &token).await?;
     let user = sessions::find(&ctx.engine, &ctx.client, &id).await?.into_user()?;
     ctx.set_session_cookie(user.id()).await?;

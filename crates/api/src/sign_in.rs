@@ -101,8 +101,7 @@ async fn reauthenticate(ctx: RequestContext, Body(body): Body<Reauthenticate>) -
     let confirmation = assertion(&body.challenge_id, &body.credential)
         .map(Confirmation::Passkey)
         .or(body.password.as_deref().map(Confirmation::Password));
-    let confirmation =
-        confirmation.ok_or(Refusal::malformed("Send `password`, or `challenge_id` and `credential`."))?;
+    let confirmation = confirmation.ok_or(Refusal::malformed(base::messages::password_or_passkey()))?;
     ctx.reauthenticate(&session, confirmation, body.totp.as_deref()).await?;
     Ok(SUCCESS)
 }

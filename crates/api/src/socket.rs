@@ -51,9 +51,8 @@ async fn open_socket(
     headers: HeaderMap,
     upgrade: Result<WebSocketUpgrade, WebSocketUpgradeRejection>,
 ) -> Result<Response, Failure> {
-    let sentence = "This address takes a WebSocket. A proxy must pass on the Upgrade and Connection headers.";
     let (Ok(upgrade), Some(Extension(slot))) = (upgrade, slot) else {
-        return Err(Refusal::malformed(sentence).into());
+        return Err(Refusal::malformed(base::messages::not_a_websocket()).into());
     };
     let host = headers.get(header::HOST).and_then(|host| host.to_str().ok()).map(str::to_owned);
     let (engine, client) = (ctx.engine, RequestInfo { address: ctx.client.address, ..RequestInfo::default() });

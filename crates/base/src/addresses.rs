@@ -1,6 +1,9 @@
 //! Which addresses a service may register, and whether one that it names later is among them.
 
-use rules::public_url::{PublicUrl, is_loopback};
+use rules::{
+    messages,
+    public_url::{PublicUrl, is_loopback},
+};
 use url::{Position, Url};
 
 use crate::{Refusal, Result};
@@ -29,14 +32,11 @@ pub fn check_redirect(field: &str, uri: &str, public_url: &PublicUrl) -> Result<
     if parse(uri).is_some_and(is_usable) {
         return Ok(());
     }
-    let rule = "It must be whole, in ASCII, and https unless it is loopback, with no fragment, wildcard or user name.";
-    Err(Refusal::malformed(format!("`{field}` has {:?}, which is not usable as a redirect URI. {rule}", shorten(uri)))
-        .into())
+    Err(Refusal::malformed(messages::bad_redirect_uri(field, quote(uri))).into())
 }
 
 pub fn check_web_page(field: &str, uri: &str, public_url: &PublicUrl) -> Result<Url> {
-    let invalid =
-        || Refusal::malformed(format!("`{field}` must be a whole address, and https unless it is loopback.")).into();
+    let invalid = || Refusal::malformed(messages::bad_web_page(field)).into();
     parse(uri).filter(|url| is_safe_transport(url, public_url)).ok_or_else(invalid)
 }
 
@@ -64,12 +64,7 @@ pub fn proxy_host(typed: &str, public_url: &PublicUrl) -> Result<String> {
         !name.ends_with('.') && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_[:]".contains(&byte))
     };
     let url = url.filter(|url| !typed.contains(['/', '@', '*', '?', '#']) && url.host_str().is_some_and(is_plain));
-    let url = url.ok_or_else(|| {
-        Refusal::malformed(format!(
-            "`proxy_hosts` has {:?}, which is not a host such as app.example.com.",
-            shorten(typed)
-        ))
-    })?;
+    let url = url.ok_or_else(|| Refusal::malformed(messages::bad_host("proxy_hosts", quote(typed))))?;
     // Cookies are not kept apart by port. That is overlooked only on loopback, for trying things out.
     let own = public_url.url();
     if url.host() == own.host()
@@ -91,8 +86,8 @@ pub fn with_query(uri: &str, pairs: &[(&str, &str)]) -> String {
     }
 }
 
-fn shorten(text: &str) -> &str {
-    &text[..text.floor_char_boundary(100)]
+fn quote(text: &str) -> String {
+    format!("{:?}", &text[..text.floor_char_boundary(100)])
 }
 
 #[cfg(test)]

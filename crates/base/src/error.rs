@@ -1,8 +1,8 @@
 //! The two ways a use case fails: it refuses, or something breaks.
 
-use rules::{Invalid, wire::ErrorCode};
+use rules::{Invalid, Message, wire::ErrorCode};
 
-use crate::Refusal;
+use crate::{Refusal, messages};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -14,7 +14,7 @@ impl<T> InField<T> for Result<T, Invalid> {
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    #[error("{}", .0.sentence())]
+    #[error("{}", .0.message())]
     Refused(Refusal),
     #[error(transparent)]
     Fault(#[from] Fault),
@@ -43,16 +43,12 @@ impl Error {
     }
 
     /// What the caller is told.
-    pub fn sentence(&self) -> String {
+    pub fn message(&self) -> Message {
         match self {
-            Self::Refused(refusal) => refusal.sentence(),
-            Self::Fault(Fault::Database(_) | Fault::Overloaded(_) | Fault::ClockStepped) => {
-                "The server cannot answer right now. Try again in a moment.".to_owned()
-            }
-            Self::Fault(Fault::NotReady(trouble, _)) => format!("The server is not ready: {trouble}."),
-            Self::Fault(Fault::Internal(_)) => {
-                "Something went wrong on the server. Its log has the details.".to_owned()
-            }
+            Self::Refused(refusal) => refusal.message(),
+            Self::Fault(Fault::Database(_) | Fault::Overloaded(_) | Fault::ClockStepped) => messages::unavailable(),
+            Self::Fault(Fault::NotReady(trouble, _)) => messages::not_ready(trouble.message()),
+            Self::Fault(Fault::Internal(_)) => messages::internal_error(),
         }
     }
 }
@@ -110,20 +106,26 @@ pub trait InField<T> {
 
 /// Anyone may be told these, so they name no path.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[error("{}", self.message())]
 pub enum Trouble {
-    #[error("the data folder or the database's file has been deleted or replaced")]
     Gone,
-    #[error("the database's disk is full")]
     Full,
-    #[error("the database is damaged or cut short")]
     Damaged,
-    #[error("the database cannot be written to")]
     Unwritable,
-    #[error("the database does not answer")]
     Silent,
 }
 
 impl Trouble {
+    fn message(self) -> Message {
+        match self {
+            Self::Gone => messages::database_gone(),
+            Self::Full => messages::database_full(),
+            Self::Damaged => messages::database_damaged(),
+            Self::Unwritable => messages::database_unwritable(),
+            Self::Silent => messages::database_silent(),
+        }
+    }
+
     /// What an error says about the storage, as opposed to one statement or a busy moment.
     pub fn of(error: &sqlx::Error) -> Option<Self> {
         let error = error.as_database_error()?;

@@ -7,6 +7,7 @@ mod column;
 mod error;
 mod ids;
 pub mod mail;
+pub mod messages;
 pub mod outbound;
 pub mod paging;
 pub mod parameters;

@@ -69,7 +69,7 @@ impl ListQuery {
     pub fn rows_to_fetch(&self) -> Result<i64> {
         match self.limit {
             None | Some(1..=MAX_LIMIT) => Ok(i64::from(self.page_size()) + 1),
-            _ => Err(Refusal::malformed("`limit` must be from 1 to 1000.").into()),
+            _ => Err(Refusal::malformed(crate::messages::bad_page_limit("limit")).into()),
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use rules::spelling;
+use rules::{messages, spelling};
 
 use crate::Refusal;
 
@@ -75,10 +75,7 @@ fn meant_by(name: &str) -> Option<&'static str> {
 
 fn repeated(name: &str) -> Refusal {
     // A stranger's text is never shown back.
-    Refusal::malformed(match meant_by(name) {
-        Some(name) => format!("`{name}` is given more than once."),
-        None => "A parameter is given more than once.".to_owned(),
-    })
+    Refusal::malformed(meant_by(name).map_or_else(messages::unknown_repeated, messages::repeated))
 }
 
 impl Parameters {
@@ -97,7 +94,7 @@ impl Parameters {
     }
 
     pub fn require(&self, name: &str) -> Result<&str, Refusal> {
-        let missing = || Refusal::malformed(format!("`{name}` is required."));
+        let missing = || Refusal::malformed(messages::required(name));
         self.get(name).ok_or_else(|| if self.has(name) { repeated(name) } else { missing() })
     }
 
@@ -118,7 +115,7 @@ impl Parameters {
         for list in ["scope", "prompt"] {
             let parts = self.get(list).unwrap_or_default().split(['?', '&', ';', ',', ' ']);
             if let Some(name) = parts.filter_map(|part| part.split_once('=')).find_map(|(name, _)| meant_by(name)) {
-                return Err(Refusal::malformed(format!("`{list}` has `{name}` inside it. Join parameters with &.")));
+                return Err(Refusal::malformed(messages::parameter_inside(list, name)));
             }
         }
         Ok(())

@@ -1,8 +1,9 @@
 //! Text files as people's programs save them, and CSV as their spreadsheets can safely open it.
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use rules::Message;
 
-use crate::{Error, Refusal, Result};
+use crate::{Error, Refusal, Result, messages};
 
 /// A spreadsheet runs a cell that starts with one of these, and hides a leading apostrophe.
 const NEEDS_APOSTROPHE: [char; 8] = ['=', '+', '-', '@', '\t', '\r', '\'', '"'];
@@ -16,14 +17,13 @@ pub struct Decoded {
     pub guess: Option<&'static str>,
 }
 
-/// A byte order mark wins over `label`, the name of an encoding. An error is a sentence.
-pub fn decode(bytes: &[u8], label: Option<&str>) -> Result<Decoded, String> {
-    if let Some(what) = binary_kind(bytes) {
-        return Err(format!("The file is {what}"));
+/// A byte order mark wins over `label`, the name of an encoding.
+pub fn decode(bytes: &[u8], label: Option<&str>) -> Result<Decoded, Message> {
+    if let Some(message) = binary_kind(bytes) {
+        return Err(message);
     }
-    let named = label.map(|label| {
-        Encoding::for_label(label.as_bytes()).ok_or(format!("{label:?} is not an encoding such as windows-1252."))
-    });
+    let named = label
+        .map(|label| Encoding::for_label(label.as_bytes()).ok_or(messages::unknown_encoding(format!("{label:?}"))));
     let known = Encoding::for_bom(bytes).map(|(marked, _)| marked).or(named.transpose()?).or_else(|| unmarked(bytes));
     let encoding = known.unwrap_or_else(|| {
         let mut detector = chardetng::EncodingDetector::new(chardetng::Iso2022JpDetection::Deny);
@@ -34,22 +34,16 @@ pub fn decode(bytes: &[u8], label: Option<&str>) -> Result<Decoded, String> {
     let text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n").replace('\u{FEFF}', "");
     let text = text.trim_end_matches(['\u{1A}', '\0']).to_owned();
     if let Some(position) = text.find(|c| c == '\0' || (has_errors && c == char::REPLACEMENT_CHARACTER)) {
-        return Err(format!(
-            "Line {} is not {} text. Save the file as UTF-8.",
-            line_at(&text, position),
-            encoding.name()
-        ));
+        return Err(messages::not_text(line_at(&text, position) as u64, encoding.name()));
     }
     Ok(Decoded { text, guess: known.is_none().then(|| encoding.name()) })
 }
 
-fn binary_kind(bytes: &[u8]) -> Option<&'static str> {
+fn binary_kind(bytes: &[u8]) -> Option<Message> {
     match bytes {
-        [b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..] => {
-            Some("a workbook or an archive. Save it as CSV, or unpack it.")
-        }
-        [0x1F, 0x8B, ..] => Some("compressed with gzip. Unpack it first."),
-        [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => Some("in UTF-32. Save it as UTF-8."),
+        [b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..] => Some(messages::file_is_archive()),
+        [0x1F, 0x8B, ..] => Some(messages::file_is_gzip()),
+        [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => Some(messages::file_is_utf32()),
         _ => None,
     }
 }
@@ -109,14 +103,12 @@ pub fn from_fields<T: serde::de::DeserializeOwned>(json: serde_json::Value) -> R
 }
 
 pub fn field_refusal(error: &serde_path_to_error::Error<impl std::fmt::Display>) -> Refusal {
-    let (field, error) = (error.path(), error.inner().to_string());
+    let (field, error) = (error.path().to_string(), error.inner().to_string());
     Refusal::malformed(match (error.strip_prefix("missing field "), error.rsplit_once(", expected ")) {
-        (Some(missing), _) => format!("{missing} is required."),
-        (None, Some((_, "i32" | "i64"))) => format!("`{field}` must be a whole number."),
-        (None, Some((_, "u8" | "u16" | "u32" | "u64" | "usize"))) => {
-            format!("`{field}` must be a whole number, 0 or more.")
-        }
-        (None, Some((_, expected))) => format!("`{field}` must be {expected}."),
-        (None, None) => format!("`{field}` is not valid: {error}."),
+        (Some(missing), _) => rules::messages::required(missing.trim_matches('`')),
+        (None, Some((_, "i32" | "i64"))) => messages::not_integer(field),
+        (None, Some((_, "u8" | "u16" | "u32" | "u64" | "usize"))) => messages::not_unsigned(field),
+        (None, Some((_, expected))) => messages::not_as_expected(field, expected),
+        (None, None) => messages::not_valid(field, error.as_str()),
     })
 }

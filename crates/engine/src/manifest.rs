@@ -101,7 +101,7 @@ impl Declaration {
         let id = text(fields, if *kind == Kind::Site { "id" } else { "slug" }, None)?;
         let org = if *kind == Kind::Organization { id.clone() } else { text(fields, "org", Some(DEFAULT_ORG))? };
         if earlier.iter().any(|outcome| outcome.is(*kind, &org, &id)) {
-            return Err(Refusal::malformed(format!("The {kind} {id} is declared twice.")).into());
+            return Err(Refusal::malformed(base::messages::declared_twice(kind.to_string(), id)).into());
         }
         Ok(Outcome::new(*kind, &org, &id, Effect::Unchanged))
     }
@@ -109,19 +109,19 @@ impl Declaration {
 
 fn check_names(fields: &Map<String, Value>, known: &[impl Borrow<str>]) -> Result<(), Refusal> {
     match fields.keys().find(|name| known.iter().all(|known| known.borrow() != name.as_str())) {
-        Some(unknown) => Err(Refusal::malformed(format!("`{unknown}` is not one of {}.", known.join(", ")))),
+        Some(unknown) => Err(Refusal::malformed(base::messages::unknown_field(unknown.as_str(), known.join(", ")))),
         None => Ok(()),
     }
 }
 
 fn text(fields: &Map<String, Value>, name: &str, default: Option<&str>) -> Result<String, Refusal> {
     let value = fields.get(name).map_or(default, Value::as_str).map(|text| text.trim().to_owned());
-    value.ok_or_else(|| Refusal::malformed(format!("`{name}` is required, as text.")))
+    value.ok_or_else(|| Refusal::malformed(base::messages::text_required(name)))
 }
 
 fn on_line(line: usize) -> impl Fn(Error) -> Error {
     move |error| match error {
-        Error::Refused(refusal) => Refusal::malformed(format!("line {line}: {}", refusal.sentence())).into(),
+        Error::Refused(refusal) => Refusal::malformed(base::messages::on_line(line as u64, refusal.message())).into(),
         fault => fault,
     }
 }

@@ -63,12 +63,13 @@ impl OrganizationChange {
         };
         // From 0, so that no policy shuts out a trusted device that is where it was.
         if !(0..=risk.block_threshold).contains(&risk.mfa_threshold) || risk.block_threshold > 1000 {
-            let sentence = "`mfa_threshold` is at most `block_threshold`, and both are from 0 to 1000.";
-            return Err(Refusal::malformed(sentence).into());
+            return Err(Refusal::malformed(base::messages::bad_thresholds("mfa_threshold")).into());
         }
         Ok(Organization {
             slug: org.slug.clone(),
-            name: names::label("A name", self.name.as_ref().unwrap_or(&org.name)).in_field("name")?.to_owned(),
+            name: names::label(rules::messages::a_name(), self.name.as_ref().unwrap_or(&org.name))
+                .in_field("name")?
+                .to_owned(),
             status: self.status.unwrap_or(org.status),
             open_signup: self.open_signup.unwrap_or(org.open_signup),
             require_mfa: self.require_mfa.unwrap_or(org.require_mfa),

@@ -48,7 +48,8 @@ pub async fn all(engine: &Engine) -> Result<Vec<String>> {
     };
     let trouble = mail::trouble(engine).await?.map(|why| format!("Mail is waiting, because sending it failed: {why}"));
     let no_owner = warn_of_no_owner(engine).await?;
-    let (storage, time) = (engine.storage.check().err().map(|why| why.sentence()), warn_of_doubted_time(engine).await?);
+    let (storage, time) =
+        (engine.storage.check().err().map(|why| why.message().to_string()), warn_of_doubted_time(engine).await?);
     let many_sites = groups::warn_of_many_sites(engine, None).await?;
     Ok(engine
         .settings

@@ -27,7 +27,7 @@ impl<E: Into<Error>> From<E> for Failure {
 impl Failure {
     pub fn body(error: &Error) -> ErrorBody {
         ErrorBody {
-            error: error.sentence(),
+            error: error.message().to_string(),
             error_code: error.code(),
             field: error.refusal().and_then(Refusal::field).map(str::to_owned),
             timestamp: SystemClock.now().to_string(),

@@ -49,7 +49,7 @@ pub async fn profile(core: &Core, user: &User) -> Result<Profile> {
 /// A blank name removes it.
 #[use_case]
 pub async fn set_display_name(core: &Core, user: &User, name: &str) -> Result<Profile> {
-    let name = names::optional_label("A display name", Some(name)).in_field("display_name")?;
+    let name = names::optional_label(rules::messages::a_display_name(), Some(name)).in_field("display_name")?;
     let (mut tx, account) = sessions::add_to_account(core, user).await?;
     store::users::set_display_name(&mut tx, &account.id, name).await?;
     let changed = store::users::lock(&mut tx, &account.id).await?;
@@ -91,7 +91,7 @@ pub async fn request_email_change(core: &Core, user: &RecentlyAuthenticated<'_>,
 pub async fn request_address_proof(core: &Core, user: &User) -> Result<()> {
     let account = &user.account;
     let email = account.email.as_deref().filter(|_| account.is_within_admins_reach());
-    let email = email.ok_or(Refusal::malformed("This account has no email that needs verifying."))?;
+    let email = email.ok_or(Refusal::malformed(base::messages::nothing_to_verify()))?;
     let event = user.event(Action::RequestAddressProof);
     let tx = throttle::begin_mail_request(core, &user.client, &event).await?;
     let mut tx = throttle::count_mail_to(core, tx, email, &event).await?;

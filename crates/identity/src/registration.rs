@@ -148,7 +148,8 @@ pub async fn register_username(
     let event = Action::Register.from(client);
     check_registration_is_open(core, client, None, &event).await?;
     let username = Username::parse(request.username).in_field("username")?;
-    let display_name = names::optional_label("A display name", request.display_name).in_field("displayName")?;
+    let display_name =
+        names::optional_label(rules::messages::a_display_name(), request.display_name).in_field("displayName")?;
     let hash = passwords::hash_new(core, "password", request.password, Role::Member).await?;
 
     let (mut tx, id) = (throttle::begin_mail_request(core, client, &event).await?, new_id());

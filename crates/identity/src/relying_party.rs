@@ -161,7 +161,6 @@ pub(crate) struct Verified {
 
 /// Reads the JSON form of a browser's `PublicKeyCredential`.
 pub(crate) fn read<T: DeserializeOwned>(credential: &Value) -> Result<T> {
-    T::deserialize(credential).map_err(|error| {
-        Refusal::malformed(format!("`credential` is not a WebAuthn credential in JSON: {error}.")).into()
-    })
+    T::deserialize(credential)
+        .map_err(|error| Refusal::malformed(base::messages::not_a_credential("credential", error.to_string())).into())
 }

@@ -82,7 +82,8 @@ impl Settings {
             .limits
             .are_off()
             .then(|| "DOORWARD_RATE_LIMITS is off, so passwords and codes can be guessed without end.".to_owned());
-        let passkeys = self.public_url.host_name().is_none().then(|| Refusal::PasskeysNeedHostName.sentence());
+        let passkeys =
+            self.public_url.host_name().is_none().then(|| Refusal::PasskeysNeedHostName.message().to_string());
         [limits, passkeys].into_iter().flatten().collect()
     }
 }

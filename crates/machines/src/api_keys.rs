@@ -44,15 +44,18 @@ pub struct NewApiKey {
 /// Gives the key's id, and the key, which is shown this once.
 #[use_case]
 pub async fn add(core: &Core, user: &RecentlyAuthenticated<'_>, new: &NewApiKey) -> Result<(String, Secret)> {
-    new.rate_limit.map(|rate| within("The rate limit", rate, HIGHEST_RATE)).transpose().in_field("rate_limit")?;
+    new.rate_limit
+        .map(|rate| within(rules::messages::the_rate_limit(), rate, HIGHEST_RATE))
+        .transpose()
+        .in_field("rate_limit")?;
     if new.expires_at.is_some_and(|at| at <= core.now()) {
         return Err(Invalid::PastExpiry).in_field("expires_at");
     }
     let key = ApiKey {
         id: new_id(),
         user_id: user.account().id.clone(),
-        name: names::label("A name", &new.name).in_field("name")?.to_owned(),
-        agent_type: names::optional_label("A type", new.agent_type.as_deref())
+        name: names::label(rules::messages::a_name(), &new.name).in_field("name")?.to_owned(),
+        agent_type: names::optional_label(rules::messages::a_type(), new.agent_type.as_deref())
             .in_field("agent_type")?
             .map(str::to_owned),
         rate_limit: new.rate_limit,

@@ -9,6 +9,8 @@ use jsonwebtoken::{
 use serde::{Deserialize, Serialize};
 use url::{Position, Url};
 
+use crate::{Message, messages};
+
 pub const TYPE: &str = "dpop+jwt";
 /// How many seconds a proof's time may be from the checker's, either way.
 pub const MAX_SKEW: i64 = 300;
@@ -44,17 +46,26 @@ pub struct Proof {
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{}", self.message())]
 pub enum Flaw {
-    #[error("The DPoP proof is not a dpop+jwt with a public jwk, an asymmetric algorithm, and jti, htm, htu and iat.")]
     Malformed,
-    #[error("The DPoP proof is not signed by its own key.")]
     Signature,
-    #[error("The DPoP proof is for another request. Its htm and htu must be {0}.")]
     Request(String),
-    #[error("The DPoP proof's ath is not the hash of this access token.")]
     Token,
-    #[error("This machine's clock is {} seconds {} the server's. Set it right.", .0.unsigned_abs(), if *.0 > 0 { "ahead of" } else { "behind" })]
     Clock(i64),
+}
+
+impl Flaw {
+    pub fn message(&self) -> Message {
+        match self {
+            Self::Malformed => messages::proof_malformed(),
+            Self::Signature => messages::proof_signature(),
+            Self::Request(request) => messages::proof_request(request.as_str()),
+            Self::Token => messages::proof_token(),
+            Self::Clock(skew @ 1..) => messages::clock_ahead(skew.unsigned_abs()),
+            Self::Clock(skew) => messages::clock_behind(skew.unsigned_abs()),
+        }
+    }
 }
 
 /// The `ath` of a proof that goes with this token.

@@ -1,47 +1,52 @@
+use crate::{Message, messages};
+
 /// What is wrong with something that a person or a program typed.
 ///
 /// Each variant displays as a sentence that says how to put it right.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{}", self.message())]
 pub enum Invalid {
-    #[error("{0} is required.")]
-    Missing(&'static str),
-    #[error("{what} can have at most {max} characters.")]
-    TooLong { what: &'static str, max: usize },
-    #[error("{0} cannot contain control or invisible characters.")]
-    HiddenCharacter(&'static str),
-    #[error("Enter an email address such as name@example.com.")]
+    Missing(Message),
+    TooLong { what: Message, max: usize },
+    HiddenCharacter(Message),
     Email,
-    #[error("A username cannot contain “@”.")]
     UsernameWithAt,
-    #[error(
-        "A site ID has up to 64 lower-case letters, digits, hyphens and underscores, \
-         and starts with a letter or a digit, as in lisbon-lab."
-    )]
     SiteId,
-    #[error(
-        "A slug has up to 64 lower-case letters, digits, hyphens and underscores, and starts with a letter or a digit."
-    )]
     Slug,
-    #[error("Use a password of at least {least} characters.")]
     PasswordTooShort { least: usize },
-    #[error("A password can have at most 1,024 bytes.")]
     PasswordTooLong,
-    #[error("That is one of the most common passwords, which are guessed first. Choose another.")]
     PasswordTooCommon,
-    #[error("Enter the six digits from your authenticator app, or a backup code.")]
     Code,
-    #[error("Enter the six digits from your authenticator app.")]
     TotpCode,
-    #[error("A backup code has ten letters and digits, as in 4f7kq-x2m9d.")]
     BackupCode,
-    #[error("Enter the three words that the machine shows.")]
     PhraseLength,
-    #[error("{what} must be from 1 to {max}.")]
-    OutOfRange { what: &'static str, max: u64 },
-    #[error("Enter a whole number, in digits alone.")]
+    OutOfRange { what: Message, max: u64 },
     Number,
-    #[error("The expiry must be in the future.")]
     PastExpiry,
-    #[error("The role must be owner, admin or member.")]
     Role,
+}
+
+impl Invalid {
+    pub fn message(&self) -> Message {
+        match self.clone() {
+            Self::Missing(what) => messages::missing(what),
+            Self::TooLong { what, max } => messages::too_long(what, max as u64),
+            Self::HiddenCharacter(what) => messages::hidden_character(what),
+            Self::PasswordTooShort { least } => messages::password_too_short(least as u64),
+            Self::OutOfRange { what, max } => messages::out_of_range(what, max),
+            Self::Email => messages::bad_email(),
+            Self::UsernameWithAt => messages::username_with_at(),
+            Self::SiteId => messages::bad_site_id(),
+            Self::Slug => messages::bad_slug(),
+            Self::PasswordTooLong => messages::password_too_long(),
+            Self::PasswordTooCommon => messages::password_too_common(),
+            Self::Code => messages::bad_code(),
+            Self::TotpCode => messages::bad_totp_code(),
+            Self::BackupCode => messages::bad_backup_code(),
+            Self::PhraseLength => messages::phrase_length(),
+            Self::Number => messages::bad_number(),
+            Self::PastExpiry => messages::past_expiry(),
+            Self::Role => messages::bad_role(),
+        }
+    }
 }

@@ -10,6 +10,8 @@ pub mod dpop;
 pub mod forwarded;
 mod invalid;
 pub mod limits;
+pub mod message;
+pub mod messages;
 pub mod names;
 pub mod passwords;
 pub mod phrases;
@@ -26,3 +28,4 @@ pub mod spelling;
 pub mod wire;
 
 pub use invalid::Invalid;
+pub use message::Message;

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 /// Checks a count or a number of seconds. `what` opens the sentence of an error.
-pub fn within(what: &'static str, number: i64, max: u64) -> Result<u64, crate::Invalid> {
+pub fn within(what: crate::Message, number: i64, max: u64) -> Result<u64, crate::Invalid> {
     u64::try_from(number)
         .ok()
         .filter(|number| (1..=max).contains(number))
@@ -50,6 +50,7 @@ impl Rule {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::messages::the_number_of_uses as uses;
 
     fn wait(rule: Rule, ages: &[u64]) -> Option<u64> {
         let ages: Vec<_> = ages.iter().copied().map(Duration::from_secs).collect();
@@ -82,9 +83,9 @@ mod tests {
 
     #[test]
     fn a_count_runs_from_one_to_its_most() {
-        let refused = || Err(crate::Invalid::OutOfRange { what: "Uses", max: 5 });
+        let refused = || Err(crate::Invalid::OutOfRange { what: uses(), max: 5 });
         assert_eq!(
-            [-1, 0, 1, 5, 6].map(|uses| within("Uses", uses, 5)),
+            [-1, 0, 1, 5, 6].map(|count| within(uses(), count, 5)),
             [refused(), refused(), Ok(1), Ok(5), refused()]
         );
     }

@@ -2,7 +2,7 @@
 
 use unicode_normalization::UnicodeNormalization;
 
-use crate::Invalid;
+use crate::{Invalid, Message, messages};
 
 /// The most characters that any name may have.
 pub const MAX_NAME_CHARS: usize = 255;
@@ -11,7 +11,7 @@ const MAX_SITE_ID_CHARS: usize = 64;
 /// Trims a one-line text and checks that it shows as what it is.
 ///
 /// `what` opens the sentence of an error, as in "A name".
-pub fn label<'a>(what: &'static str, typed: &'a str) -> Result<&'a str, Invalid> {
+pub fn label(what: Message, typed: &str) -> Result<&str, Invalid> {
     let text = typed.trim();
     if text.is_empty() {
         Err(Invalid::Missing(what))
@@ -25,7 +25,7 @@ pub fn label<'a>(what: &'static str, typed: &'a str) -> Result<&'a str, Invalid>
 }
 
 /// Like [`label`], for a text that may be absent or blank.
-pub fn optional_label<'a>(what: &'static str, typed: Option<&'a str>) -> Result<Option<&'a str>, Invalid> {
+pub fn optional_label(what: Message, typed: Option<&str>) -> Result<Option<&str>, Invalid> {
     non_blank(typed).map(|text| label(what, text)).transpose()
 }
 
@@ -61,7 +61,7 @@ pub struct Email(String);
 
 impl Email {
     pub fn parse(typed: &str) -> Result<Self, Invalid> {
-        let address = fold(label("An email address", typed)?);
+        let address = fold(label(messages::an_email(), typed)?);
         let (local, domain) = address.split_once('@').ok_or(Invalid::Email)?;
         let is_atom = |part: &str, punctuation: &str| {
             !part.is_empty()
@@ -84,7 +84,7 @@ pub struct Username(String);
 
 impl Username {
     pub fn parse(typed: &str) -> Result<Self, Invalid> {
-        let name = label("A username", typed)?;
+        let name = label(messages::a_username(), typed)?;
         // Folded, because a full-width "＠" would match as an email.
         if fold(name).contains('@') {
             return Err(Invalid::UsernameWithAt);
@@ -107,7 +107,7 @@ pub struct SignInName(String);
 
 impl SignInName {
     pub fn parse(typed: &str) -> Result<Self, Invalid> {
-        label("An email or username", typed).map(|name| Self(fold(name)))
+        label(messages::an_email_or_username(), typed).map(|name| Self(fold(name)))
     }
 
     pub fn key(&self) -> &str {
@@ -121,7 +121,7 @@ pub struct MachineId(String);
 
 impl MachineId {
     pub fn parse(sent: &str) -> Result<Self, Invalid> {
-        label("A machine ID", sent).map(|name| Self(name.to_owned()))
+        label(messages::a_machine_id(), sent).map(|name| Self(name.to_owned()))
     }
 
     pub fn as_str(&self) -> &str {
@@ -207,11 +207,14 @@ mod tests {
 
     #[test]
     fn labels_are_bounded_and_visible() {
-        assert_eq!(label("A name", &"é".repeat(255)).map(str::len), Ok(510));
-        assert_eq!(label("A name", &"é".repeat(256)), Err(Invalid::TooLong { what: "A name", max: 255 }));
-        assert_eq!(label("A name", " \t"), Err(Invalid::Missing("A name")));
+        assert_eq!(label(messages::a_name(), &"é".repeat(255)).map(str::len), Ok(510));
+        assert_eq!(
+            label(messages::a_name(), &"é".repeat(256)),
+            Err(Invalid::TooLong { what: messages::a_name(), max: 255 })
+        );
+        assert_eq!(label(messages::a_name(), " \t"), Err(Invalid::Missing(messages::a_name())));
         for typed in ["a\0b", "a\nb", "a\u{202E}b", "a\u{200B}b", "a\u{1b}[2Jb"] {
-            assert_eq!(label("A name", typed), Err(Invalid::HiddenCharacter("A name")));
+            assert_eq!(label(messages::a_name(), typed), Err(Invalid::HiddenCharacter(messages::a_name())));
         }
     }
 
@@ -238,8 +241,8 @@ mod tests {
 
     #[test]
     fn an_optional_label_may_be_blank_but_not_wrong() {
-        let read = [None, Some(" "), Some(" a "), Some("a\0b")].map(|typed| optional_label("A note", typed));
-        assert_eq!(read, [Ok(None), Ok(None), Ok(Some("a")), Err(Invalid::HiddenCharacter("A note"))]);
+        let read = [None, Some(" "), Some(" a "), Some("a\0b")].map(|typed| optional_label(messages::a_name(), typed));
+        assert_eq!(read, [Ok(None), Ok(None), Ok(Some("a")), Err(Invalid::HiddenCharacter(messages::a_name()))]);
     }
 
     #[test]

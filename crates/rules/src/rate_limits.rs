@@ -4,7 +4,7 @@ use std::{collections::HashMap, time::Duration};
 
 use strum::IntoEnumIterator;
 
-use crate::limits::Rule;
+use crate::{Message, limits::Rule, messages};
 
 const MINUTE: u64 = 60;
 const HOUR: u64 = 60 * MINUTE;
@@ -75,33 +75,23 @@ impl Limit {
         }
     }
 
-    pub fn sentence(self, retry_after: Duration) -> String {
-        let wait = match retry_after.as_millis().div_ceil(1000) {
-            0 | 1 => "a second".to_owned(),
-            seconds @ 2..=90 => format!("{seconds} seconds"),
-            seconds => format!("{} minutes", seconds.div_ceil(60)),
+    pub fn message(self, retry_after: Duration) -> Message {
+        let wait = match retry_after.as_secs().saturating_add((retry_after.subsec_millis() > 0).into()) {
+            0 | 1 => messages::a_second(),
+            seconds @ 2..=90 => messages::seconds(seconds),
+            seconds => messages::minutes(seconds.div_ceil(60)),
         };
         match self {
-            Self::AddressSignIns | Self::AccountSignIns | Self::DeviceSignIns => {
-                format!("Too many failed sign-ins. Use a passkey, or try again in {wait}.")
-            }
-            Self::SecondFactor | Self::WrongPairingCodes => {
-                format!("Too many wrong codes. Try again in {wait}.")
-            }
-            Self::WrongShortPhrases => format!(
-                "Too many wrong phrases have been tried on this server. Ask for a new phrase, or try again in {wait}."
-            ),
-            Self::ApiKeyRequests => format!("Too many requests with this API key. Try again in {wait}."),
-            Self::Refreshes | Self::AccountActions => {
-                format!("Too many requests for this account. Try again in {wait}.")
-            }
-            Self::DpopProofs => format!("Too many requests with a DPoP proof. Try again in {wait}."),
-            Self::Broadcasts => format!("Too many broadcasts. Try again in {wait}."),
-            Self::RecipientMails | Self::Notices => format!(
-                "No new mail was sent, as too many have been asked for. Use the latest one, or try again in {wait}."
-            ),
+            Self::AddressSignIns | Self::AccountSignIns | Self::DeviceSignIns => messages::too_many_sign_ins(wait),
+            Self::SecondFactor | Self::WrongPairingCodes => messages::too_many_codes(wait),
+            Self::WrongShortPhrases => messages::too_many_phrases(wait),
+            Self::ApiKeyRequests => messages::too_many_with_key(wait),
+            Self::Refreshes | Self::AccountActions => messages::too_many_for_account(wait),
+            Self::DpopProofs => messages::too_many_proofs(wait),
+            Self::Broadcasts => messages::too_many_broadcasts(wait),
+            Self::RecipientMails | Self::Notices => messages::too_many_mails(wait),
             Self::NewPairings | Self::AuditedRefusals | Self::MailRequests | Self::UnsuspiciousAttempts => {
-                format!("Too many requests from this address. Try again in {wait}.")
+                messages::too_many_from_address(wait)
             }
         }
     }

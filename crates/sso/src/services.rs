@@ -137,7 +137,7 @@ pub async fn update(
         return Ok((after, None));
     }
     if after.settings.public != before.settings.public {
-        return Err(Refusal::malformed("`public` cannot be changed. Add another service.").into());
+        return Err(Refusal::malformed(base::messages::service_type_fixed("public")).into());
     }
     if after.settings.backchannel_logout_uri != before.settings.backchannel_logout_uri {
         after.logout_by_owner = is_by_owner;

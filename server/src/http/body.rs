@@ -33,6 +33,6 @@ async fn whole(body: Body) -> Result<Bytes, Refusal> {
     match BOUNDS.read(body).await {
         Some((bytes, false)) => Ok(Bytes::from(bytes)),
         Some((_, true)) => Err(Refusal::BodyTooLarge),
-        None => Err(Refusal::malformed("The request's body did not arrive whole. Send it again.")),
+        None => Err(Refusal::malformed(base::messages::body_incomplete())),
     }
 }

@@ -49,7 +49,7 @@ fn cause(response: &Response) -> Error {
     match response.status() {
         StatusCode::NOT_FOUND => Refusal::NoSuchRoute.into(),
         StatusCode::METHOD_NOT_ALLOWED => Refusal::WrongMethod.into(),
-        status if status.is_client_error() => Refusal::malformed("The request's address is not valid text.").into(),
+        status if status.is_client_error() => Refusal::malformed(base::messages::address_not_text()).into(),
         _ if response.extensions().get::<Panicked>().is_some() => Error::internal("a handler panicked"),
         // The session layer answers a bare 500 when the database fails under it.
         _ => Fault::Overloaded("the request could not be finished").into(),

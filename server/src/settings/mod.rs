@@ -190,7 +190,7 @@ impl Options {
         };
         let default = Settings::new(public_url, mail);
         let time = |name, text, default| Ok::<_, Failed>(self.read(name, text, values::duration)?.unwrap_or(default));
-        let name = |text: &str| rules::names::label("It", text).map(str::to_owned);
+        let name = |text: &str| rules::names::label(rules::messages::it(), text).map(str::to_owned);
         let limits = self.read("LIMITS", &flags.limits, values::limits)?.unwrap_or_default();
         let are_limits_on = self.read("RATE_LIMITS", &flags.rate_limits, values::either("on", "off"))?.unwrap_or(true);
         Ok(Settings {

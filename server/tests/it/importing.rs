@@ -223,7 +223,8 @@ async fn other_formats_name_their_lines_and_unreadable_files_their_cause() {
         (b"email,name\na@example.com,\xC3\xA9\xC3\xA9\nb@example.com,\xE9\n", "Line 3 is not UTF-8"),
     ];
     for (file, cause) in unreadable {
-        let error = import::plan(&app.engine, file, &ImportOptions::default()).await.err().unwrap().sentence();
+        let error =
+            import::plan(&app.engine, file, &ImportOptions::default()).await.err().unwrap().message().to_string();
         assert!(error.contains(cause), "{error}");
     }
     let without_config =

@@ -86,7 +86,7 @@ async fn the_tenth_failure_of_a_day_is_mailed_even_when_a_stranger_has_used_up_t
 #[test]
 fn a_mail_servers_address_is_checked_and_never_repeated() {
     for url in ["mail.example.com", "https://user:secret@mail.example.com", "smtp://user:secret@host?tls=maybe"] {
-        assert!(Transport::smtp(url).is_err_and(|why| !why.contains("secret")), "{url}");
+        assert!(Transport::smtp(url).is_err_and(|why| !why.to_string().contains("secret")), "{url}");
     }
 }
 
@@ -96,7 +96,7 @@ fn a_mail_servers_oauth_needs_a_client_and_a_safe_token_endpoint() {
     assert!(parse("tenant=example.com&client_id=app").is_ok());
     let flawed = "client_id=app tenant=example.com tenant=a/b&client_id=app token_url=http://example.com&client_id=app";
     for query in flawed.split(' ') {
-        assert!(parse(query).is_err_and(|why| !why.contains("hunter2")), "{query}");
+        assert!(parse(query).is_err_and(|why| !why.to_string().contains("hunter2")), "{query}");
     }
 }
 

@@ -21,7 +21,7 @@ use crate::action::{Next, Problem};
 
 #[cfg(feature = "ssr")]
 fn read_credential(json: &str) -> Result<serde_json::Value, Refusal> {
-    serde_json::from_str(json).map_err(|_| Refusal::malformed("`credential` is not JSON."))
+    serde_json::from_str(json).map_err(|_| Refusal::malformed(base::messages::not_json("credential")))
 }
 
 #[server(prefix = "/fn", endpoint = "sign-in-with-passkey")]

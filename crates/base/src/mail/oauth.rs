@@ -8,6 +8,7 @@ use url::Url;
 
 use crate::{
     clock::{Timestamp, hours, minutes},
+    messages,
     outbound::{self, Outbound, Reach},
     secrets::Hash,
 };
@@ -26,9 +27,7 @@ pub(super) struct TokenSource {
 
 impl TokenSource {
     /// From a mail server's URL, if its query asks for OAuth. The URL's password is then the client's secret.
-    pub fn parse(server: &Url, password: Option<&str>) -> Result<Option<Self>, &'static str> {
-        const EXPECTED: &str = "for OAuth it must look like \
-            smtp://mailbox:client-secret@smtp.office365.com:587?tenant=TENANT&client_id=ID";
+    pub fn parse(server: &Url, password: Option<&str>) -> Result<Option<Self>, rules::Message> {
         let given = |name: &str| server.query_pairs().find(|(key, _)| key == name).map(|(_, value)| value.into_owned());
         let is_tenant = |tenant: &str| {
             !tenant.is_empty() && tenant.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '-' | '.'))
@@ -39,13 +38,13 @@ impl TokenSource {
             (None, Some(tenant)) if is_tenant(&tenant) => {
                 format!("https://login.microsoftonline.com/{tenant}/oauth2/v2.0/token")
             }
-            _ => return Err(EXPECTED),
+            _ => return Err(messages::bad_smtp_oauth_url()),
         };
         let is_safe = |url: &Url| url.scheme() == "https" || (url.scheme() == "http" && is_loopback(url));
         Ok(Some(Self {
-            url: Url::parse(&url).ok().filter(is_safe).ok_or("its `token_url` must be https, unless it is loopback")?,
-            client_id: given("client_id").filter(|id| !id.is_empty()).ok_or(EXPECTED)?,
-            client_secret: password.ok_or(EXPECTED)?.to_owned(),
+            url: Url::parse(&url).ok().filter(is_safe).ok_or(messages::bad_smtp_token_url())?,
+            client_id: given("client_id").filter(|id| !id.is_empty()).ok_or_else(messages::bad_smtp_oauth_url)?,
+            client_secret: password.ok_or_else(messages::bad_smtp_oauth_url)?.to_owned(),
             scope: given("scope").unwrap_or_else(|| MICROSOFT_SCOPE.to_owned()),
         }))
     }

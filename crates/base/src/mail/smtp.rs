@@ -38,7 +38,7 @@ use super::{
     replies::{Turn, judge},
     transport::{Origin, Undelivered, one_line},
 };
-use crate::outbound::Reach;
+use crate::{messages, outbound::Reach};
 
 /// Within the time that a request has, since one may be waiting for a test mail.
 const TIME_TO_SEND: Duration = Duration::from_secs(25);
@@ -73,11 +73,9 @@ enum Security {
 
 impl SmtpServer {
     /// `smtps://` is TLS. `smtp://` demands STARTTLS, unless the host is loopback or `?tls=none` is given.
-    pub fn parse(text: &str) -> Result<Self, &'static str> {
-        const EXPECTED: &str = "it must look like smtp://user:password@host:587 or smtps://user:password@host:465, \
-            with any special characters of the password percent-encoded";
-        let url = Url::parse(text).map_err(|_| EXPECTED)?;
-        let host = url.host_str().ok_or(EXPECTED)?;
+    pub fn parse(text: &str) -> Result<Self, rules::Message> {
+        let url = Url::parse(text).map_err(|_| messages::bad_smtp_url())?;
+        let host = url.host_str().ok_or_else(messages::bad_smtp_url)?;
         // Only as an http URL's is a host read as an address, or put in its ASCII form.
         let as_http = Url::parse(&format!("http://{host}")).ok();
         let host = as_http.as_ref().and_then(Url::host_str).unwrap_or(host);
@@ -87,15 +85,16 @@ impl SmtpServer {
             Some("none") => false,
             Some("required") => true,
             None => !is_local,
-            Some(_) => return Err("its `tls` must be required or none"),
+            Some(_) => return Err(messages::bad_smtp_tls()),
         };
         let (security, port) = match url.scheme() {
             "smtps" => (Security::Tls, smtp::SUBMISSIONS_PORT),
             "smtp" if wants_tls => (Security::StartTls, smtp::SUBMISSION_PORT),
             "smtp" => (Security::None, smtp::SMTP_PORT),
-            _ => return Err(EXPECTED),
+            _ => return Err(messages::bad_smtp_url()),
         };
-        let decode = |text| percent_decode_str(text).decode_utf8().map(String::from).map_err(|_| EXPECTED);
+        let decode =
+            |text| percent_decode_str(text).decode_utf8().map(String::from).map_err(|_| messages::bad_smtp_url());
         let password = url.password().map(decode).transpose()?;
         let login = match (TokenSource::parse(&url, password.as_deref())?, password) {
             (Some(source), _) => Some(Login::Token { mailbox: decode(url.username())?, source: Box::new(source) }),

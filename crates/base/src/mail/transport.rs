@@ -62,16 +62,16 @@ impl Sender {
 }
 
 impl FromStr for Sender {
-    type Err = &'static str;
+    type Err = rules::Message;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let mailbox = text.parse().and_then(|Mailbox { name, email }| Ok(Mailbox::new(name, in_ascii(email)?)));
-        mailbox.map(Self).map_err(|_| "it must look like id@example.com or Example <id@example.com>")
+        mailbox.map(Self).map_err(|_| crate::messages::bad_sender())
     }
 }
 
 impl Transport {
-    pub fn smtp(url: &str) -> Result<Self, &'static str> {
+    pub fn smtp(url: &str) -> Result<Self, rules::Message> {
         SmtpServer::parse(url).map(Self::Smtp)
     }
 

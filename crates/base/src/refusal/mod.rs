@@ -3,9 +3,9 @@
 mod oauth;
 mod responses;
 
-use std::{borrow::Cow, time::Duration};
+use std::time::Duration;
 
-use rules::{Invalid, rate_limits::Limit, wire::ErrorCode};
+use rules::{Invalid, Message, rate_limits::Limit};
 
 /// The private cause of a refusal. It goes to the audit log and to tests.
 ///
@@ -18,7 +18,7 @@ pub enum Refusal {
         field: &'static str,
         problem: Invalid,
     },
-    Malformed(Cow<'static, str>),
+    Malformed(Message),
     BodyTooLarge,
     NoSuchRoute,
     WrongMethod,
@@ -235,27 +235,13 @@ pub enum Refusal {
 }
 
 impl Refusal {
-    pub fn malformed(sentence: impl Into<Cow<'static, str>>) -> Self {
-        Self::Malformed(sentence.into())
+    pub fn malformed(message: Message) -> Self {
+        Self::Malformed(message)
     }
 
     /// The name that the audit log keeps.
     pub fn cause(&self) -> &'static str {
         self.into()
-    }
-
-    pub fn code(&self) -> ErrorCode {
-        self.answer().0
-    }
-
-    pub fn sentence(&self) -> String {
-        match self {
-            Self::InvalidInput { problem, .. } => problem.to_string(),
-            Self::BadProof(flaw) => flaw.to_string(),
-            Self::MailNotSent(why) => format!("The mail was not sent: {}.", why.trim_end_matches('.')),
-            Self::Limited { limit, retry_after } => limit.sentence(*retry_after),
-            _ => self.answer().1.to_owned(),
-        }
     }
 
     /// The input that the sentence belongs beside.
@@ -268,7 +254,8 @@ impl Refusal {
             EmailTaken | SameEmail | AlreadyAMember => "email",
             UsernameTaken => "username",
             WrongTotp | TotpReplayed | WrongBackupCode | WrongMailedCode | WrongCodeWithPassword => "code",
-            Malformed(sentence) => sentence.strip_prefix('`')?.split('`').next()?,
+            // A name that the caller made up ends where its quotation in the message seems to.
+            Malformed(message) => message.field()?.split('`').next()?,
             SiteTaken => "id",
             ProviderTaken => "name",
             OrganizationTaken | OrganizationBeingDeleted | ServiceTaken => "slug",

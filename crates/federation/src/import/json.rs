@@ -26,7 +26,7 @@ struct Export<'a> {
 pub(super) fn read(text: &str, firebase: &Firebase, sink: &mut Sink<'_>) -> Result<Reading, Refusal> {
     let mut users = Vec::new();
     for value in serde_json::Deserializer::from_str(text).into_iter::<&RawValue>() {
-        let value = value.map_err(|error| Refusal::malformed(format!("The file is not valid JSON: {error}.")))?;
+        let value = value.map_err(|error| Refusal::malformed(base::messages::file_not_json(error.to_string())))?;
         for item in serde_json::from_str(value.get()).unwrap_or(vec![value]) {
             match serde_json::from_str(item.get()) {
                 Ok(Export { users: Some(listed), .. }) => users.extend(listed),

@@ -1,6 +1,7 @@
 //! The user files of web servers and proxies: htpasswd, and Authelia's YAML.
 
 use base::Refusal;
+use rules::message::Arg;
 use serde_json::Value;
 use yaml_rust2::{Event, Yaml, YamlLoader, parser::Parser};
 
@@ -33,13 +34,13 @@ pub(super) fn read_htpasswd(text: &str, sink: &mut Sink<'_>) -> Reading {
 }
 
 pub(super) fn read_authelia(text: &str, sink: &mut Sink<'_>) -> Result<Reading, Refusal> {
-    let invalid = |why: &dyn std::fmt::Display| Refusal::malformed(format!("The file is not valid YAML: {why}."));
-    check_shape(text).map_err(|why| invalid(&why))?;
-    let documents = YamlLoader::load_from_str(text).map_err(|why| invalid(&why))?;
+    let invalid = |why: Arg| Refusal::malformed(base::messages::file_not_yaml(why));
+    check_shape(text).map_err(invalid)?;
+    let documents = YamlLoader::load_from_str(text).map_err(|why| invalid(why.to_string().into()))?;
     let users = documents.first().and_then(|document| document["users"].as_hash());
     // The parser keeps no positions, so each name is looked for below the one before it.
     let mut lines = (1..).zip(text.lines());
-    for (name, fields) in users.ok_or_else(|| invalid(&"`users` does not map names to users"))? {
+    for (name, fields) in users.ok_or_else(|| invalid(base::messages::yaml_without_users().into()))? {
         let name = scalar(name).unwrap_or_default();
         let is_its_line = |(_, line): &(usize, &str)| {
             line.split_once(':').is_some_and(|(key, _)| key.trim().trim_matches(['"', '\'']) == name)
@@ -56,19 +57,19 @@ pub(super) fn read_authelia(text: &str, sink: &mut Sink<'_>) -> Result<Reading, 
 }
 
 /// The loader copies what an alias names and recurses at each level, so a small file could take all memory.
-fn check_shape(text: &str) -> Result<(), String> {
+fn check_shape(text: &str) -> Result<(), Arg> {
     let (mut parser, mut level) = (Parser::new_from_str(text), 0);
     loop {
         let (event, at) = parser.next_token().map_err(|why| why.to_string())?;
         match event {
             Event::StreamEnd => return Ok(()),
-            Event::Alias(_) => return Err(format!("line {} has an alias; write its value out", at.line())),
+            Event::Alias(_) => return Err(base::messages::yaml_alias(at.line() as u64).into()),
             Event::SequenceStart(..) | Event::MappingStart(..) => level += 1,
             Event::SequenceEnd | Event::MappingEnd => level -= 1,
             _ => {}
         }
         if level > MAX_YAML_LEVELS {
-            return Err(format!("line {} is nested too deeply", at.line()));
+            return Err(base::messages::yaml_too_deep(at.line() as u64).into());
         }
     }
 }

@@ -48,16 +48,14 @@ pub(super) struct Reading {
 fn read(text: &str, options: &ImportOptions, sink: &mut Sink<'_>) -> Result<Reading, Refusal> {
     let firebase = Firebase::new(options.firebase_hash_config.as_deref())?;
     let mut lines = text.lines().map(str::trim_end).filter(|line| !line.is_empty() && !line.starts_with('#'));
-    let first = lines.clone().next().ok_or(Refusal::malformed("The file is empty."))?;
+    let first = lines.clone().next().ok_or(Refusal::malformed(base::messages::file_empty()))?;
     match () {
         () if first.trim_start().starts_with(['[', '{']) => json::read(text, &firebase, sink),
         () if lines.any(|line| line == "users:") => lists::read_authelia(text, sink),
         () => match table::read(text, &firebase, sink) {
             Some(reading) => reading,
             None if lists::is_htpasswd(first) => Ok(lists::read_htpasswd(text, sink)),
-            None => Err(Refusal::malformed(
-                "No header row names an email or a username column, and the file is not JSON, htpasswd or Authelia's YAML.",
-            )),
+            None => Err(Refusal::malformed(base::messages::file_unrecognized())),
         },
     }
 }

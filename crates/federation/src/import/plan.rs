@@ -60,7 +60,10 @@ fn check_entry(line: usize, entry: &Entry, destination: &Destination) -> Result<
         .map(|email| Email::parse(email).map_err(|problem| format!("{:?} is not an email. {problem}", shown(email))))
         .transpose()?;
     let both_names = [Field::FirstName, Field::LastName].map(|field| entry.get(field).unwrap_or_default()).join(" ");
-    let name = names::optional_label("A display name", Some(entry.get(Field::DisplayName).unwrap_or(&both_names)));
+    let name = names::optional_label(
+        rules::messages::a_display_name(),
+        Some(entry.get(Field::DisplayName).unwrap_or(&both_names)),
+    );
     let role = entry.get(Field::Role).filter(|role| !role.eq_ignore_ascii_case("user"));
     let role = role.map_or(Ok(Role::Member), str::parse).map_err(sentence)?;
     // In an organization's own list, the word means no more than its admin.
@@ -131,7 +134,7 @@ impl Plan {
             }
         })?;
         if new.is_empty() && problems.is_empty() {
-            return Err(Refusal::malformed("The file has no users.").into());
+            return Err(Refusal::malformed(base::messages::file_without_users()).into());
         }
         // It may be a vendor's that could not be told as one.
         if reading.format == FORMAT && taken_as_verified > 0 {

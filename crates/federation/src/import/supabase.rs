@@ -29,7 +29,7 @@ pub(super) fn complete(entry: &mut Entry) {
     ];
     for (field, key) in keys {
         // Users write their own metadata, so nothing in it makes their row bad.
-        let name = metadata[key].as_str().filter(|name| rules::names::label("A name", name).is_ok());
+        let name = metadata[key].as_str().filter(|name| rules::names::label(rules::messages::a_name(), name).is_ok());
         if let (None, Some(name)) = (entry.get(field), name) {
             entry.set(field, name);
         }

@@ -70,7 +70,7 @@ impl Header {
             self.columns.iter().any(|(_, column)| Field::named(&self.cells[*column]) == Field::named(name))
         };
         if let Some(name) = unused.iter().find(is_twin) {
-            return Err(Refusal::malformed(format!("Line {} has the column {name:?} twice. Remove one.", self.line)));
+            return Err(Refusal::malformed(base::messages::column_twice(self.line as u64, format!("{name:?}"))));
         }
         let mut is_supabase = false;
         for (line, cells) in

@@ -201,7 +201,7 @@ impl Firebase {
         let value = |name: &str| {
             let after = config.split_once(name).map(|(_, after)| after.trim_start_matches([':', ' ', '"', '\'']));
             let value = after.and_then(|after| after.split([',', '\n', '\r', '"', '\'', '}', ' ']).next());
-            value.map(str::to_owned).ok_or(Refusal::malformed(format!("`firebase_hash_config` has no {name}.")))
+            value.map(str::to_owned).ok_or(Refusal::malformed(base::messages::lacks("firebase_hash_config", name)))
         };
         Ok(Self(Some(HashConfig {
             signer_key: value("base64_signer_key")?,

@@ -139,7 +139,7 @@ async fn register_person(
     let record = UserRecord {
         email: email.as_ref().map(|email| (email, EmailStatus::Verified)),
         username: username.as_ref(),
-        display_name: names::optional_label("A name", person.name.as_deref()).ok().flatten(),
+        display_name: names::optional_label(rules::messages::a_name(), person.name.as_deref()).ok().flatten(),
         is_born_exposed: provider.org.is_some(),
         ..UserRecord::new(&id, None)
     };

@@ -75,11 +75,8 @@ impl ProviderConfig {
             Kind::Microsoft => ("Microsoft", Some("https://login.microsoftonline.com/common/v2.0")),
             Kind::Oidc => (name, None),
         };
-        let issuer = self
-            .issuer
-            .as_deref()
-            .or(issuer)
-            .ok_or(Refusal::malformed("`issuer` is required of an OpenID provider."))?;
+        let issuer =
+            self.issuer.as_deref().or(issuer).ok_or(Refusal::malformed(base::messages::issuer_required("issuer")))?;
         let address = |field, uri: &str| -> Result<String> {
             reach.check(&addresses::check_web_page(field, uri, public_url)?)?;
             Ok(uri.trim_end_matches('/').to_owned())
@@ -92,9 +89,11 @@ impl ProviderConfig {
             None => Some(format!("{issuer}/api/v3")),
         };
         Ok(ProviderSettings {
-            client_id: names::label("A client id", &self.client_id).in_field("client_id")?.to_owned(),
-            client_secret: names::label("A client secret", &self.client_secret).in_field("client_secret")?.to_owned(),
-            label: names::optional_label("A label", self.label.as_deref())
+            client_id: names::label(rules::messages::a_client_id(), &self.client_id).in_field("client_id")?.to_owned(),
+            client_secret: names::label(rules::messages::a_client_secret(), &self.client_secret)
+                .in_field("client_secret")?
+                .to_owned(),
+            label: names::optional_label(rules::messages::a_label(), self.label.as_deref())
                 .in_field("label")?
                 .unwrap_or(label)
                 .to_owned(),

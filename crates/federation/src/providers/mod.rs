@@ -114,7 +114,7 @@ pub async fn save(
     let name = SiteId::parse(name).map_err(|_| rules::Invalid::Slug).in_field("name")?;
     let (name, scope) = (name.as_str(), org.unwrap_or_default());
     if RESERVED_NAMES.contains(&name) {
-        return Err(Refusal::malformed(format!("A provider cannot be named {name}, which is another route.")).into());
+        return Err(Refusal::malformed(base::messages::provider_name_reserved(name)).into());
     }
     let mut others = store::providers::offered(tx.read(), scope).await?;
     others.retain(|row| row.org == scope);
@@ -123,7 +123,7 @@ pub async fn save(
         let stored = known.as_ref().map(|row| row.settings(&core.key)).transpose()?;
         let (config, has_unseen_address) = config.applied_to(stored.as_ref())?;
         if known.is_none() && others.len() as u64 >= MAX_PER_ORG {
-            return Err(Refusal::malformed("There can be at most 20 providers.").into());
+            return Err(Refusal::malformed(base::messages::too_many_providers()).into());
         }
         let is_entered_by_owner = by.account().role == Role::Owner
             && (!has_unseen_address || stored.as_ref().is_some_and(|stored| stored.is_entered_by_owner));

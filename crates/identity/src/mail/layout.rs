@@ -1,21 +1,22 @@
 //! The one shape of every mail, as text and as HTML. maud escapes whatever it is given.
 
 use maud::{DOCTYPE, html};
+use rules::Message;
 
 use crate::settings::Settings;
 
 pub(super) struct Content {
     pub subject: String,
-    pub heading: &'static str,
-    pub opening: String,
-    pub facts: Vec<(&'static str, String)>,
+    pub heading: Message,
+    pub opening: Message,
+    pub facts: Vec<(Message, String)>,
     pub focus: Focus,
-    pub closing: String,
+    pub closing: Message,
 }
 
 /// What the reader came for.
 pub(super) enum Focus {
-    Button { label: &'static str, url: String },
+    Button { label: Message, url: String },
     Code(String),
 }
 
@@ -27,7 +28,8 @@ impl Content {
             Focus::Code(code) => format!("    {code}"),
         };
         let signature = format!("-- \n{}\n", settings.instance_name);
-        let blocks = [self.heading, &self.opening, facts.trim_end(), &focus, &self.closing, &signature];
+        let [heading, opening, closing] = [&self.heading, &self.opening, &self.closing].map(Message::to_string);
+        let blocks = [&heading, &opening, facts.trim_end(), &focus, &closing, &signature];
         blocks.into_iter().filter(|block| !block.is_empty()).collect::<Vec<_>>().join("\n\n")
     }
 
@@ -57,7 +59,7 @@ impl Content {
                             @match &self.focus {
                                 Focus::Button { label, url } => {
                                     a href=(url) style="display:inline-block;padding:11px 20px;background:#0d6b5e;border-radius:8px;color:#ffffff;font-weight:600;text-decoration:none" { (label) }
-                                    p style=(SMALL) { "Or copy this address into your browser:" br; span style="word-break:break-all" { (url) } }
+                                    p style=(SMALL) { (super::messages::copy_address()) br; span style="word-break:break-all" { (url) } }
                                 }
                                 Focus::Code(code) => {
                                     p style="margin:0;padding:16px;background:#f0f3f2;border-radius:8px;font:28px Consolas,monospace;letter-spacing:6px;text-align:center" { (code) }

@@ -4,6 +4,7 @@
 //! a mail server, and no mail is sent for a change that was rolled back.
 
 mod layout;
+mod messages;
 mod own_server;
 mod templates;
 mod trial;

@@ -44,11 +44,11 @@ pub async fn set_own_server(
     reach: Reach,
 ) -> Result<()> {
     let seal = |smtp: Smtp| {
-        let invalid = |field, why| Refusal::malformed(format!("`smtp.{field}` is not valid: {why}."));
-        let server = SmtpServer::parse(&smtp.url).map_err(|why| invalid("url", why))?;
+        let invalid = |field: &str, why: rules::Message| Refusal::malformed(base::messages::not_valid(field, why));
+        let server = SmtpServer::parse(&smtp.url).map_err(|why| invalid("smtp.url", why))?;
         server.token_url().map_or(Ok(()), |url| reach.check(url))?;
-        smtp.from.parse::<Sender>().map_err(|why| invalid("from", why))?;
-        reach.check(&smtp.host().ok_or_else(|| invalid("url", "it has no host"))?)?;
+        smtp.from.parse::<Sender>().map_err(|why| invalid("smtp.from", why))?;
+        reach.check(&smtp.host().ok_or_else(|| invalid("smtp.url", base::messages::no_smtp_host()))?)?;
         core.key.seal(&place(org), &Stored { smtp, is_entered_by_owner })
     };
     let sealed = smtp.map(seal).transpose()?;

@@ -1,16 +1,17 @@
-//! What each mail says.
+//! Which messages each mail is made of.
 
 use std::time::Duration;
 
 use base::{clock::Timestamp, request::RequestInfo};
-use rules::return_url::ReturnUrl;
+use rules::{Message, return_url::ReturnUrl};
 use store::links::Purpose;
 use time::macros::format_description;
 
-use super::layout::{Content, Focus};
+use super::{
+    layout::{Content, Focus},
+    messages::*,
+};
 use crate::settings::Settings;
-
-const IGNORE: &str = "If you did not ask for this, you can ignore it.";
 
 pub(crate) enum Template<'a> {
     /// `path` is joined to the public URL, never to a request's host.
@@ -53,119 +54,76 @@ impl Template<'_> {
     }
 
     pub(super) fn content(&self, settings: &Settings) -> Content {
-        let name = &settings.instance_name;
+        let name = settings.instance_name.as_str();
         let button = |label, path: &str| Focus::Button { label, url: settings.public_url.join(path) };
         let mut facts = Vec::new();
         let (heading, opening, focus, closing) = match self {
             Self::Link { purpose, path, org } => {
                 let (heading, mut opening, label) = link_wording(*purpose, name, *org);
                 if let Some(org) = org.filter(|_| purpose.completes_registration()) {
-                    opening += &format!(" Using the link makes you a member of {org}.");
+                    opening = link_joins(opening, org);
                 }
-                let closing = format!("The link works once, within {}. {IGNORE}", in_words(purpose.lifetime()));
-                (heading, opening, button(label, path), closing)
+                (heading, opening, button(label, path), link_closing(in_words(purpose.lifetime())))
             }
-            Self::AlreadyRegistered { then } => (
-                "You already have an account",
-                format!("Someone entered this address at {name}, where it already has an account. Nothing has changed."),
-                button("Sign in", &then.via("/login")),
-                "If it was you and you have forgotten your password, you can reset it there. If not, you can ignore this."
-                    .to_owned(),
-            ),
-            Self::Test => (
-                "Mail is working",
-                format!("This is the test mail that was asked for at {name}."),
-                button("Open the admin area", "/admin"),
-                "If it came to your spam folder, check the sender's SPF and DKIM records.".to_owned(),
-            ),
-            Self::SignInCode(code) => (
-                "Your sign-in code",
-                format!("This sign-in to {name} looks unusual. Enter this code to finish it."),
-                Focus::Code((*code).to_owned()),
-                "If you are not signing in, someone else knows your password. Change it now, and give this code to nobody."
-                    .to_owned(),
-            ),
+            Self::AlreadyRegistered { then } => {
+                let focus = button(sign_in_button(), &then.via("/login"));
+                (registered_heading(), registered_opening(name), focus, registered_closing())
+            }
+            Self::Test => (test_heading(), test_opening(name), button(test_button(), "/admin"), test_closing()),
+            Self::SignInCode(code) => {
+                (code_heading(), code_opening(name), Focus::Code((*code).to_owned()), code_closing())
+            }
             Self::Notification { notification, at, by } => {
-                let time = at.to_utc().format(format_description!("[day padding:none] [month repr:long] [year], [hour]:[minute] UTC"));
+                let format = format_description!("[day padding:none] [month repr:long] [year], [hour]:[minute] UTC");
                 let known = [
-                    ("When", time.ok()),
-                    ("Device", rules::devices::name(by.user_agent.as_deref())),
-                    ("Address", by.address.map(|address| address.to_string())),
+                    (when(), at.to_utc().format(format).ok()),
+                    (device(), rules::devices::name(by.user_agent.as_deref())),
+                    (address(), by.address.map(|address| address.to_string())),
                 ];
                 facts.extend(known.into_iter().filter_map(|(name, value)| Some((name, value?))));
                 let (heading, opening) = notification.wording(name);
-                let closing = "If this was not you, review your account now, and tell whoever runs this server.";
-                (heading, opening, button("Review your account", "/account"), closing.to_owned())
+                (heading, opening, button(review_button(), "/account"), review_closing())
             }
         };
-        Content { subject: format!("{name}: {heading}"), heading, opening, facts, focus, closing }
+        Content { subject: subject(name, heading.clone()).to_string(), heading, opening, facts, focus, closing }
     }
 }
 
 /// The heading, the opening and the button.
-fn link_wording(purpose: Purpose, name: &str, org: Option<&str>) -> (&'static str, String, &'static str) {
-    let (inviter, within) =
-        (org.unwrap_or("An organization"), org.map(|org| format!(", in {org}")).unwrap_or_default());
+fn link_wording(purpose: Purpose, name: &str, org: Option<&str>) -> (Message, Message, Message) {
     match purpose {
-        Purpose::VerifyEmail => (
-            "Verify your email",
-            format!("Confirm that this address is yours to finish your {name} account."),
-            "Verify email",
-        ),
-        Purpose::ChangeEmail => (
-            "Confirm your new email",
-            format!("Confirm that your {name} account should use this address."),
-            "Confirm address",
-        ),
-        Purpose::ResetPassword | Purpose::Recovery => {
-            ("Reset your password", format!("Choose a new password for your {name} account."), "Reset password")
+        Purpose::VerifyEmail => (verify_heading(), verify_opening(name), verify_button()),
+        Purpose::ChangeEmail => (change_email_heading(), change_email_opening(name), change_email_button()),
+        Purpose::ResetPassword | Purpose::Recovery => (reset_heading(), reset_opening(name), reset_button()),
+        Purpose::MagicLink | Purpose::SignInCode => (magic_link_heading(), magic_link_opening(name), sign_in_button()),
+        Purpose::Invitation | Purpose::MailedInvitation => {
+            let opening = org.map_or_else(|| invitation_opening(name), |org| invitation_to_org(name, org));
+            (invitation_heading(), opening, invitation_button())
         }
-        Purpose::MagicLink | Purpose::SignInCode => {
-            ("Your sign-in link", format!("Use this link to sign in to {name}."), "Sign in")
-        }
-        Purpose::Invitation | Purpose::MailedInvitation => (
-            "You are invited",
-            format!("You have been given an account at {name}{within}. Choose how you will sign in."),
-            "Accept invitation",
-        ),
         Purpose::JoinOrganization => {
-            ("You are invited", format!("{inviter} at {name} invites you to join it."), "See invitation")
+            (invitation_heading(), org.map_or_else(|| join_unnamed(name), |org| join_opening(org, name)), join_button())
         }
     }
 }
 
 impl SecurityNotification<'_> {
-    fn wording(&self, name: &str) -> (&'static str, String) {
+    fn wording(&self, name: &str) -> (Message, Message) {
         match self {
-            Self::PasskeyAdded => {
-                ("A passkey was added", format!("A new passkey can now sign in to your {name} account."))
-            }
-            Self::ProviderLinked => (
-                "A provider was linked",
-                format!("An account at another provider can now sign in to your {name} account."),
-            ),
-            Self::PasswordChanged => ("Your password was changed", format!("Your {name} account has a new password.")),
-            Self::EmailChanged { to } => ("Your email was changed", format!("Your {name} account now uses {to}.")),
-            Self::TotpTurnedOff => (
-                "Your authenticator app was turned off",
-                format!("Signing in to your {name} account no longer takes a code from it."),
-            ),
-            Self::Locked => (
-                "Your account is locked for a while",
-                format!(
-                    "There have been too many wrong passwords for your {name} account. A passkey, a sign-in link \
-                     or a browser that you have used before still gets you in."
-                ),
-            ),
+            Self::PasskeyAdded => (passkey_heading(), passkey_opening(name)),
+            Self::ProviderLinked => (provider_heading(), provider_opening(name)),
+            Self::PasswordChanged => (password_heading(), password_opening(name)),
+            Self::EmailChanged { to } => (email_heading(), email_opening(name, *to)),
+            Self::TotpTurnedOff => (totp_heading(), totp_opening(name)),
+            Self::Locked => (locked_heading(), locked_opening(name)),
         }
     }
 }
 
-fn in_words(time: Duration) -> String {
+fn in_words(time: Duration) -> Message {
     match time.as_secs() / 60 {
-        minutes @ ..60 => format!("{minutes} minutes"),
-        60 => "an hour".to_owned(),
-        minutes @ ..=1440 => format!("{} hours", minutes / 60),
-        minutes => format!("{} days", minutes / 1440),
+        minutes @ ..60 => rules::messages::minutes(minutes),
+        60 => rules::messages::an_hour(),
+        minutes @ ..=1440 => rules::messages::hours(minutes / 60),
+        minutes => rules::messages::days(minutes / 1440),
     }
 }

@@ -28,7 +28,7 @@ pub async fn send_test(core: &Core, owner: &Owner<'_>, to: &str) -> Result<()> {
 pub async fn test_own_server(core: &Core, admin: &Admin<'_>, org: &str) -> Result<String> {
     let event = admin.event(Action::SendTestMail);
     access::check_admin_of(core, admin, org, &event).await?;
-    let to = admin.account.email.clone().ok_or(Refusal::malformed("Add an email to your account first."))?;
+    let to = admin.account.email.clone().ok_or(Refusal::malformed(base::messages::no_email()))?;
     try_mail(core, &admin.actor_in(org), Some(org), &to, event.org(org)).await.map(|()| to)
 }
 

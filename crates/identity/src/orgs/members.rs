@@ -57,10 +57,7 @@ pub async fn change_membership(
     let event = admin.event(Action::ChangeMembership);
     if change.role == Some(Role::Owner) {
         return Err(match admin.account.role {
-            Role::Owner => {
-                Refusal::malformed("A membership's `role` is admin or member. Being an owner belongs to the user.")
-                    .into()
-            }
+            Role::Owner => Refusal::malformed(base::messages::bad_membership_role()).into(),
             _ => refusals::refuse(core, &event, Refusal::RoleAboveOwn).await,
         });
     }

@@ -66,7 +66,7 @@ pub async fn are_several(core: &Core) -> Result<bool> {
 
 pub async fn create(tx: &mut Tx, slug: &str, name: &str, event: Event) -> Result<(Organization, Event)> {
     let slug = SiteId::parse(slug).map_err(|_| rules::Invalid::Slug).in_field("slug")?;
-    let name = names::label("A name", name).in_field("name")?;
+    let name = names::label(rules::messages::a_name(), name).in_field("name")?;
     let Some(org) = store::orgs::insert(tx, slug.as_str(), name).await? else {
         let holder = store::orgs::by_slug(tx.read(), slug.as_str()).await?;
         return Err(holder.map_or(Refusal::OrganizationBeingDeleted, |_| Refusal::OrganizationTaken).into());

@@ -72,7 +72,7 @@ async fn passkeys_of(core: &Core, user_id: &str) -> Result<Vec<Passkey>> {
 
 #[use_case]
 pub async fn rename(core: &Core, user: &User, id: &str, name: &str) -> Result<()> {
-    let name = names::label("A name", name).in_field("name")?;
+    let name = names::label(rules::messages::a_name(), name).in_field("name")?;
     let (mut tx, account) = sessions::add_to_account(core, user).await?;
     if !store::passkeys::rename(&mut tx, &account.id, id, name).await? {
         return Err(Refusal::NoSuchPasskey.into());

@@ -76,7 +76,7 @@ pub(crate) async fn remove_lost_passkeys(
 ) -> Result<()> {
     let (user_id, named) = (&caller.account.id, lost.unwrap_or_default());
     if caller.stage != Stage::NewMethod {
-        let refusal = Refusal::malformed("`remove_passkeys` is only for recovering an account.");
+        let refusal = Refusal::malformed(base::messages::only_for_recovery("remove_passkeys"));
         return if named.is_empty() { Ok(()) } else { Err(refusal.into()) };
     }
     let old = store::passkeys::of_user(tx.read(), user_id).await?;
@@ -145,7 +145,7 @@ fn challenge_excluding(
     holder: &Holder<'_>,
     name: Option<&str>,
 ) -> Result<Challenge> {
-    let name = names::optional_label("A name", name).in_field("name")?.map(str::to_owned);
+    let name = names::optional_label(rules::messages::a_name(), name).in_field("name")?.map(str::to_owned);
     let name = name.or_else(|| rules::devices::name(client.user_agent.as_deref()));
     let (options, state) = super::relying_party(core)?.begin_registration(holder, exclude)?;
     challenges::seal_challenge(core, &ceremony(session_id), Registration { state, name }, options)

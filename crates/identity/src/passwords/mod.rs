@@ -21,7 +21,7 @@ pub(crate) use guess::{check_own_password, guess_by_name, judge, password_verdic
 /// Reads a password that is about to be checked against a stored one.
 pub(crate) fn typed(field: &'static str, password: &str) -> Result<Secret> {
     if password.is_empty() {
-        return Err(Invalid::Missing("A password")).in_field(field);
+        return Err(Invalid::Missing(rules::messages::a_password())).in_field(field);
     }
     // Only checked here: an imported hash is of the password as it was typed.
     rules::passwords::normalise(password).in_field(field)?;

@@ -123,7 +123,7 @@ async fn apply_change(
         store::users::check_not_last_owner(&mut tx, &account).await?;
     }
     if let Some(name) = change.display_name {
-        let name = names::optional_label("A display name", Some(name)).in_field("display_name")?;
+        let name = names::optional_label(rules::messages::a_display_name(), Some(name)).in_field("display_name")?;
         store::users::set_display_name(&mut tx, id, name).await?;
         events.push(event(Action::ChangeProfile).target(id));
     }

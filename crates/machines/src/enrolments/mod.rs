@@ -51,8 +51,9 @@ pub async fn add(core: &Core, user: &User, site_id: &str, new: NewEnrolment) -> 
     let (kind, uses, lifetime) = match new {
         NewEnrolment::Code => (Kind::Code, 1, MAX_LIFETIME),
         NewEnrolment::Phrase { uses, expires_in } => {
-            let uses = within("The number of uses", uses.unwrap_or(1), MAX_USES).in_field("uses")?;
-            let seconds = expires_in.map(|seconds| within("`expiresIn`", seconds, MAX_LIFETIME.as_secs()));
+            let uses = within(rules::messages::the_number_of_uses(), uses.unwrap_or(1), MAX_USES).in_field("uses")?;
+            let seconds =
+                expires_in.map(|seconds| within(rules::messages::named("expiresIn"), seconds, MAX_LIFETIME.as_secs()));
             (Kind::Phrase, uses, seconds.transpose().in_field("expiresIn")?.map_or(SHORT_LIFETIME, Duration::from_secs))
         }
     };

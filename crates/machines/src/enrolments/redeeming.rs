@@ -73,7 +73,7 @@ async fn redeem(core: &Core, client: &RequestInfo, redemption: Redemption<'_>) -
     // A long secret passes whatever its neighbours got wrong. A short one, past the limit, must look like a wrong one.
     let mut tx = throttle::begin(core, if is_short { &buckets } else { &[] }, &event).await?;
     let machine_id = MachineId::parse(machine_id).in_field("machineId")?;
-    let version = names::optional_label("A version", version).in_field("version")?;
+    let version = names::optional_label(rules::messages::a_version(), version).in_field("version")?;
     let proof = dpop::read_proof(core, client, None)?;
     tx.lock(Lock::Site(&enrolment.site_id)).await?;
     let site = store::sites::by_id(tx.read(), &enrolment.site_id).await?.ok_or(unknown)?;

@@ -36,7 +36,8 @@ const TRIES_FOR_A_FREE_PHRASE: usize = 5;
 #[use_case]
 pub async fn begin(core: &Core, client: &RequestInfo, request: &PairingRequest) -> Result<PairingOffer> {
     let machine_id = MachineId::parse(&request.machine_id).in_field("machineId")?;
-    let version = names::optional_label("A version", request.version.as_deref()).in_field("version")?;
+    let version =
+        names::optional_label(rules::messages::a_version(), request.version.as_deref()).in_field("version")?;
 
     let buckets = [Bucket::of_address(Limit::NewPairings, client.address)];
     let event = Action::BeginPairing.from(client);
@@ -72,7 +73,9 @@ pub async fn poll(core: &Core, client: &RequestInfo, poll: &PairingPoll) -> Resu
         (Some(code), _) => code,
         // Only a pre-authorised one: anyone can read an interactive phrase off the machine's screen.
         (None, Some(phrase)) => return enrolments::enrol_by_phrase(core, client, phrase, poll).await.map(Some),
-        (None, None) => return Err(rules::Invalid::Missing("`deviceCode`")).in_field("deviceCode"),
+        (None, None) => {
+            return Err(rules::Invalid::Missing(rules::messages::named("deviceCode"))).in_field("deviceCode");
+        }
     };
     let event = Action::CollectAgentTokens.from(client);
     let Some(pairing) = store::pairings::by_device_code(core.read(), &Hash::of(code)).await? else {

@@ -53,11 +53,13 @@ impl NewSite<'_> {
 impl SiteChange {
     pub fn applied_to(self, site: &Site) -> Result<Site> {
         if let Some(Some(seconds)) = self.token_lifetime {
-            rules::limits::within("`token_lifetime`", seconds, MAX_TOKEN_LIFETIME.as_secs())
+            rules::limits::within(rules::messages::named("token_lifetime"), seconds, MAX_TOKEN_LIFETIME.as_secs())
                 .in_field("token_lifetime")?;
         }
         Ok(Site {
-            name: names::label("A name", self.name.as_ref().unwrap_or(&site.name)).in_field("name")?.to_owned(),
+            name: names::label(rules::messages::a_name(), self.name.as_ref().unwrap_or(&site.name))
+                .in_field("name")?
+                .to_owned(),
             require_key_binding: self.require_key_binding.unwrap_or(site.require_key_binding),
             token_lifetime: self.token_lifetime.unwrap_or(site.token_lifetime),
             ..site.clone()
@@ -135,7 +137,7 @@ pub async fn list(core: &Core, user: &User, query: &ListQuery) -> Result<Page<Si
 }
 
 pub async fn create(tx: &mut Tx, new: &NewSite<'_>, event: Event) -> Result<(Site, Event)> {
-    let name = names::label("A name", new.name).in_field("name")?;
+    let name = names::label(rules::messages::a_name(), new.name).in_field("name")?;
     let id = match names::non_blank(new.id) {
         Some(id) => SiteId::parse(id),
         None => SiteId::from_name(name).ok_or(rules::Invalid::SiteId),

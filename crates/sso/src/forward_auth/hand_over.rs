@@ -46,9 +46,7 @@ pub async fn authorize_proxied(core: &Core, request: &Parameters, user: Option<&
     let service = target.service(core.read()).await?.ok_or(Refusal::UnknownHost)?;
     // Without the mark, which may have expired by the time that the user is back.
     let then = ReturnUrl::parse(&with_query(AUTHORIZE_PATH, &[("rd", &target.address)]));
-    let then = || {
-        then.ok_or(Refusal::malformed("That address is too long to come back to. Open the application's first page."))
-    };
+    let then = || then.ok_or(Refusal::malformed(base::messages::return_address_too_long()));
     let Some(user) = user else { return Ok(Step::SignIn { then: then()?, again: false }) };
 
     let event = user.event(Action::Authorize).org(&service.org).detail(&service.slug);

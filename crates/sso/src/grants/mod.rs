@@ -72,7 +72,7 @@ pub(crate) async fn add_grant(
     new: &NewGrant<'_>,
 ) -> Result<(String, Secret, Event)> {
     if new.params.len() > MAX_PARAMS_BYTES {
-        return Err(Refusal::malformed("The request is too long.").into());
+        return Err(Refusal::malformed(base::messages::too_long()).into());
     }
     authorize(tx, user.id(), &new.service.client_id).await?;
     let kept = core.settings.caps.grants - 1;

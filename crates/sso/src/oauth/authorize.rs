@@ -93,7 +93,7 @@ pub async fn authorize(core: &Core, client: &RequestInfo, request: &Parameters, 
                 let event = user.event(Action::Authorize).org(&service.org).detail(&service.slug);
                 refusals::refuse(core, &event, refusal.clone()).await;
             }
-            let description = refusal.sentence().replace(['`', '"'], "");
+            let description = refusal.message().to_string().replace(['`', '"'], "");
             Ok(back_to_service(
                 core,
                 request,
@@ -115,16 +115,16 @@ async fn answer_request(
     let prompts = request.get("prompt").unwrap_or_default();
     let has_prompt = |prompt| request.has_prompt(prompt);
     if has_prompt("none") && spelling::words(prompts).count() > 1 {
-        return Err(Refusal::malformed("`prompt` cannot be none and something else.").into());
+        return Err(Refusal::malformed(base::messages::none_and_more("prompt")).into());
     }
     let max_age = request.get("max_age").map(str::parse::<u64>).transpose();
-    let max_age = max_age.map_err(|_| Refusal::malformed("`max_age` must be a number of seconds."))?;
+    let max_age = max_age.map_err(|_| Refusal::malformed(base::messages::not_seconds("max_age")))?;
     let first_asked_at = request.get(ASKED_AT).and_then(|millis| millis.parse().ok()).map(Timestamp::from_millis);
     let asked_at = first_asked_at.unwrap_or(core.now()).min(core.now());
     let (hinted, millis) = (hinted_user(request)?, asked_at.millis().to_string());
     let changes = [("id_token_hint", None), (HINTED, hinted.as_deref()), (ASKED_AT, Some(millis.as_str()))];
     let then = format!("{AUTHORIZE_PATH}?{}", request.query_with(&changes));
-    let then = || ReturnUrl::parse(&then).ok_or(Refusal::malformed("The request is too long."));
+    let then = || ReturnUrl::parse(&then).ok_or(Refusal::malformed(base::messages::too_long()));
 
     let is_another = |user: &User| hinted.as_ref().is_some_and(|id| *id != user.account().id);
     let is_fresh = |user: &&User| {
@@ -187,7 +187,7 @@ fn hinted_user(request: &Parameters) -> Result<Option<String>, Refusal> {
     let Some(token) = request.get("id_token_hint") else { return Ok(request.get(HINTED).map(str::to_owned)) };
     let claims = jsonwebtoken::dangerous::insecure_decode_claims::<serde_json::Value>(token).unwrap_or_default();
     let id = claims["sub"].as_str().filter(|id| !id.is_empty());
-    Ok(Some(id.ok_or(Refusal::malformed("`id_token_hint` is not an ID token."))?.to_owned()))
+    Ok(Some(id.ok_or(Refusal::malformed(base::messages::not_an_id_token("id_token_hint")))?.to_owned()))
 }
 
 /// The checks that need no user.
@@ -204,7 +204,7 @@ fn read_request(request: &Parameters, service: &Service) -> Result<(Wanted, Code
         _ => return Err(Refusal::UnsupportedResponseType),
     };
     if request.get("response_mode").is_some_and(|mode| mode != "query") {
-        return Err(Refusal::malformed("`response_mode` must be query."));
+        return Err(Refusal::malformed(base::messages::bad_response_mode("response_mode")));
     }
     let is_hash =
         |text: &str| text.len() == 43 && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
@@ -212,9 +212,7 @@ fn read_request(request: &Parameters, service: &Service) -> Result<(Wanted, Code
         (Some(challenge), Some("S256")) if is_hash(challenge) => {}
         (None, None) if !service.settings.public || wanted != Wanted::Code => {}
         _ => {
-            return Err(Refusal::malformed(
-                "PKCE takes a `code_challenge` of 43 characters and `code_challenge_method` S256. A public client must use it.",
-            ));
+            return Err(Refusal::malformed(base::messages::bad_pkce()));
         }
     }
     let owned = |name| request.get(name).map(str::to_owned);

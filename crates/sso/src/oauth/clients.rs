@@ -137,7 +137,7 @@ fn credentials(authorization: Option<&str>, request: &Parameters) -> Result<(Str
     let (named, sent) = (request.get("client_id"), request.get("client_secret"));
     match authorization.and_then(read_basic) {
         Some((id, secret)) if named.is_some_and(|named| named != id) || sent.is_some_and(|sent| sent != secret) => {
-            Err(Refusal::malformed("The client's credentials are in the header, and others in the body."))
+            Err(Refusal::malformed(base::messages::client_credentials_twice()))
         }
         Some((id, secret)) => Ok((id, Some(secret).filter(|secret| !secret.is_empty()))),
         None => Ok((named.unwrap_or_default().to_owned(), sent.map(str::to_owned))),

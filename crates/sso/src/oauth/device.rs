@@ -71,7 +71,7 @@ pub async fn begin_device_flow(
         service.check_may_use(GrantType::DeviceCode)?;
         if org.is_some_and(|org| org != service.org) || request.get("service").is_some_and(|slug| slug != service.slug)
         {
-            return Err(Refusal::malformed("`org` and `service` must be those of `client_id`.").into());
+            return Err(Refusal::malformed(base::messages::not_of_client("org")).into());
         }
         org = Some(&service.org);
         verification_uri = service.settings.device_activation_uri.clone().unwrap_or(verification_uri);

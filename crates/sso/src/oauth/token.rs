@@ -44,7 +44,7 @@ pub async fn token(
     let proof = identity::dpop::read_proof(core, client, None)?;
     match (grant_type, &caller) {
         (_, OauthClient::BuiltIn) if proof.is_some() => {
-            Err(Refusal::malformed("doorward-cli's tokens cannot be bound to a key. Send no DPoP proof.").into())
+            Err(Refusal::malformed(base::messages::cli_with_proof()).into())
         }
         (GrantType::DeviceCode, _) => {
             device::poll_device(core, client, &caller, request.require("device_code")?, proof).await

@@ -158,7 +158,7 @@ where
         match value {
             // PostgreSQL cannot hold this character, and would make bad input look like a fault.
             Value::Text(Some(text)) if text.contains('\0') => {
-                return Err(Refusal::malformed("Text cannot contain the NUL character.").into());
+                return Err(Refusal::malformed(base::messages::nul_character()).into());
             }
             Value::Text(text) => arguments.add(text),
             Value::Integer(integer) => arguments.add(integer),

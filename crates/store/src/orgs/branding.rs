@@ -19,9 +19,7 @@ impl Branding {
     pub const MAX_LOGO_BYTES: usize = 24 * 1024;
 
     pub fn bad_logo() -> Refusal {
-        Refusal::malformed(
-            "`branding.logo` must be a PNG, JPEG, WebP or SVG image of up to 24 KiB, as a base 64 data: URL.",
-        )
+        Refusal::malformed(base::messages::bad_logo("branding.logo"))
     }
 
     pub fn checked(self) -> Result<Self> {
@@ -30,10 +28,7 @@ impl Branding {
             .as_deref()
             .is_some_and(|color| contrast_with_white(color).is_none_or(|ratio| ratio < MIN_CONTRAST))
         {
-            return Err(Refusal::malformed(
-                "`branding.color` must look like #0d6b5e, and be dark enough for white text.",
-            )
-            .into());
+            return Err(Refusal::malformed(base::messages::bad_color("branding.color")).into());
         }
         if self.logo.as_deref().is_some_and(|logo| image_size(logo).is_none_or(|size| size > Self::MAX_LOGO_BYTES)) {
             return Err(Self::bad_logo().into());

@@ -78,7 +78,7 @@ pub async fn insert(tx: &mut Tx, user_id: &str, account: &UpstreamAccount<'_>) -
     .bind(account.provider_id)
     .bind(account.issuer)
     .bind(account.subject)
-    .bind(names::optional_label("A name", account.handle).ok().flatten())
+    .bind(names::optional_label(rules::messages::a_name(), account.handle).ok().flatten())
     .bind(tx.now)
     .changes_a_row(tx)
     .await?;

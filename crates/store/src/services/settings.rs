@@ -139,23 +139,19 @@ impl ServiceSettings {
             &self.agent_sites,
         ];
         if lists.iter().any(|list| list.len() > MAX_IN_A_LIST) {
-            return Err(Refusal::malformed("A service's lists have at most 100 entries each.").into());
+            return Err(Refusal::malformed(base::messages::lists_too_long()).into());
         }
         if self.public && self.grant_types.contains(&GrantType::ClientCredentials) {
-            return Err(
-                Refusal::malformed("A public client has no secret, and so cannot use client_credentials.").into()
-            );
+            return Err(Refusal::malformed(base::messages::public_client_credentials()).into());
         }
         if self.open_to == OpenTo::Anyone && !(self.roles.is_empty() && self.sites.is_empty()) {
-            return Err(Refusal::malformed(
-                "`roles` and `sites` narrow a service that is open to members, and not one that is open to anyone.",
-            )
-            .into());
+            return Err(Refusal::malformed(base::messages::narrows_open_service("roles")).into());
         }
-        self.name = names::label("A name", &self.name).in_field("name")?.to_owned();
-        self.plan = names::optional_label("A plan", self.plan.as_deref()).in_field("plan")?.map(str::to_owned);
+        self.name = names::label(rules::messages::a_name(), &self.name).in_field("name")?.to_owned();
+        self.plan =
+            names::optional_label(rules::messages::a_plan(), self.plan.as_deref()).in_field("plan")?.map(str::to_owned);
         for feature in &self.features {
-            names::label("A feature", feature).in_field("features")?;
+            names::label(rules::messages::a_feature(), feature).in_field("features")?;
         }
         for (field, uris) in
             [("redirect_uris", &self.redirect_uris), ("post_logout_redirect_uris", &self.post_logout_redirect_uris)]
@@ -178,7 +174,7 @@ impl ServiceSettings {
         let parse = |uri: &str| {
             Url::parse(uri).ok().filter(|url| matches!(url.scheme(), "http" | "https") && url.fragment().is_none())
         };
-        let invalid = || Refusal::malformed("`backchannel_logout_uri` must be an http or https address.").into();
+        let invalid = || Refusal::malformed(base::messages::not_http("backchannel_logout_uri")).into();
         self.backchannel_logout_uri.as_deref().map(|uri| parse(uri).ok_or_else(invalid)).transpose()
     }
 

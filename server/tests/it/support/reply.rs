@@ -73,7 +73,7 @@ impl Reply {
     #[track_caller]
     pub fn refused(&self, status: u16, cause: &str) -> &Self {
         assert_eq!((self.status, self.outcome().as_str()), (status, cause), "{self:?}");
-        let sentence = self.refusal.as_ref().unwrap().sentence();
+        let sentence = self.refusal.as_ref().unwrap().message().to_string();
         if self.header("content-type").unwrap().starts_with("text/html") {
             return self.says(&sentence);
         }
@@ -94,7 +94,7 @@ impl Reply {
     pub fn oauth(&self, status: u16, error: &str, cause: &str) -> &Self {
         let body = self.json();
         assert_eq!((self.status, body.text("error"), self.outcome().as_str()), (status, error, cause), "{self:?}");
-        assert_eq!(body["error_description"], self.refusal.as_ref().unwrap().sentence());
+        assert_eq!(body["error_description"], self.refusal.as_ref().unwrap().message().to_string());
         self
     }
 
