@@ -80,7 +80,7 @@ impl<T: DeserializeOwned, S: Send + Sync> FromRequestParts<S> for Query<T> {
 }
 
 /// An OAuth request's body: a form, or a JSON object.
-pub struct Fields(pub base::parameters::Parameters);
+pub struct Fields(pub rules::parameters::Parameters);
 
 impl<S: Send + Sync> FromRequest<S> for Fields {
     type Rejection = doorward_http::OauthFailure;
@@ -89,12 +89,12 @@ impl<S: Send + Sync> FromRequest<S> for Fields {
         let known = oauth_fields(request.uri().path());
         let bytes = Bytes::from_request(request, state).await.map_err(|_| Refusal::BodyTooLarge)?;
         if !bytes.trim_ascii_start().starts_with(b"{") {
-            return Ok(Self(base::parameters::Parameters::from_form(bytes.trim_ascii_end())));
+            return Ok(Self(rules::parameters::Parameters::from_form(bytes.trim_ascii_end())));
         }
         let object: serde_json::Map<String, Value> = parse(&bytes)?;
         let is_known = |name: &String| {
             // A misspelt name that is read as the right one is not ignored.
-            let read: base::parameters::Parameters = std::iter::once((name.clone(), "given".to_owned())).collect();
+            let read: rules::parameters::Parameters = std::iter::once((name.clone(), "given".to_owned())).collect();
             known.is_none_or(|known| known.split(' ').any(|known| read.has(known)))
         };
         let ignored = object.keys().filter(|name| !is_known(name)).take(ignored_fields::MORE_THAN_FIT);

@@ -7,10 +7,11 @@ use axum::{
     response::{Html, IntoResponse, Response},
     routing::any,
 };
-use base::{Error, Refusal, parameters::Parameters, secrets::Secret};
+use base::{Error, Refusal, secrets::Secret};
 use doorward_http::{Failure, RequestContext, RouteFlag, RouteGroup};
 use engine::proxy::{self, ForwardAuthRequest};
 use identity::cache::Remote;
+use rules::parameters::Parameters;
 use sso::forward_auth::{self, Handover, Target};
 use utoipa_axum::routes;
 

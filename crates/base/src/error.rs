@@ -59,6 +59,12 @@ impl From<Refusal> for Error {
     }
 }
 
+impl From<rules::RequestError> for Error {
+    fn from(error: rules::RequestError) -> Self {
+        Self::Refused(error.into())
+    }
+}
+
 impl From<sqlx::Error> for Error {
     fn from(error: sqlx::Error) -> Self {
         Fault::Database(error).into()

@@ -1,7 +1,6 @@
 //! What every other crate stands on: time, secrets, errors, paging, text files, calls to other servers, and
 //! password hashing. It has no SQL, and knows nothing of users.
 
-pub mod addresses;
 pub mod clock;
 mod column;
 mod error;
@@ -10,7 +9,6 @@ pub mod mail;
 pub mod messages;
 pub mod outbound;
 pub mod paging;
-pub mod parameters;
 pub mod passwords;
 pub mod quota;
 pub mod rates;

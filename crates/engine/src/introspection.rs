@@ -1,6 +1,6 @@
 //! A service asking about a token (RFC 7662), or about its user.
 
-use base::{Error, Refusal, Result, clock::Timestamp, parameters::Parameters, request::RequestInfo, secrets::Hash};
+use base::{Error, Refusal, Result, clock::Timestamp, request::RequestInfo, secrets::Hash};
 use identity::{
     cache::{Cacheable, Key, Principal},
     tokens::{self, Bearer},
@@ -8,6 +8,7 @@ use identity::{
 use machines::api_keys;
 use macros::use_case;
 use rules::{
+    parameters::Parameters,
     scopes,
     wire::{API_KEY_PREFIX, Identity},
 };

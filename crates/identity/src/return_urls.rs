@@ -1,8 +1,8 @@
 //! Where a sign-in leads.
 
-use base::{Result, addresses::with_query};
+use base::Result;
 use macros::use_case;
-use rules::return_url::ReturnUrl;
+use rules::{addresses::with_query, return_url::ReturnUrl};
 use store::services::Service;
 
 use crate::Core;

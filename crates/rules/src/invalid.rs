@@ -50,3 +50,11 @@ impl Invalid {
         }
     }
 }
+
+/// What is wrong with an address or a parameter in a request.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum RequestError {
+    Malformed(Message),
+    /// A proxied host is the server's own.
+    OwnHost,
+}

@@ -3,6 +3,8 @@
 //! Nothing here does I/O or reads a clock. The browser runs these rules for
 //! feedback while typing, and the server runs them again to decide.
 
+#[cfg(feature = "url")]
+pub mod addresses;
 pub mod codes;
 pub mod devices;
 #[cfg(feature = "dpop")]
@@ -13,6 +15,8 @@ pub mod limits;
 pub mod message;
 pub mod messages;
 pub mod names;
+#[cfg(feature = "url")]
+pub mod parameters;
 pub mod passwords;
 pub mod phrases;
 #[cfg(feature = "url")]
@@ -27,5 +31,5 @@ pub mod socket;
 pub mod spelling;
 pub mod wire;
 
-pub use invalid::Invalid;
+pub use invalid::{Invalid, RequestError};
 pub use message::Message;

@@ -1,9 +1,9 @@
 //! The user's side: which service is asking, agreeing to it, and taking that back.
 
-use base::{Refusal, Result, parameters::Parameters};
+use base::{Refusal, Result};
 use identity::{Core, access::User, return_urls::AUTHORIZE_PATH, sessions};
 use macros::use_case;
-use rules::{return_url::ReturnUrl, scopes};
+use rules::{parameters::Parameters, return_url::ReturnUrl, scopes};
 use serde::Serialize;
 use store::{audit::Action, cascade, grants::Which, orgs::Organization, services::Service};
 

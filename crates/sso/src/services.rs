@@ -1,7 +1,7 @@
 //! Applications that sign users in through Doorward: OAuth clients, proxied hosts, or both.
 
 use base::{
-    Error, InField, Refusal, Result, addresses,
+    Error, InField, Refusal, Result,
     paging::{ListQuery, Page},
 };
 use identity::{
@@ -9,7 +9,7 @@ use identity::{
     access::{self, Admin, User},
 };
 use macros::use_case;
-use rules::{names::SiteId, roles::Role};
+use rules::{addresses, names::SiteId, roles::Role};
 pub use store::services::{OpenTo, RemoteUser, Service, ServiceSettings, ServiceWithSecret};
 use store::{
     Tx,

@@ -5,7 +5,7 @@ mod responses;
 
 use std::time::Duration;
 
-use rules::{Invalid, Message, rate_limits::Limit};
+use rules::{Invalid, Message, RequestError, rate_limits::Limit};
 
 /// The private cause of a refusal. It goes to the audit log and to tests.
 ///
@@ -232,6 +232,15 @@ pub enum Refusal {
     TooManyLinkedAccounts,
     SignedInAsAnother,
     NoSuchLinkedAccount,
+}
+
+impl From<RequestError> for Refusal {
+    fn from(error: RequestError) -> Self {
+        match error {
+            RequestError::Malformed(message) => Self::Malformed(message),
+            RequestError::OwnHost => Self::OwnHost,
+        }
+    }
 }
 
 impl Refusal {

@@ -1,7 +1,7 @@
 //! How a provider is set up.
 
-use base::{InField, Refusal, Result, addresses, outbound::Reach};
-use rules::{names, public_url::PublicUrl};
+use base::{InField, Refusal, Result, outbound::Reach};
+use rules::{addresses, names, public_url::PublicUrl};
 use serde::{Deserialize, Serialize};
 use store::providers::{Kind, ProviderSettings};
 

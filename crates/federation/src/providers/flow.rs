@@ -4,9 +4,7 @@ use std::time::Duration;
 
 use base::{
     Refusal, Result,
-    addresses::with_query,
     clock::{Timestamp, minutes},
-    parameters::Parameters,
     request::RequestInfo,
     secrets::{Hash, Secret},
 };
@@ -18,7 +16,7 @@ use identity::{
     sign_in::{self, SignInAttempt},
 };
 use macros::use_case;
-use rules::{dpop, return_url::ReturnUrl};
+use rules::{addresses::with_query, dpop, parameters::Parameters, return_url::ReturnUrl};
 use serde::{Deserialize, Serialize};
 use store::{
     Tx,

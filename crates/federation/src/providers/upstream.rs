@@ -2,9 +2,10 @@
 
 use std::time::Duration;
 
-use base::{Refusal, addresses, clock::minutes, outbound};
+use base::{Refusal, clock::minutes, outbound};
 use identity::Core;
 use reqwest::{Method, RequestBuilder, StatusCode};
+use rules::addresses;
 use serde_json::Value;
 use store::providers::UpstreamAccount;
 use tokio::time::{Instant, timeout_at};

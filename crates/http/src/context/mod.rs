@@ -307,8 +307,8 @@ impl RequestContext {
         self.uri.path()
     }
 
-    pub fn parameters(&self) -> base::parameters::Parameters {
-        base::parameters::Parameters::from_form(self.uri.query().unwrap_or_default().as_bytes())
+    pub fn parameters(&self) -> rules::parameters::Parameters {
+        rules::parameters::Parameters::from_form(self.uri.query().unwrap_or_default().as_bytes())
     }
 
     pub async fn show(self, flow: BrowserFlow) -> Response {

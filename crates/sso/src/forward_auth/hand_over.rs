@@ -5,14 +5,12 @@
 
 use base::{
     Refusal, Result,
-    addresses::with_query,
-    parameters::Parameters,
     request::RequestInfo,
     secrets::{Hash, Secret},
 };
 use identity::{Core, access::User, refusals};
 use macros::use_case;
-use rules::return_url::ReturnUrl;
+use rules::{addresses::with_query, parameters::Parameters, return_url::ReturnUrl};
 use serde::{Deserialize, Serialize};
 use store::{Housekeeping, audit::Action, grants::NewGrant, sessions::LIFETIME};
 

@@ -2,12 +2,12 @@
 
 mod hand_over;
 
-use base::{Refusal, Result, addresses, request::RequestInfo, secrets::Hash};
+use base::{Refusal, Result, request::RequestInfo, secrets::Hash};
 use identity::{
     Core,
     cache::{Key, Principal, Remote},
 };
-use rules::{public_url::PublicUrl, return_url::query_value};
+use rules::{addresses, public_url::PublicUrl, return_url::query_value};
 use store::{
     Reader,
     services::{Entitlements, RemoteUser, Service},

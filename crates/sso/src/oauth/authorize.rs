@@ -3,16 +3,15 @@
 //! A request keeps no state here: it travels through sign-in and consent as a return URL, and is checked
 //! anew each time that it arrives. So any number of tabs can each have one under way.
 
-use base::{
-    Error, Refusal, Result,
-    addresses::{self, with_query},
-    clock::Timestamp,
-    parameters::Parameters,
-    request::RequestInfo,
-};
+use base::{Error, Refusal, Result, clock::Timestamp, request::RequestInfo};
 use identity::{Core, access::User, refusals, return_urls::AUTHORIZE_PATH, sessions};
 use macros::use_case;
-use rules::{return_url::ReturnUrl, spelling};
+use rules::{
+    addresses::{self, with_query},
+    parameters::Parameters,
+    return_url::ReturnUrl,
+    spelling,
+};
 use serde::{Deserialize, Serialize};
 use store::{
     audit::Action,

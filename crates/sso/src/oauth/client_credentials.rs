@@ -2,11 +2,12 @@
 
 use std::{sync::Arc, time::Duration};
 
-use base::{Refusal, Result, clock::Timestamp, parameters::Parameters, request::RequestInfo};
+use base::{Refusal, Result, clock::Timestamp, request::RequestInfo};
 use identity::{
     Core, dpop,
     tokens::{self, Draft},
 };
+use rules::parameters::Parameters;
 use store::{
     Actor, Housekeeping,
     services::{CLIENT_TOKEN_LIFETIME, GrantType, Service},

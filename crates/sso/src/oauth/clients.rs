@@ -2,14 +2,17 @@
 
 use std::sync::Arc;
 
-use base::{Refusal, Result, clock::Timestamp, parameters::Parameters, request::RequestInfo, secrets::Hash};
+use base::{Refusal, Result, clock::Timestamp, request::RequestInfo, secrets::Hash};
 use base64::{Engine as _, prelude::BASE64_STANDARD};
 use identity::{
     Core,
     cache::{Cacheable, Key, Principal},
     refusals,
 };
-use rules::wire::{CLI_CLIENT_ID, Identity};
+use rules::{
+    parameters::Parameters,
+    wire::{CLI_CLIENT_ID, Identity},
+};
 use store::{
     audit::Action,
     services::{GrantType, Service},

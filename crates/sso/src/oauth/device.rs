@@ -4,9 +4,7 @@ use std::time::Duration;
 
 use base::{
     Error, Refusal, Result,
-    addresses::with_query,
     clock::Timestamp,
-    parameters::Parameters,
     request::RequestInfo,
     secrets::{Hash, Secret},
 };
@@ -19,8 +17,10 @@ use identity::{
 use macros::use_case;
 use rand::seq::IndexedRandom;
 use rules::{
+    addresses::with_query,
     codes::{self, USER_CODE_ALPHABET, USER_CODE_CHARS},
     dpop::Proof,
+    parameters::Parameters,
     rate_limits::Limit,
     wire::DeviceOffer,
 };

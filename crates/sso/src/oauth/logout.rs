@@ -1,12 +1,12 @@
 //! A service asking for its user to be signed out.
 
-use base::{
-    Result,
+use base::Result;
+use identity::{Core, tokens};
+use macros::use_case;
+use rules::{
     addresses::{self, with_query},
     parameters::Parameters,
 };
-use identity::{Core, tokens};
-use macros::use_case;
 use serde::Deserialize;
 use store::services::Service;
 

@@ -1,11 +1,12 @@
 //! A client giving up a token (RFC 7009).
 
-use base::{Error, Refusal, Result, parameters::Parameters, request::RequestInfo, secrets::Hash};
+use base::{Error, Refusal, Result, request::RequestInfo, secrets::Hash};
 use identity::{
     Core, sessions,
     tokens::{self, Bearer},
 };
 use macros::use_case;
+use rules::parameters::Parameters;
 use store::{Actor, Lock, audit::Action, cascade, grants::Which};
 
 use super::clients::{self, OauthClient};

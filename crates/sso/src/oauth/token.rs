@@ -1,9 +1,12 @@
 //! The token endpoint.
 
-use base::{Refusal, Result, parameters::Parameters, request::RequestInfo, secrets::Hash};
+use base::{Refusal, Result, request::RequestInfo, secrets::Hash};
 use identity::{Core, refusals, sessions, tokens};
 use macros::use_case;
-use rules::dpop::{self, Proof};
+use rules::{
+    dpop::{self, Proof},
+    parameters::Parameters,
+};
 use store::{
     Actor, Housekeeping, Lock,
     audit::Action,

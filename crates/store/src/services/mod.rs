@@ -6,7 +6,8 @@ mod settings;
 
 use std::time::Duration;
 
-use base::{Refusal, Result, addresses, clock::Timestamp, new_id, outbound::Reach, secrets::Secret};
+use base::{Refusal, Result, clock::Timestamp, new_id, outbound::Reach, secrets::Secret};
+use rules::addresses;
 use serde::Serialize;
 
 use crate::revocations::FIXED_LIFETIME;

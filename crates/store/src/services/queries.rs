@@ -1,5 +1,5 @@
-use base::{Error, Refusal, Result, addresses, clock::Timestamp, paging::ListQuery};
-use rules::public_url::is_loopback;
+use base::{Error, Refusal, Result, clock::Timestamp, paging::ListQuery};
+use rules::{addresses, public_url::is_loopback};
 use url::Url;
 
 use super::{Service, settings::ServiceSettings};

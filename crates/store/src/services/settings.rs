@@ -1,7 +1,7 @@
 //! What an admin can set on a service.
 
-use base::{InField, Refusal, Result, addresses, text};
-use rules::{names, public_url::PublicUrl, roles::Role, wire::DEVICE_CODE_GRANT};
+use base::{InField, Refusal, Result, text};
+use rules::{addresses, names, public_url::PublicUrl, roles::Role, wire::DEVICE_CODE_GRANT};
 use serde::{Deserialize, Serialize};
 use url::Url;
 
@@ -163,7 +163,7 @@ impl ServiceSettings {
         }
         self.logout_url()?;
         self.proxy_hosts =
-            self.proxy_hosts.iter().map(|host| addresses::proxy_host(host, public_url)).collect::<Result<_>>()?;
+            self.proxy_hosts.iter().map(|host| addresses::proxy_host(host, public_url)).collect::<Result<_, _>>()?;
         self.proxy_hosts.sort();
         self.proxy_hosts.dedup();
         Ok(self.closed_to_unnamed_agents())

@@ -2,9 +2,7 @@
 
 use std::collections::HashSet;
 
-use rules::{messages, spelling};
-
-use crate::Refusal;
+use crate::{RequestError, messages, spelling};
 
 /// Without one of these a request can succeed, and do less than was asked. So a slip in its name is forgiven.
 const OPTIONAL: [&str; 13] = [
@@ -73,9 +71,9 @@ fn meant_by(name: &str) -> Option<&'static str> {
         .or_else(|| OPTIONAL.into_iter().find(|known| spelling::is_near(name, known)))
 }
 
-fn repeated(name: &str) -> Refusal {
+fn repeated(name: &str) -> RequestError {
     // A stranger's text is never shown back.
-    Refusal::malformed(meant_by(name).map_or_else(messages::unknown_repeated, messages::repeated))
+    RequestError::Malformed(meant_by(name).map_or_else(messages::unknown_repeated, messages::repeated))
 }
 
 impl Parameters {
@@ -93,13 +91,13 @@ impl Parameters {
         self.0.iter().any(|(given, _)| given == name)
     }
 
-    pub fn require(&self, name: &str) -> Result<&str, Refusal> {
-        let missing = || Refusal::malformed(messages::required(name));
+    pub fn require(&self, name: &str) -> Result<&str, RequestError> {
+        let missing = || RequestError::Malformed(messages::required(name));
         self.get(name).ok_or_else(|| if self.has(name) { repeated(name) } else { missing() })
     }
 
     pub fn scope(&self) -> String {
-        rules::scopes::normalise(self.get("scope").unwrap_or_default())
+        crate::scopes::normalise(self.get("scope").unwrap_or_default())
     }
 
     pub fn has_prompt(&self, prompt: &str) -> bool {
@@ -107,7 +105,7 @@ impl Parameters {
     }
 
     /// Refuses what cannot be read in one way only. RFC 8707 lets `resource` repeat.
-    pub fn check_readable(&self) -> Result<(), Refusal> {
+    pub fn check_readable(&self) -> Result<(), RequestError> {
         let mut seen = HashSet::new();
         if let Some((name, _)) = self.0.iter().find(|(name, _)| name != "resource" && !seen.insert(name)) {
             return Err(repeated(name));
@@ -115,7 +113,7 @@ impl Parameters {
         for list in ["scope", "prompt"] {
             let parts = self.get(list).unwrap_or_default().split(['?', '&', ';', ',', ' ']);
             if let Some(name) = parts.filter_map(|part| part.split_once('=')).find_map(|(name, _)| meant_by(name)) {
-                return Err(Refusal::malformed(messages::parameter_inside(list, name)));
+                return Err(RequestError::Malformed(messages::parameter_inside(list, name)));
             }
         }
         Ok(())

@@ -1,12 +1,11 @@
 //! Which addresses a service may register, and whether one that it names later is among them.
 
-use rules::{
-    messages,
-    public_url::{PublicUrl, is_loopback},
-};
 use url::{Position, Url};
 
-use crate::{Refusal, Result};
+use crate::{
+    RequestError, messages,
+    public_url::{PublicUrl, is_loopback},
+};
 
 const MAX_BYTES: usize = 2048;
 const DANGEROUS_SCHEMES: [&str; 9] = ["javascript", "data", "vbscript", "file", "blob", "about", "ftp", "ws", "wss"];
@@ -23,7 +22,7 @@ fn parse(uri: &str) -> Option<Url> {
 }
 
 /// A native application may have a scheme of its own.
-pub fn check_redirect(field: &str, uri: &str, public_url: &PublicUrl) -> Result<()> {
+pub fn check_redirect(field: &str, uri: &str, public_url: &PublicUrl) -> Result<(), RequestError> {
     let is_usable = |url: Url| match url.scheme() {
         "http" | "https" => is_safe_transport(&url, public_url) && uri.contains("://"),
         // Or "localhost:8080/callback" would pass as one.
@@ -32,11 +31,11 @@ pub fn check_redirect(field: &str, uri: &str, public_url: &PublicUrl) -> Result<
     if parse(uri).is_some_and(is_usable) {
         return Ok(());
     }
-    Err(Refusal::malformed(messages::bad_redirect_uri(field, quote(uri))).into())
+    Err(RequestError::Malformed(messages::bad_redirect_uri(field, quote(uri))))
 }
 
-pub fn check_web_page(field: &str, uri: &str, public_url: &PublicUrl) -> Result<Url> {
-    let invalid = || Refusal::malformed(messages::bad_web_page(field)).into();
+pub fn check_web_page(field: &str, uri: &str, public_url: &PublicUrl) -> Result<Url, RequestError> {
+    let invalid = || RequestError::Malformed(messages::bad_web_page(field));
     parse(uri).filter(|url| is_safe_transport(url, public_url)).ok_or_else(invalid)
 }
 
@@ -57,27 +56,27 @@ pub fn origin(uri: &str) -> Option<String> {
 }
 
 /// A host in its one spelling.
-pub fn proxy_host(typed: &str, public_url: &PublicUrl) -> Result<String> {
+pub fn proxy_host(typed: &str, public_url: &PublicUrl) -> Result<String, RequestError> {
     let url = Url::parse(&format!("https://{}", typed.trim())).ok();
     // A URL's host may have quotes, braces and semicolons, and this one is printed into a proxy's configuration.
     let is_plain = |name: &str| {
         !name.ends_with('.') && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_[:]".contains(&byte))
     };
     let url = url.filter(|url| !typed.contains(['/', '@', '*', '?', '#']) && url.host_str().is_some_and(is_plain));
-    let url = url.ok_or_else(|| Refusal::malformed(messages::bad_host("proxy_hosts", quote(typed))))?;
+    let url = url.ok_or_else(|| RequestError::Malformed(messages::bad_host("proxy_hosts", quote(typed))))?;
     // Cookies are not kept apart by port. That is overlooked only on loopback, for trying things out.
     let own = public_url.url();
     if url.host() == own.host()
         && !(public_url.is_loopback() && url.port().is_some() && url.port() != own.port_or_known_default())
     {
-        return Err(Refusal::OwnHost.into());
+        return Err(RequestError::OwnHost);
     }
     Ok(url[Position::BeforeHost..Position::AfterPort].to_owned())
 }
 
 /// `uri` with more parameters after those that it has.
 pub fn with_query(uri: &str, pairs: &[(&str, &str)]) -> String {
-    let encode = rules::return_url::query_value;
+    let encode = crate::return_url::query_value;
     let query: Vec<String> = pairs.iter().map(|(name, value)| format!("{name}={}", encode(value))).collect();
     if query.is_empty() {
         uri.to_owned()
