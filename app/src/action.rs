@@ -25,10 +25,10 @@ impl Next {
     /// Goes to `page`, which will show the sentence.
     pub async fn with_notice(
         ctx: &doorward_http::RequestContext,
-        sentence: impl Into<String>,
+        message: impl Into<String>,
         page: impl Into<String>,
     ) -> base::Result<Self> {
-        ctx.notify(sentence).await?;
+        ctx.notify(message).await?;
         Ok(Self::to(page))
     }
 }
@@ -39,8 +39,8 @@ impl Next {
 pub struct Problem(pub ErrorBody);
 
 impl Problem {
-    pub fn new(error_code: ErrorCode, sentence: impl Into<String>) -> Self {
-        Self(ErrorBody { error: sentence.into(), error_code, field: None, timestamp: String::new() })
+    pub fn new(error_code: ErrorCode, message: impl Into<String>) -> Self {
+        Self(ErrorBody { error: message.into(), error_code, field: None, timestamp: String::new() })
     }
 
     pub fn unreachable() -> Self {

@@ -38,7 +38,7 @@ pub(crate) fn go_to(location: &str) {
 }
 
 /// Sends the browser to sign in or to confirm, if that is the remedy_page. Otherwise gives the sentence to show.
-pub(crate) fn sentence_or_detour(problem: Problem) -> Option<String> {
+pub(crate) fn message_or_detour(problem: Problem) -> Option<String> {
     let detour = match problem.0.error_code {
         ErrorCode::ReauthRequired => "/confirm",
         ErrorCode::Unauthorized | ErrorCode::TokenRevoked => "/login",

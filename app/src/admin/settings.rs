@@ -21,13 +21,13 @@ pub async fn send_test_mail(email: String) -> Result<Next, Problem> {
     act(|ctx| async move {
         let user = ctx.user().await?;
         mail::send_test(&ctx.engine, &access::as_owner(&ctx.engine, &user).await?, &email).await?;
-        let sentence = match &ctx.engine.settings.mail {
+        let message = match &ctx.engine.settings.mail {
             Transport::Smtp(_) => format!("The mail server took a mail for {}.", email.trim()),
             Transport::Outbox(folder) => {
                 format!("No mail server is set, so the mail was written to {}.", folder.display())
             }
         };
-        Next::with_notice(&ctx, sentence, "/admin/settings").await
+        Next::with_notice(&ctx, message, "/admin/settings").await
     })
     .await
 }

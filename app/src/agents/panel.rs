@@ -101,7 +101,7 @@ impl Panel {
         let filter = self.listing.with_untracked(|listing| listing.filter.clone());
         spawn_local(async move {
             match revoke_tokens(filter.site.clone(), reach, token_id, machine_id, cancel_commands).await {
-                Ok(sentence) => self.outcome.set(Some(Ok(sentence))),
+                Ok(message) => self.outcome.set(Some(Ok(message))),
                 Err(problem) => self.fail(problem),
             }
             self.is_revoking.set(false);
@@ -113,7 +113,7 @@ impl Panel {
     }
 
     fn fail(self, problem: Problem) {
-        self.outcome.set(browser::sentence_or_detour(problem).map(Err));
+        self.outcome.set(browser::message_or_detour(problem).map(Err));
     }
 }
 

@@ -14,10 +14,10 @@ use crate::{
     web::{RequestContext, act},
 };
 
-pub async fn change(ctx: &RequestContext, org: &str, change: OrganizationChange, sentence: &str) -> base::Result<Next> {
+pub async fn change(ctx: &RequestContext, org: &str, change: OrganizationChange, message: &str) -> base::Result<Next> {
     let user = ctx.user().await?;
     policies::change_organization(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, org, change).await?;
-    Next::with_notice(ctx, sentence, org_page(org)).await
+    Next::with_notice(ctx, message, org_page(org)).await
 }
 
 #[server(prefix = "/fn", endpoint = "add-organization")]
@@ -75,12 +75,12 @@ pub async fn change_standing(
     act(|ctx| async move {
         let status = ctx.form.changed("suspended", if suspended { Status::Suspended } else { Status::Active });
         let allow_private_addresses = ctx.form.changed("allow_private_addresses", allow_private_addresses);
-        let sentence = match status {
+        let message = match status {
             Some(Status::Suspended) => "The organization is suspended.",
             Some(Status::Active) => "The organization is active.",
             None => "The standing is saved.",
         };
-        change(&ctx, &org, OrganizationChange { status, allow_private_addresses, ..Default::default() }, sentence).await
+        change(&ctx, &org, OrganizationChange { status, allow_private_addresses, ..Default::default() }, message).await
     })
     .await
 }

@@ -27,10 +27,10 @@ fn optional(text: Option<&str>) -> Option<&str> {
 async fn show_secret(
     ctx: &RequestContext,
     ServiceWithSecret { service, client_secret }: ServiceWithSecret,
-    sentence: &str,
+    message: &str,
 ) -> base::Result<Next> {
     ctx.set_flash(NEW_SECRET, (&service.client_id, client_secret)).await?;
-    Next::with_notice(ctx, sentence, page_of("/admin/service", &id_of(&service))).await
+    Next::with_notice(ctx, message, page_of("/admin/service", &id_of(&service))).await
 }
 
 /// Saves those of a form's `fields` that its user changed. Of a list, it saves what they added and removed.

@@ -47,10 +47,10 @@ impl Refused {
 
     /// The sentence, if it is about this field.
     pub fn claim_for(&self, field: &str) -> Option<String> {
-        let sentence = self.is_about(field).then(|| self.claim())??;
+        let message = self.is_about(field).then(|| self.claim())??;
         // Beside its field, a sentence need not start with the name that programs have for that.
-        let rest = self.field().and_then(|name| sentence.strip_prefix(name)?.strip_prefix(' '));
-        Some(rest.map_or(sentence.clone(), |rest| format!("This {rest}")))
+        let rest = self.field().and_then(|name| message.strip_prefix(name)?.strip_prefix(' '));
+        Some(rest.map_or(message.clone(), |rest| format!("This {rest}")))
     }
 
     /// The sentence, unless it has been shown. The field asks first, then its form, then the page.

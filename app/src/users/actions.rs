@@ -43,14 +43,14 @@ pub async fn invite_user(
             NewUser { email: &email, username: username.as_deref(), password, role, org: Some(org), sites: &sites };
         let added = users::invite(&ctx.engine, &admin, new).await?;
         let org_name = name_among_several(&ctx.engine, &admin, org).await?;
-        let sentence = outcomes::of_invitation(&ctx.engine, &added, email.trim(), role, org_name.as_deref());
+        let message = outcomes::of_invitation(&ctx.engine, &added, email.trim(), role, org_name.as_deref());
         match added {
             AddedUser::New { profile, invite_url, .. } => {
                 ctx.set_flash(INVITE_URL_KEY, (&profile.id, invite_url)).await?;
-                Next::with_notice(&ctx, sentence, user_page(&profile.id, org)).await
+                Next::with_notice(&ctx, message, user_page(&profile.id, org)).await
             }
             AddedUser::Asked { .. } => {
-                Next::with_notice(&ctx, sentence, format!("/admin/users?org={}", query_value(org))).await
+                Next::with_notice(&ctx, message, format!("/admin/users?org={}", query_value(org))).await
             }
         }
     })
@@ -91,12 +91,12 @@ pub async fn set_disabled(id: String, org: String, disabled: bool) -> Result<Nex
             let change = MembershipChange { disabled: Some(disabled), ..MembershipChange::default() };
             profile = orgs::change_membership(engine, &admin, &org, &id, change).await?;
         }
-        let sentence = match disabled {
+        let message = match disabled {
             true if is_owner || !orgs::are_several(engine).await? => "The user is disabled.".to_owned(),
             true => format!("Their membership of {} is disabled.", organization.name),
             false => outcomes::of_enabling(&profile, &organization),
         };
-        Next::with_notice(&ctx, sentence, user_page(&id, &org)).await
+        Next::with_notice(&ctx, message, user_page(&id, &org)).await
     })
     .await
 }
@@ -135,8 +135,8 @@ pub async fn remove_member(id: String, org: String) -> Result<Next, Problem> {
             true => " They had no access, so their account is now disabled. Only an owner can enable it.",
             false => "",
         };
-        let sentence = format!("They are no longer a member{of_org}.{more}");
-        Next::with_notice(&ctx, sentence, format!("/admin/users?org={}", query_value(&org))).await
+        let message = format!("They are no longer a member{of_org}.{more}");
+        Next::with_notice(&ctx, message, format!("/admin/users?org={}", query_value(&org))).await
     })
     .await
 }

@@ -161,14 +161,14 @@ impl Page {
         };
         let way_out = way_back.unwrap_or(way_out);
         let renewal = renewal.map(|page| then.via(page));
-        let explanation = |(title, sentence, renewal, (href, label)): (
+        let explanation = |(title, message, renewal, (href, label)): (
             &'static str,
             String,
             Option<String>,
             (String, &'static str),
         )| {
             view! {
-                <Card title=title lead=sentence glyph=Glyph::Warning>
+                <Card title=title lead=message glyph=Glyph::Warning>
                     {renewal.map(|href| view! { <a class="button primary wide" href=href>"Get a new link"</a> })}
                     <a class="button wide" href=href>{label}</a>
                 </Card>

@@ -163,10 +163,10 @@ fn cookie_name(name: &str, target: &Target) -> String {
 
 /// It is shown on the proxied host, where none of Doorward's files can be loaded.
 fn plain_page(error: Error) -> Response {
-    let sentence = error.message().to_string().replace('&', "&amp;").replace('<', "&lt;");
+    let message = error.message().to_string().replace('&', "&amp;").replace('<', "&lt;");
     let head = r#"<meta charset="utf-8"><meta name="viewport" content="width=device-width"><meta name="color-scheme" content="light dark">"#;
     let page = format!(
-        r#"<!DOCTYPE html><html lang="en">{head}<title>No access</title><main><h1>No access</h1><p>{sentence}</p></main></html>"#
+        r#"<!DOCTYPE html><html lang="en">{head}<title>No access</title><main><h1>No access</h1><p>{message}</p></main></html>"#
     );
     Failure(error).mark(Html(page).into_response())
 }

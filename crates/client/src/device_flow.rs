@@ -68,8 +68,8 @@ impl PendingSignIn<'_> {
             match (Tokens::deserialize(&answer), answer["error"].as_str(), answer["error_description"].as_str()) {
                 (Ok(tokens), ..) => return self.keep(tokens).await,
                 (_, Some("slow_down"), _) => interval += Duration::from_secs(5),
-                (_, Some("access_denied" | "expired_token" | "invalid_grant"), Some(sentence)) => {
-                    return Err(Error::Refused { code: ErrorCode::Forbidden, sentence: printable(sentence) });
+                (_, Some("access_denied" | "expired_token" | "invalid_grant"), Some(message)) => {
+                    return Err(Error::Refused { code: ErrorCode::Forbidden, sentence: printable(message) });
                 }
                 _ if self.time_left().is_zero() => return Err(api.unreachable("the code expired without an answer")),
                 _ => {}

@@ -116,8 +116,8 @@ pub(crate) async fn log_in(api: &Api, name: &str, password: &str, code: Option<&
 
 pub(crate) fn credential_of(session: BearerSession, is_provisioned: bool) -> Result<Credential, Error> {
     if session.mfa_setup_required {
-        let sentence = "This account needs a second factor. Sign in with a browser to add one.".to_owned();
-        return Err(Error::Refused { code: ErrorCode::Forbidden, sentence });
+        let message = "This account needs a second factor. Sign in with a browser to add one.".to_owned();
+        return Err(Error::Refused { code: ErrorCode::Forbidden, sentence: message });
     }
     let lifetime = (session.expires_at.unsigned_abs() / 1000).saturating_sub(clock::now());
     Ok(Credential {

@@ -13,9 +13,9 @@ async fn a_malformed_body_is_told_what_is_wrong_without_quoting_it() {
         (b"", "`password` is required."),
         (br#"{"username": "ana", "password": 271828}"#, "`password` must be a string."),
     ];
-    for (body, sentence) in cases {
+    for (body, message) in cases {
         let reply = app.stranger().send("POST", LOGIN, JSON, body).await;
-        reply.refused(400, "malformed").code("BAD_REQUEST").says(sentence).omits("271828");
+        reply.refused(400, "malformed").code("BAD_REQUEST").says(message).omits("271828");
     }
 }
 
@@ -41,15 +41,15 @@ async fn a_name_has_at_most_255_visible_characters() {
     let app = TestApp::start().await;
     let ask = async |name: &str| app.stranger().post("/api/agent/auth/device-code", json!({ "machineId": name })).await;
     ask(&"é".repeat(255)).await.ok();
-    for (name, sentence) in
+    for (name, message) in
         [(&*"é".repeat(256), "at most 255"), (" ", "is required"), ("a\nb", "control"), ("a\u{202E}b", "invisible")]
     {
-        assert_eq!(ask(name).await.refused(400, "invalid_input").says(sentence).json()["field"], "machineId");
+        assert_eq!(ask(name).await.refused(400, "invalid_input").says(message).json()["field"], "machineId");
     }
 }
 
 #[tokio::test]
-async fn unknown_routes_methods_and_forms_get_a_sentence() {
+async fn unknown_routes_methods_and_forms_get_a_message() {
     let app = TestApp::start().await;
     let owner = app.owner_with_sites().await;
     owner.get("/api/nowhere").await.refused(404, "no_such_route").code("NOT_FOUND");

@@ -60,12 +60,12 @@ async fn every_sign_in_runs_argon2_once_whatever_is_stored() {
     }
     recovery::issue_recovery_link(&app.engine, "passkeys", true).await.unwrap();
     users::set_disabled(&app.engine, "gone", true).await.unwrap();
-    let mut sentences = Vec::new();
+    let mut messages = Vec::new();
     for name in ["ana", "modern", "passkeys", "gone", "nobody"] {
         let before = passwords::hashes_done(&app.engine);
-        sentences.push(app.stranger().sign_in(name, "not the password").await.status(401).json()["error"].clone());
+        messages.push(app.stranger().sign_in(name, "not the password").await.status(401).json()["error"].clone());
         assert_eq!(passwords::hashes_done(&app.engine) - before, 1, "{name}");
     }
-    sentences.dedup();
-    assert_eq!(sentences.len(), 1);
+    messages.dedup();
+    assert_eq!(messages.len(), 1);
 }

@@ -94,8 +94,8 @@ async fn each_flaw_of_a_proof_is_named() {
         (none.clone(), json!({ "iat": now + 301 }), "clock is 301 seconds ahead"),
         (none.clone(), json!({ "iat": -1e300 }), "seconds behind"),
     ];
-    for (header, claims, sentence) in flaws {
-        lab.refresh_changed(header, claims).await.refused(401, "bad_proof").says(sentence);
+    for (header, claims, message) in flaws {
+        lab.refresh_changed(header, claims).await.refused(401, "bad_proof").says(message);
     }
     let for_local_service = || {
         lab.key.sign(&lab.key.header(), &ProofKey::claims(&format!("POST http://localhost:8080{REFRESH}"), None, now))

@@ -65,14 +65,14 @@ async fn a_wrong_password_an_unknown_name_and_an_account_without_a_password_look
     app.add_user("bo", Role::Member, &[]).await;
     recovery::issue_recovery_link(&app.engine, "bo", true).await.unwrap();
 
-    let mut sentences = Vec::new();
+    let mut messages = Vec::new();
     for (name, cause) in [("ana", "wrong_password"), ("nobody", "unknown_account"), ("bo", "no_password")] {
         let reply = app.stranger().sign_in(name, "not the password").await;
-        sentences.push(reply.refused(401, cause).code("UNAUTHORIZED").json()["error"].clone());
+        messages.push(reply.refused(401, cause).code("UNAUTHORIZED").json()["error"].clone());
         assert!(app.audit_trail().await.contains(&format!("sign_in: {cause}")));
     }
-    sentences.dedup();
-    assert_eq!(sentences.len(), 1);
+    messages.dedup();
+    assert_eq!(messages.len(), 1);
 }
 
 #[tokio::test]

@@ -56,8 +56,8 @@ async fn bad_settings_are_named_and_change_nothing() {
         (json!({ "open_to": "anyone", "roles": ["admin"] }), "open to anyone"),
         (json!({ "backchannel_logout_uri": "ftp://a.example/" }), "`backchannel_logout_uri`"),
     ];
-    for (change, sentence) in flaws {
-        owner.patch(&service.path, change).await.refused(400, "malformed").says(sentence);
+    for (change, message) in flaws {
+        owner.patch(&service.path, change).await.refused(400, "malformed").says(message);
     }
     owner.patch(&service.path, json!({ "proxy_hosts": ["ID.example.com:8443"] })).await.refused(400, "own_host");
     owner.patch(&service.path, json!({ "agent_sites": ["nowhere"] })).await.refused(404, "no_such_site");

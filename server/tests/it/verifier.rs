@@ -60,11 +60,11 @@ async fn verify(verifier: &Verifier, token: &str, proof: Option<&str>) -> Result
 
 async fn refuses(verifier: &Verifier, token: &str, proof: Option<&str>, why: &str) {
     let outcome = verify(verifier, token, proof).await;
-    assert!(outcome.as_ref().is_err_and(|sentence| sentence.contains(why)), "{why:?} is not in {outcome:?}");
+    assert!(outcome.as_ref().is_err_and(|message| message.contains(why)), "{why:?} is not in {outcome:?}");
 }
 
 async fn comes_to_refuse(verifier: &Verifier, token: &str, why: &str) {
-    until(why, async || verify(verifier, token, None).await.is_err_and(|sentence| sentence.contains(why))).await;
+    until(why, async || verify(verifier, token, None).await.is_err_and(|message| message.contains(why))).await;
 }
 
 #[tokio::test]

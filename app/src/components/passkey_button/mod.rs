@@ -204,7 +204,7 @@ impl Ceremony {
         self.state.set(match outcome {
             Ok(next) => return browser::go_to(&next.location),
             Err(CeremonyError::Server(problem)) if is_signed_in => {
-                browser::sentence_or_detour(problem).map_or(State::Running, State::Failed)
+                browser::message_or_detour(problem).map_or(State::Running, State::Failed)
             }
             Err(CeremonyError::Server(problem)) => State::Failed(problem.0.error),
             Err(CeremonyError::Prompt(PromptError::Cancelled)) => State::Cancelled,

@@ -27,7 +27,7 @@ impl Proofs {
         key: &str,
         now: i64,
     ) -> Result<(), Rejection> {
-        let refuse = |sentence: &str| Rejection::new(ErrorCode::Unauthorized, sentence);
+        let refuse = |message: &str| Rejection::new(ErrorCode::Unauthorized, message);
         let origin = origin.ok_or_else(|| refuse("This service has not been set up for key-bound tokens."))?;
         let mut headers = request.headers.get_all("dpop").iter();
         let jwt = headers.next().filter(|_| headers.next().is_none()).and_then(|value| value.to_str().ok());

@@ -49,7 +49,7 @@ pub struct Plan {
 }
 
 fn check_entry(line: usize, entry: &Entry, destination: &Destination) -> Result<ImportedUser, String> {
-    let sentence = |problem: rules::Invalid| problem.to_string();
+    let message = |problem: rules::Invalid| problem.to_string();
     let (email, username) = match (entry.get(Field::Email), entry.get(Field::Username)) {
         (None, None) => return Err("It has neither an email nor a username.".to_owned()),
         // Other systems let an address be the username.
@@ -65,7 +65,7 @@ fn check_entry(line: usize, entry: &Entry, destination: &Destination) -> Result<
         Some(entry.get(Field::DisplayName).unwrap_or(&both_names)),
     );
     let role = entry.get(Field::Role).filter(|role| !role.eq_ignore_ascii_case("user"));
-    let role = role.map_or(Ok(Role::Member), str::parse).map_err(sentence)?;
+    let role = role.map_or(Ok(Role::Member), str::parse).map_err(message)?;
     // In an organization's own list, the word means no more than its admin.
     if role == Role::Owner && destination.org != DEFAULT_ORG {
         return Err("An owner runs the whole instance. For this organization alone, write admin.".to_owned());
@@ -78,8 +78,8 @@ fn check_entry(line: usize, entry: &Entry, destination: &Destination) -> Result<
     // Django's mark for a user who has no password.
     let hash = entry.get(Field::PasswordHash).filter(|hash| !hash.starts_with('!'));
     Ok(ImportedUser {
-        username: username.map(Username::parse).transpose().map_err(sentence)?,
-        display_name: name.map_err(sentence)?.map(str::to_owned),
+        username: username.map(Username::parse).transpose().map_err(message)?,
+        display_name: name.map_err(message)?.map(str::to_owned),
         is_disabled: entry.flag(Field::Disabled, "`disabled`")? == Some(true)
             || entry.flag(Field::Enabled, "`enabled`")? == Some(false)
             || entry.is_banned(&destination.today),

@@ -286,8 +286,8 @@ impl RequestContext {
     }
 
     /// Tells the user, on the next page, how an action ended.
-    pub async fn notify(&self, sentence: impl Into<String>) -> Result<()> {
-        self.set_flash(NOTICE_KEY, sentence.into()).await
+    pub async fn notify(&self, message: impl Into<String>) -> Result<()> {
+        self.set_flash(NOTICE_KEY, message.into()).await
     }
 
     pub async fn take_notice(&self) -> Result<Option<String>> {

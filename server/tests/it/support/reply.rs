@@ -73,13 +73,13 @@ impl Reply {
     #[track_caller]
     pub fn refused(&self, status: u16, cause: &str) -> &Self {
         assert_eq!((self.status, self.outcome().as_str()), (status, cause), "{self:?}");
-        let sentence = self.refusal.as_ref().unwrap().message().to_string();
+        let message = self.refusal.as_ref().unwrap().message().to_string();
         if self.header("content-type").unwrap().starts_with("text/html") {
-            return self.says(&sentence);
+            return self.says(&message);
         }
         let error = self.json();
-        assert_eq!(error["error"], sentence);
-        assert!(sentence.ends_with('.') && error.text("timestamp").ends_with('Z'), "{error}");
+        assert_eq!(error["error"], message);
+        assert!(message.ends_with('.') && error.text("timestamp").ends_with('Z'), "{error}");
         self
     }
 
