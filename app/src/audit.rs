@@ -57,7 +57,16 @@ pub async fn page(ctx: RequestContext) -> PageResult {
     let export = texts.into_iter().chain([("org", filter.org.clone())]).chain(times);
     let export: Vec<_> = export.filter_map(|(name, value)| Some((name, value?))).collect();
     // A search that is stopped keeps its form, to be narrowed or exported.
-    let (entries, error) = match audit::list(&ctx.engine, &admin, &filter, &scope.query).await {
+    let listed = async {
+        audit::list(
+            &ctx.engine,
+            &access::as_admin_within(&ctx.engine, &user, filter.org.as_deref()).await?,
+            &filter,
+            &scope.query,
+        )
+        .await
+    };
+    let (entries, error) = match listed.await {
         Ok(entries) => (Ok(entries), None),
         Err(error @ Error::Refused(Refusal::ReadTooSlow | Refusal::TooManySlowReads)) => {
             (Err(error.message().to_string()), Some(error))

@@ -34,7 +34,7 @@ struct Model {
 
 pub async fn page(ctx: RequestContext) -> PageResult {
     let (user, engine) = (ctx.user().await?, &ctx.engine);
-    let (admin, is_owner) = (access::as_admin(engine, &user).await?, user.account().role == Role::Owner);
+    let (admin, is_owner) = (access::as_admin_within(engine, &user, None).await?, user.account().role == Role::Owner);
     let model = Model {
         totals: overview::totals(engine, &admin).await?,
         days: overview::sign_ins_by_day(engine, &admin, DAYS).await?,

@@ -3,7 +3,7 @@
 use base::{Refusal, paging::ListQuery};
 use engine::Engine;
 use identity::{
-    access::Admin,
+    access::{self, Admin, Attempt, OrgAdmin},
     orgs::{self, DEFAULT_ORG},
 };
 use leptos::prelude::*;
@@ -61,7 +61,8 @@ impl Scope {
             }
             None => orgs.items.first().ok_or(Refusal::NotAnAdmin)?.slug.clone(),
         };
-        let chosen = orgs::get(engine, admin, &slug).await?;
+        let chosen =
+            orgs::get(engine, &access::as_admin_of(engine, admin, &slug, Attempt::UseAdminArea).await?).await?;
 
         let org_search = orgs.next_cursor.is_some().then(|| ctx.query("find_org").unwrap_or_default());
         if let Some(text) = org_search.clone().filter(|text| !text.is_empty()) {
@@ -125,8 +126,8 @@ impl Scope {
 }
 
 /// An organization's name, if the instance has others.
-pub async fn name_among_several(engine: &Engine, admin: &Admin<'_>, slug: &str) -> base::Result<Option<String>> {
-    let name = orgs::get(engine, admin, slug).await?.name;
+pub async fn name_among_several(engine: &Engine, admin: &OrgAdmin<'_>) -> base::Result<Option<String>> {
+    let name = orgs::get(engine, admin).await?.name;
     Ok(orgs::are_several(engine).await?.then_some(name))
 }
 

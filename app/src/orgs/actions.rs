@@ -1,6 +1,6 @@
 use engine::policies::{self, OrganizationChange, RiskChange};
 use identity::{
-    access,
+    access::{self, Attempt},
     mail::{self, Smtp},
     orgs::{self, Status},
 };
@@ -16,7 +16,8 @@ use crate::{
 
 pub async fn change(ctx: &RequestContext, org: &str, change: OrganizationChange, message: &str) -> base::Result<Next> {
     let user = ctx.user().await?;
-    policies::change_organization(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, org, change).await?;
+    let admin = access::as_admin_of(&ctx.engine, &user, org, Attempt::ChangeOrganization).await?;
+    policies::change_organization(&ctx.engine, &admin, change).await?;
     Next::with_notice(ctx, message, org_page(org)).await
 }
 
@@ -107,7 +108,8 @@ pub async fn remove_mail_server(id: String) -> Result<Next, Problem> {
 pub async fn test_mail_server(id: String) -> Result<Next, Problem> {
     act(|ctx| async move {
         let user = ctx.user().await?;
-        let to = mail::test_own_server(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &id).await?;
+        let admin = access::as_admin_of(&ctx.engine, &user, &id, Attempt::SendTestMail).await?;
+        let to = mail::test_own_server(&ctx.engine, &admin).await?;
         Next::with_notice(&ctx, format!("The mail server took a mail for {to}."), org_page(&id)).await
     })
     .await

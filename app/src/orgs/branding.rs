@@ -3,7 +3,7 @@
 use base64::prelude::*;
 use engine::policies::OrganizationChange;
 use identity::{
-    access,
+    access::{self, Attempt},
     orgs::{self, Branding},
 };
 use leptos::prelude::*;
@@ -25,7 +25,8 @@ pub async fn receive(
     Upload { mut fields, file, media_type, is_too_large }: Upload,
 ) -> base::Result<Next> {
     let (user, org) = (ctx.user().await?, fields.remove("org").unwrap_or_default());
-    let before = orgs::get(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &org).await?.branding;
+    let admin = access::as_admin_of(&ctx.engine, &user, &org, Attempt::UseAdminArea).await?;
+    let before = orgs::get(&ctx.engine, &admin).await?.branding;
     if is_too_large {
         return Err(Branding::bad_logo().into());
     }

@@ -1,6 +1,6 @@
 use base::paging::{self, ListQuery};
 use identity::{
-    access,
+    access::{self, Attempt},
     orgs::{self, Organization, Status},
 };
 use leptos::{prelude::*, server_fn::ServerFn};
@@ -68,7 +68,9 @@ fn row(Organization { slug, name, status, require_mfa, .. }: Organization) -> An
 pub async fn delete(ctx: RequestContext) -> PageResult {
     let (user, engine) = (ctx.user().await?, &ctx.engine);
     access::as_owner(engine, &user).await?;
-    let org = orgs::get(engine, &access::as_admin(engine, &user).await?, &ctx.query("org").unwrap_or_default()).await?;
+    let admin =
+        access::as_admin_of(engine, &user, &ctx.query("org").unwrap_or_default(), Attempt::UseAdminArea).await?;
+    let org = orgs::get(engine, &admin).await?;
     let question = |Organization { slug, name, status, .. }| {
         let lead = match status {
             Status::Active => "Its sites, machines, services and providers go with it. This cannot be undone.",

@@ -1,6 +1,6 @@
 use federation::providers::{self, ProviderSummary};
 use identity::{
-    access,
+    access::{self, Attempt},
     orgs::{self, DEFAULT_ORG, Organization, Status},
 };
 use leptos::{prelude::*, server_fn::ServerFn};
@@ -30,9 +30,10 @@ pub async fn page(ctx: RequestContext) -> PageResult {
     let (user, engine) = (ctx.user().await?, &ctx.engine);
     let admin = access::as_admin(engine, &user).await?;
     let slug = Scope::load(&ctx, &admin).await?.org;
+    let admin = access::as_admin_of(engine, &user, &slug, Attempt::UseAdminArea).await?;
     let model = Model {
-        org: orgs::get(engine, &admin, &slug).await?,
-        providers: providers::of_organization(engine, &admin, &slug).await?,
+        org: orgs::get(engine, &admin).await?,
+        providers: providers::of_organization(engine, &admin).await?,
         is_owner: user.account().role == Role::Owner,
         is_one_of_several: orgs::are_several(engine).await?,
     };

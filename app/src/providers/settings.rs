@@ -2,7 +2,7 @@
 
 use engine::policies::{self, OrganizationChange};
 use federation::providers::{self, Intent, Kind as ProviderKind, ProviderConfig, ProviderSummary};
-use identity::access;
+use identity::access::{self, Attempt};
 use leptos::{prelude::*, server_fn::ServerFn};
 use rules::{names::non_blank, return_url::query_value};
 
@@ -30,7 +30,10 @@ fn list_page(org: Option<&str>) -> String {
 async fn listed(ctx: &RequestContext, org: Option<&str>) -> base::Result<Vec<ProviderSummary>> {
     let (user, engine) = (ctx.user().await?, &ctx.engine);
     match org {
-        Some(org) => providers::of_organization(engine, &access::as_admin(engine, &user).await?, org).await,
+        Some(org) => {
+            providers::of_organization(engine, &access::as_admin_of(engine, &user, org, Attempt::UseAdminArea).await?)
+                .await
+        }
         None => access::as_owner(engine, &user).await.and(providers::offered(engine, None).await),
     }
 }
@@ -46,7 +49,8 @@ async fn store(
         return providers::set(engine, &access::as_owner(engine, &user).await?, name, config).await.map(drop);
     };
     let change = OrganizationChange { providers: Some([(name.to_owned(), config)].into()), ..Default::default() };
-    policies::change_organization(engine, &access::as_admin(engine, &user).await?, org, change).await.map(drop)
+    let admin = access::as_admin_of(engine, &user, org, Attempt::ChangeOrganization).await?;
+    policies::change_organization(engine, &admin, change).await.map(drop)
 }
 
 #[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]

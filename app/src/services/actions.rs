@@ -1,6 +1,6 @@
 use base::Refusal;
 use doorward_http::Posted;
-use identity::access;
+use identity::access::{self, Attempt};
 use leptos::prelude::*;
 use rules::names::{SiteId, non_blank};
 use serde_json::{Map, Value, json};
@@ -36,8 +36,8 @@ async fn show_secret(
 /// Saves those of a form's `fields` that its user changed. Of a list, it saves what they added and removed.
 async fn change(ctx: &RequestContext, id: &str, fields: Value) -> base::Result<Next> {
     let (user, (org, slug)) = (ctx.user().await?, split(id));
-    let admin = access::as_admin(&ctx.engine, &user).await?;
-    let stored = serde_json::to_value(services::get(&ctx.engine, &admin, org, slug).await?.settings)?;
+    let admin = access::as_admin_of(&ctx.engine, &user, org, Attempt::UseAdminArea).await?;
+    let stored = serde_json::to_value(services::get(&ctx.engine, &admin, slug).await?.settings)?;
     let changed = |(name, value): (String, Value)| {
         let value = match value {
             Value::Array(_) => ctx.form.changed_list(&name, &names(&stored[&name]))?.into(),
@@ -47,7 +47,7 @@ async fn change(ctx: &RequestContext, id: &str, fields: Value) -> base::Result<N
     };
     let changes: Map<_, _> = serde_json::from_value::<Map<_, _>>(fields)?.into_iter().filter_map(changed).collect();
     check_not_opened_unawares(&ctx.form, &stored, &changes)?;
-    let service = services::change(&ctx.engine, &admin, org, slug, changes).await?;
+    let service = services::change(&ctx.engine, &admin, slug, changes).await?;
     Next::with_notice(ctx, format!("{} is saved.", service.settings.name), page_of("/admin/service/settings", id)).await
 }
 
@@ -80,9 +80,9 @@ pub async fn add_service(
         if settings.redirect_uris.is_empty() && !settings.proxy_hosts.is_empty() {
             settings.grant_types.clear();
         }
-        let admin = access::as_admin(&ctx.engine, &user).await?;
-        let added = services::add(&ctx.engine, &admin, &org, &slug, settings).await?;
-        let to_org = naming("to", name_among_several(&ctx.engine, &admin, &org).await?.as_deref());
+        let admin = access::as_admin_of(&ctx.engine, &user, &org, Attempt::AddService).await?;
+        let added = services::add(&ctx.engine, &admin, &slug, settings).await?;
+        let to_org = naming("to", name_among_several(&ctx.engine, &admin).await?.as_deref());
         show_secret(&ctx, added, &format!("The service is added{to_org}. Connect it as shown below.")).await
     })
     .await
@@ -170,9 +170,8 @@ pub async fn change_service_proxy(
 pub async fn replace_client_secret(id: String) -> Result<Next, Problem> {
     act(|ctx| async move {
         let (user, (org, slug)) = (ctx.user().await?, split(&id));
-        let renewed =
-            services::replace_client_secret(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, org, slug)
-                .await?;
+        let admin = access::as_admin_of(&ctx.engine, &user, org, Attempt::ReplaceClientSecret).await?;
+        let renewed = services::replace_client_secret(&ctx.engine, &admin, slug).await?;
         show_secret(&ctx, renewed, "The old secret no longer works.").await
     })
     .await
@@ -182,7 +181,8 @@ pub async fn replace_client_secret(id: String) -> Result<Next, Problem> {
 pub async fn delete_service(id: String) -> Result<Next, Problem> {
     act(|ctx| async move {
         let (user, (org, slug)) = (ctx.user().await?, split(&id));
-        services::delete(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, org, slug).await?;
+        let admin = access::as_admin_of(&ctx.engine, &user, org, Attempt::DeleteService).await?;
+        services::delete(&ctx.engine, &admin, slug).await?;
         Next::with_notice(&ctx, format!("Deleted {slug}."), format!("/admin/services?org={org}")).await
     })
     .await

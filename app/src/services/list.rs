@@ -1,5 +1,5 @@
 use base::paging;
-use identity::{access, orgs};
+use identity::access::{self, Attempt};
 use leptos::{prelude::*, server_fn::ServerFn};
 use sso::{
     groups,
@@ -21,7 +21,8 @@ pub async fn page(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     let admin = access::as_admin(&ctx.engine, &user).await?;
     let scope = Scope::load(&ctx, &admin).await?;
-    let services = services::list(&ctx.engine, &admin, &scope.org, &scope.query).await?;
+    let admin = access::as_admin_of(&ctx.engine, &user, &scope.org, Attempt::UseAdminArea).await?;
+    let services = services::list(&ctx.engine, &admin, &scope.query).await?;
     let warning = groups::warn_of_many_sites(&ctx.engine, Some(&admin)).await?;
     Ok(Page::new("Services", (scope, services, warning), list_view).under(Section::Services, &user))
 }
@@ -74,7 +75,6 @@ pub async fn new(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     let admin = access::as_admin(&ctx.engine, &user).await?;
     let scope = Scope::load(&ctx, &admin).await?;
-    orgs::get(&ctx.engine, &admin, &scope.org).await?;
     Ok(Page::new("Add a service", scope, new_view).under(Section::Services, &user))
 }
 

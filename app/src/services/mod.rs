@@ -6,7 +6,7 @@ pub mod list;
 pub mod settings;
 mod snippets;
 
-use identity::access::{self, User};
+use identity::access::{self, Attempt, User};
 use leptos::prelude::*;
 use rules::return_url::query_value;
 use sso::services::{self, Service};
@@ -38,7 +38,8 @@ fn names(values: &impl serde::Serialize) -> Vec<String> {
 async fn load(ctx: &RequestContext, user: &User) -> base::Result<Service> {
     let id = ctx.query("service").unwrap_or_default();
     let (org, slug) = split(&id);
-    services::get(&ctx.engine, &access::as_admin(&ctx.engine, user).await?, org, slug).await
+    let admin = access::as_admin_of(&ctx.engine, user, org, Attempt::UseAdminArea).await?;
+    services::get(&ctx.engine, &admin, slug).await
 }
 
 #[component]

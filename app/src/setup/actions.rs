@@ -2,7 +2,10 @@ use leptos::prelude::*;
 #[cfg(feature = "ssr")]
 use {
     crate::{components::setup_step::Step, web::act},
-    identity::{access, setup},
+    identity::{
+        access::{self, Attempt},
+        setup,
+    },
     machines::sites::{self, NewSite},
 };
 
@@ -32,8 +35,8 @@ pub async fn set_up_password(password: String, code: String) -> Result<Next, Pro
 pub async fn finish_setup(name: String, id: Option<String>) -> Result<Next, Problem> {
     act(|ctx| async move {
         let (wizard, user) = (ctx.wizard().await?, ctx.user().await?);
-        let admin = access::as_admin(&ctx.engine, &user).await?;
-        sites::add(&ctx.engine, &admin, NewSite { id: id.as_deref(), name: &name, org: None }).await?;
+        let admin = access::as_admin_of(&ctx.engine, &user, identity::orgs::DEFAULT_ORG, Attempt::AddSite).await?;
+        sites::add(&ctx.engine, &admin, NewSite { id: id.as_deref(), name: &name }).await?;
         setup::finish(&ctx.engine, &wizard).await?;
         Next::with_notice(&ctx, "Set-up is complete. Pair your first machine next.", "/").await
     })

@@ -6,7 +6,7 @@ use {
         web::act,
     },
     identity::{
-        access,
+        access::{self, Attempt},
         orgs::{self, Status},
     },
     machines::sites::{self, NewSite},
@@ -23,11 +23,10 @@ pub fn sites_page(org: &str) -> String {
 pub async fn add_site(name: String, id: Option<String>, org: Option<String>) -> Result<Next, Problem> {
     act(|ctx| async move {
         let user = ctx.user().await?;
-        let admin = access::as_admin(&ctx.engine, &user).await?;
-        let site =
-            sites::add(&ctx.engine, &admin, NewSite { id: id.as_deref(), name: &name, org: org.as_deref() }).await?;
-        let to_org = naming("to", name_among_several(&ctx.engine, &admin, &site.org).await?.as_deref());
-        let next_step = match orgs::get(&ctx.engine, &admin, &site.org).await?.status {
+        let admin = access::as_admin_of(&ctx.engine, &user, orgs::or_default(org.as_deref()), Attempt::AddSite).await?;
+        let site = sites::add(&ctx.engine, &admin, NewSite { id: id.as_deref(), name: &name }).await?;
+        let to_org = naming("to", name_among_several(&ctx.engine, &admin).await?.as_deref());
+        let next_step = match orgs::get(&ctx.engine, &admin).await?.status {
             Status::Active => "Machines can be paired on it now.",
             Status::Suspended => "Its machines have no access while the organization is suspended.",
         };
@@ -51,7 +50,8 @@ pub async fn change_site(
             require_key_binding: ctx.form.changed("require_key_binding", require_key_binding),
             token_lifetime: ctx.form.changed("token_lifetime", Some(token_lifetime).filter(|seconds| *seconds != 0)),
         };
-        let site = sites::change(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &id, change).await?;
+        let admin = sites::admin_of(&ctx.engine, &user, &id, Attempt::ChangeSite).await?;
+        let site = sites::change(&ctx.engine, &admin, &id, change).await?;
         Next::with_notice(&ctx, format!("{} is saved.", site.name), sites_page(&site.org)).await
     })
     .await
@@ -61,13 +61,12 @@ pub async fn change_site(
 pub async fn delete_site(id: String) -> Result<Next, Problem> {
     act(|ctx| async move {
         let user = ctx.user().await?;
-        let admin = access::as_admin(&ctx.engine, &user).await?;
-        let org = sites::administered(&ctx.engine, &admin, &id).await?.org;
+        let admin = sites::admin_of(&ctx.engine, &user, &id, Attempt::UseAdminArea).await?;
         let count = sites::delete(&ctx.engine, &admin, &id).await?;
         Next::with_notice(
             &ctx,
             format!("Deleted {id}, and revoked {}.", crate::ui::counted(count as u64, "token")),
-            sites_page(&org),
+            sites_page(admin.org()),
         )
         .await
     })

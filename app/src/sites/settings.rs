@@ -1,6 +1,6 @@
 //! What one site asks of its machines, and deleting it.
 
-use identity::access;
+use identity::access::Attempt;
 use leptos::{prelude::*, server_fn::ServerFn};
 use machines::sites::{self, Site};
 
@@ -25,8 +25,9 @@ pub async fn delete(ctx: RequestContext) -> PageResult {
 
 async fn show(ctx: RequestContext, title: &'static str, view: fn(Site) -> AnyView) -> PageResult {
     let user = ctx.user().await?;
-    let admin = access::as_admin(&ctx.engine, &user).await?;
-    let site = sites::administered(&ctx.engine, &admin, &ctx.query("id").unwrap_or_default()).await?;
+    let id = ctx.query("id").unwrap_or_default();
+    let admin = sites::admin_of(&ctx.engine, &user, &id, Attempt::UseAdminArea).await?;
+    let site = sites::administered(&ctx.engine, &admin, &id).await?;
     Ok(Page::new(title, site, view).under(Section::Sites, &user))
 }
 

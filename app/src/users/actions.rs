@@ -11,11 +11,11 @@ use {
     },
     base::Refusal,
     identity::{
-        access,
-        orgs::{self, DEFAULT_ORG, MembershipChange},
+        access::{self, Attempt},
+        orgs::{self, MembershipChange},
         users::{self, AddedUser, NewUser, UserChange},
     },
-    rules::{names::non_blank, return_url::query_value},
+    rules::return_url::query_value,
 };
 
 #[cfg(feature = "ssr")]
@@ -37,13 +37,13 @@ pub async fn invite_user(
 ) -> Result<Next, Problem> {
     act(|ctx| async move {
         let (user, password) = (ctx.user().await?, password.as_deref().filter(|text| !text.is_empty()));
-        let (admin, org) =
-            (access::as_admin(&ctx.engine, &user).await?, non_blank(Some(org.as_str())).unwrap_or(DEFAULT_ORG));
-        let new =
-            NewUser { email: &email, username: username.as_deref(), password, role, org: Some(org), sites: &sites };
+        let org = orgs::or_default(Some(&org));
+        let admin = access::as_admin_of(&ctx.engine, &user, org, Attempt::AddUser).await?;
+        let new = NewUser { email: &email, username: username.as_deref(), password, role, sites: &sites };
         let added = users::invite(&ctx.engine, &admin, new).await?;
-        let org_name = name_among_several(&ctx.engine, &admin, org).await?;
+        let org_name = name_among_several(&ctx.engine, &admin).await?;
         let message = outcomes::of_invitation(&ctx.engine, &added, email.trim(), role, org_name.as_deref());
+
         match added {
             AddedUser::New { profile, invite_url, .. } => {
                 ctx.set_flash(INVITE_URL_KEY, (&profile.id, invite_url)).await?;
@@ -61,12 +61,11 @@ pub async fn invite_user(
 pub async fn change_membership(id: String, org: String, role: Role) -> Result<Next, Problem> {
     act(|ctx| async move {
         let user = ctx.user().await?;
-        let admin = access::as_admin(&ctx.engine, &user).await?;
-        let memberships = orgs::member(&ctx.engine, &admin, &org, &id).await?.memberships;
+        let admin = access::as_admin_of(&ctx.engine, &user, &org, Attempt::UseAdminArea).await?;
+        let memberships = orgs::member(&ctx.engine, &admin, &id).await?.memberships;
         let stored = memberships.into_iter().find(|it| it.org == org).map(|it| it.sites).unwrap_or_default();
         let (role, sites) = (ctx.form.changed("role", role), ctx.form.changed_list("sites", &stored));
-        orgs::change_membership(&ctx.engine, &admin, &org, &id, MembershipChange { role, sites, disabled: None })
-            .await?;
+        orgs::change_membership(&ctx.engine, &admin, &id, MembershipChange { role, sites, disabled: None }).await?;
         Next::with_notice(&ctx, "The role and sites are saved.", user_page(&id, &org)).await
     })
     .await
@@ -77,9 +76,9 @@ pub async fn change_membership(id: String, org: String, role: Role) -> Result<Ne
 pub async fn set_disabled(id: String, org: String, disabled: bool) -> Result<Next, Problem> {
     act(|ctx| async move {
         let (user, engine) = (ctx.user().await?, &ctx.engine);
-        let (admin, is_owner) = (access::as_admin(engine, &user).await?, user.account().role == Role::Owner);
-        let (organization, mut profile) =
-            (orgs::get(engine, &admin, &org).await?, users::get(engine, &admin, &id).await?);
+        let admin = access::as_admin_of(engine, &user, &org, Attempt::UseAdminArea).await?;
+        let is_owner = user.account().role == Role::Owner;
+        let (organization, mut profile) = (orgs::get(engine, &admin).await?, users::get(engine, &admin, &id).await?);
         let enables_membership = !disabled && profile.memberships.iter().any(|it| it.org == org && it.disabled);
         if is_owner {
             let change = UserChange { disabled: Some(disabled), ..UserChange::default() };
@@ -89,7 +88,7 @@ pub async fn set_disabled(id: String, org: String, disabled: bool) -> Result<Nex
         }
         if enables_membership || !is_owner {
             let change = MembershipChange { disabled: Some(disabled), ..MembershipChange::default() };
-            profile = orgs::change_membership(engine, &admin, &org, &id, change).await?;
+            profile = orgs::change_membership(engine, &admin, &id, change).await?;
         }
         let message = match disabled {
             true if is_owner || !orgs::are_several(engine).await? => "The user is disabled.".to_owned(),
@@ -129,9 +128,9 @@ pub async fn change_user(
 pub async fn remove_member(id: String, org: String) -> Result<Next, Problem> {
     act(|ctx| async move {
         let user = ctx.user().await?;
-        let admin = access::as_admin(&ctx.engine, &user).await?;
-        let of_org = naming("of", name_among_several(&ctx.engine, &admin, &org).await?.as_deref());
-        let more = match orgs::remove_member(&ctx.engine, &admin, &org, &id).await? {
+        let admin = access::as_admin_of(&ctx.engine, &user, &org, Attempt::UseAdminArea).await?;
+        let of_org = naming("of", name_among_several(&ctx.engine, &admin).await?.as_deref());
+        let more = match orgs::remove_member(&ctx.engine, &admin, &id).await? {
             true => " They had no access, so their account is now disabled. Only an owner can enable it.",
             false => "",
         };

@@ -34,7 +34,8 @@ pub async fn page(ctx: RequestContext) -> PageResult {
     let (user, engine) = (ctx.user().await?, &ctx.engine);
     let admin = access::as_admin(engine, &user).await?;
     let scope = Scope::spanning(Span::OneOrAll, &ctx, &admin).await?;
-    let users = users::list(engine, &admin, scope.filter(), &scope.query).await?;
+    let users =
+        users::list(engine, &access::as_admin_within(engine, &user, scope.filter()).await?, &scope.query).await?;
     let sites = SitePicker::load(&ctx, &user, "sites", Some(&scope.org), Vec::new()).await?;
     Ok(Page::new("Users", Model { scope, users, sites, now: engine.now() }, users_view).under(Section::Users, &user))
 }

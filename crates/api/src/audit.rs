@@ -21,5 +21,6 @@ async fn list_audit_entries(
     Query(query): Query<ListQuery>,
 ) -> JsonResponse<Page<AuditEntry>> {
     let user = ctx.user().await?;
-    Ok(Json(audit::list(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &filter, &query).await?))
+    let admin = access::as_admin_within(&ctx.engine, &user, filter.org.as_deref()).await?;
+    Ok(Json(audit::list(&ctx.engine, &admin, &filter, &query).await?))
 }

@@ -39,7 +39,8 @@ async fn export_audit_log(
     Query(search): Query<Search>,
 ) -> Result<Response, Failure> {
     let user = ctx.user().await?;
-    let export = audit::export(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, filter, search.q).await?;
+    let admin = access::as_admin_within(&ctx.engine, &user, filter.org.as_deref()).await?;
+    let export = audit::export(&ctx.engine, &admin, filter, search.q).await?;
     let parts = stream::try_unfold((export, ctx.engine), async |(mut export, engine)| {
         Ok(export.next(&engine).await?.map(|part| (part, (export, engine))))
     });

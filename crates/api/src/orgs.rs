@@ -3,7 +3,7 @@ use base::paging::{ListQuery, Page};
 use doorward_http::{Failure, RequestContext};
 use engine::policies::{self, OrganizationChange};
 use identity::{
-    access,
+    access::{self, Attempt},
     orgs::{self, MembershipChange, Organization},
     users::{self, Profile},
 };
@@ -52,7 +52,8 @@ async fn add_organization(
 #[utoipa::path(get, path = "/api/v1/orgs/{org}", params(("org" = String, Path)), responses((status = 200, body = Organization)))]
 async fn read_organization(ctx: RequestContext, Path(org): Path<String>) -> JsonResponse<Organization> {
     let user = ctx.user().await?;
-    Ok(Json(orgs::get(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &org).await?))
+    let admin = access::as_admin_of(&ctx.engine, &user, &org, Attempt::UseAdminArea).await?;
+    Ok(Json(orgs::get(&ctx.engine, &admin).await?))
 }
 
 /// Changes an organization's name, policies or status. For owners and its admins.
@@ -63,9 +64,8 @@ async fn change_organization(
     Body(change): Body<OrganizationChange>,
 ) -> JsonResponse<Organization> {
     let user = ctx.user().await?;
-    Ok(Json(
-        policies::change_organization(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &org, change).await?,
-    ))
+    let admin = access::as_admin_of(&ctx.engine, &user, &org, Attempt::ChangeOrganization).await?;
+    Ok(Json(policies::change_organization(&ctx.engine, &admin, change).await?))
 }
 
 /// An organization's members. For owners and its admins.
@@ -76,7 +76,7 @@ async fn list_members(
     Query(query): Query<ListQuery>,
 ) -> JsonResponse<Page<Profile>> {
     let user = ctx.user().await?;
-    Ok(Json(users::list(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, Some(&org), &query).await?))
+    Ok(Json(users::list(&ctx.engine, &access::as_admin_within(&ctx.engine, &user, Some(&org)).await?, &query).await?))
 }
 
 /// Changes an existing membership. For owners and the organization's admins.
@@ -87,16 +87,16 @@ async fn change_membership(
     Body(change): Body<MembershipChange>,
 ) -> JsonResponse<Profile> {
     let user = ctx.user().await?;
-    Ok(Json(
-        orgs::change_membership(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &org, &id, change).await?,
-    ))
+    let admin = orgs::admin_for_change(&ctx.engine, &user, &org, &change).await?;
+    Ok(Json(orgs::change_membership(&ctx.engine, &admin, &id, change).await?))
 }
 
 /// Ends a membership. The user keeps their account.
 #[utoipa::path(delete, path = "/api/v1/orgs/{org}/members/{id}", params(("org" = String, Path), ("id" = String, Path)), responses((status = 200, body = Success)))]
 async fn remove_member(ctx: RequestContext, Path((org, id)): Path<(String, String)>) -> JsonResponse<Success> {
     let user = ctx.user().await?;
-    orgs::remove_member(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &org, &id).await?;
+    let admin = access::as_admin_of(&ctx.engine, &user, &org, Attempt::RemoveMember).await?;
+    orgs::remove_member(&ctx.engine, &admin, &id).await?;
     Ok(SUCCESS)
 }
 
@@ -105,7 +105,8 @@ async fn remove_member(ctx: RequestContext, Path((org, id)): Path<(String, Strin
     responses((status = 200, body = Profile)))]
 async fn read_member(ctx: RequestContext, Path((org, id)): Path<(String, String)>) -> JsonResponse<Profile> {
     let user = ctx.user().await?;
-    Ok(Json(orgs::member(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &org, &id).await?))
+    let admin = access::as_admin_of(&ctx.engine, &user, &org, Attempt::UseAdminArea).await?;
+    Ok(Json(orgs::member(&ctx.engine, &admin, &id).await?))
 }
 
 /// Deletes an organization with its sites, machines, services and providers. For owners.

@@ -7,7 +7,7 @@ use axum::{
 use base::{Refusal, paging::Page};
 use doorward_http::{BrowserFlow, Failure, RequestContext};
 use federation::providers::{self, ProviderConfig, ProviderSummary};
-use identity::access;
+use identity::access::{self, Attempt};
 use utoipa_axum::routes;
 
 use super::{
@@ -67,7 +67,8 @@ async fn list_organizations_providers(
     Path(org): Path<String>,
 ) -> JsonResponse<Page<ProviderSummary>> {
     let user = ctx.user().await?;
-    list(providers::of_organization(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &org).await?)
+    let admin = access::as_admin_of(&ctx.engine, &user, &org, Attempt::UseAdminArea).await?;
+    list(providers::of_organization(&ctx.engine, &admin).await?)
 }
 
 /// Unlinks one of the caller's provider accounts, unless it is their last way in. Needs a recent sign-in.

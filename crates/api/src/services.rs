@@ -1,7 +1,7 @@
 use axum::{Json, body::Bytes, extract::Path, http::StatusCode};
 use base::paging::{ListQuery, Page};
 use doorward_http::{Failure, RequestContext};
-use identity::access;
+use identity::access::{self, Attempt};
 use serde::Deserialize;
 use sso::{
     consent::{self, Connected},
@@ -48,10 +48,13 @@ async fn add_service(
     body: Bytes,
 ) -> Result<(StatusCode, Json<ServiceWithSecret>), Failure> {
     let user = ctx.user().await?;
-    let admin = access::as_admin(&ctx.engine, &user).await?;
+    // Before the body is read, so that a member is refused whatever it holds.
+    access::as_admin(&ctx.engine, &user).await?;
     let settings = parse_noting_ignored(&body, &["slug"]);
     let Slug { slug } = parse(&body)?;
-    Ok((StatusCode::CREATED, Json(services::add(&ctx.engine, &admin, &org, &slug, settings?).await?)))
+    let settings = settings?;
+    let admin = access::as_admin_of(&ctx.engine, &user, &org, Attempt::AddService).await?;
+    Ok((StatusCode::CREATED, Json(services::add(&ctx.engine, &admin, &slug, settings).await?)))
 }
 
 /// An organization's services.
@@ -63,7 +66,8 @@ async fn list_services(
     Query(query): Query<ListQuery>,
 ) -> JsonResponse<Page<Service>> {
     let user = ctx.user().await?;
-    Ok(Json(services::list(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &org, &query).await?))
+    let admin = access::as_admin_of(&ctx.engine, &user, &org, Attempt::UseAdminArea).await?;
+    Ok(Json(services::list(&ctx.engine, &admin, &query).await?))
 }
 
 /// One service.
@@ -71,7 +75,8 @@ async fn list_services(
     responses((status = 200, body = Service)))]
 async fn read_service(ctx: RequestContext, Path((org, slug)): Path<(String, String)>) -> JsonResponse<Service> {
     let user = ctx.user().await?;
-    Ok(Json(services::get(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &org, &slug).await?))
+    let admin = access::as_admin_of(&ctx.engine, &user, &org, Attempt::UseAdminArea).await?;
+    Ok(Json(services::get(&ctx.engine, &admin, &slug).await?))
 }
 
 /// Changes a service. What is left out stays as it is.
@@ -83,9 +88,11 @@ async fn change_service(
     body: Bytes,
 ) -> JsonResponse<Service> {
     let user = ctx.user().await?;
-    let admin = access::as_admin(&ctx.engine, &user).await?;
+    access::as_admin(&ctx.engine, &user).await?;
     parse_noting_ignored::<ServiceSettings>(&body, &[])?;
-    Ok(Json(services::change(&ctx.engine, &admin, &org, &slug, parse(&body)?).await?))
+    let changes = parse(&body)?;
+    let admin = access::as_admin_of(&ctx.engine, &user, &org, Attempt::ChangeService).await?;
+    Ok(Json(services::change(&ctx.engine, &admin, &slug, changes).await?))
 }
 
 /// Deletes a service, and ends all its tokens and cookies.
@@ -93,7 +100,8 @@ async fn change_service(
     responses((status = 204)))]
 async fn delete_service(ctx: RequestContext, Path((org, slug)): Path<(String, String)>) -> Result<StatusCode, Failure> {
     let user = ctx.user().await?;
-    services::delete(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &org, &slug).await?;
+    let admin = access::as_admin_of(&ctx.engine, &user, &org, Attempt::DeleteService).await?;
+    services::delete(&ctx.engine, &admin, &slug).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -105,9 +113,8 @@ async fn replace_client_secret(
     Path((org, slug)): Path<(String, String)>,
 ) -> JsonResponse<ServiceWithSecret> {
     let user = ctx.user().await?;
-    Ok(Json(
-        services::replace_client_secret(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &org, &slug).await?,
-    ))
+    let admin = access::as_admin_of(&ctx.engine, &user, &org, Attempt::ReplaceClientSecret).await?;
+    Ok(Json(services::replace_client_secret(&ctx.engine, &admin, &slug).await?))
 }
 
 /// The services that the caller is signed in to, or has given their consent to.

@@ -2,7 +2,10 @@ use axum::extract::Path;
 use axum::{Json, http::StatusCode};
 use base::paging::{ListQuery, Page};
 use doorward_http::{Failure, RequestContext};
-use identity::access;
+use identity::{
+    access::{self, Attempt},
+    orgs,
+};
 use machines::sites::{self, SiteChange};
 use machines::sites::{NewSite, Site};
 use serde::Deserialize;
@@ -36,8 +39,10 @@ struct AddSite {
 #[utoipa::path(post, path = "/api/v1/sites", request_body = AddSite, responses((status = 201, body = Site)))]
 async fn add_site(ctx: RequestContext, Body(body): Body<AddSite>) -> Result<(StatusCode, Json<Site>), Failure> {
     let user = ctx.user().await?;
-    let new = NewSite { id: body.id.as_deref(), name: &body.name, org: body.org.as_deref() };
-    Ok((StatusCode::CREATED, Json(sites::add(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, new).await?)))
+    let new = NewSite { id: body.id.as_deref(), name: &body.name };
+    let admin =
+        access::as_admin_of(&ctx.engine, &user, orgs::or_default(body.org.as_deref()), Attempt::AddSite).await?;
+    Ok((StatusCode::CREATED, Json(sites::add(&ctx.engine, &admin, new).await?)))
 }
 
 /// One of the caller's sites.
@@ -55,13 +60,15 @@ async fn change_site(
     Body(change): Body<SiteChange>,
 ) -> JsonResponse<Site> {
     let user = ctx.user().await?;
-    Ok(Json(sites::change(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &id, change).await?))
+    let admin = sites::admin_of(&ctx.engine, &user, &id, Attempt::ChangeSite).await?;
+    Ok(Json(sites::change(&ctx.engine, &admin, &id, change).await?))
 }
 
 /// Deletes a site, and revokes its tokens. For owners, and admins of its organization.
 #[utoipa::path(delete, path = "/api/v1/sites/{siteId}", params(("siteId" = String, Path)), responses((status = 204)))]
 async fn delete_site(ctx: RequestContext, Path(id): Path<String>) -> Result<StatusCode, Failure> {
     let user = ctx.user().await?;
-    sites::delete(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &id).await?;
+    let admin = sites::admin_of(&ctx.engine, &user, &id, Attempt::DeleteSite).await?;
+    sites::delete(&ctx.engine, &admin, &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -2,7 +2,8 @@ use axum::{Json, extract::Path, http::StatusCode};
 use base::paging::{ListQuery, Page};
 use doorward_http::{Failure, RequestContext};
 use identity::{
-    access,
+    access::{self, Attempt},
+    orgs,
     users::{self, AddedUser, NewUser, Profile, UserChange},
 };
 use rules::roles::Role;
@@ -23,7 +24,7 @@ pub fn routes() -> Routes {
 #[utoipa::path(get, path = "/api/v1/users", params(ListQuery), responses((status = 200, body = Page<Profile>)))]
 async fn list_users(ctx: RequestContext, Query(query): Query<ListQuery>) -> JsonResponse<Page<Profile>> {
     let user = ctx.user().await?;
-    Ok(Json(users::list(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, None, &query).await?))
+    Ok(Json(users::list(&ctx.engine, &access::as_admin_within(&ctx.engine, &user, None).await?, &query).await?))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -62,10 +63,11 @@ async fn add_user(ctx: RequestContext, Body(body): Body<AddUser>) -> Result<(Sta
         username: body.username.as_deref(),
         password: body.password.as_deref(),
         role: body.role.unwrap_or(Role::Member),
-        org: body.org.as_deref(),
         sites: body.sites.as_deref().unwrap_or_default(),
     };
-    let added = match users::invite(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, new).await? {
+    let admin =
+        access::as_admin_of(&ctx.engine, &user, orgs::or_default(body.org.as_deref()), Attempt::AddUser).await?;
+    let added = match users::invite(&ctx.engine, &admin, new).await? {
         AddedUser::New { profile, invite_url, is_mail_withheld } => {
             UserAdded::New { profile, invite_url, mail_withheld: is_mail_withheld }
         }

@@ -10,7 +10,7 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 use sso::services;
 use store::{
-    Actor, Tx,
+    Operator, Tx,
     audit::{Action, Event},
     cascade,
     orgs::{DEFAULT_ORG, Organization},
@@ -162,15 +162,20 @@ fn effect(is_new: bool, is_different: bool) -> Effect {
     }
 }
 
-/// On the operator's word. If any declaration is refused, nothing changes.
+/// If any declaration is refused, nothing changes.
 #[use_case]
-pub async fn apply(engine: &Engine, mut declarations: Vec<Declaration>, options: ApplyOptions) -> Result<Vec<Outcome>> {
+pub async fn apply(
+    engine: &Engine,
+    operator: &Operator,
+    mut declarations: Vec<Declaration>,
+    options: ApplyOptions,
+) -> Result<Vec<Outcome>> {
     declarations.sort_by_key(|declaration| declaration.kind);
     let mut outcomes: Vec<Outcome> = Vec::new();
     for declaration in &declarations {
         outcomes.push(declaration.subject(&outcomes).map_err(on_line(declaration.line))?);
     }
-    let (mut tx, mut events) = (engine.begin_policy_change(&Actor::Operator).await?, Vec::new());
+    let (mut tx, mut events) = (engine.begin_policy_change(&operator.actor()).await?, Vec::new());
     // First, so that what goes frees its hosts, and nothing that stays can refer to it.
     let deleted = if options.prunes { prune(&mut tx, &mut events, &outcomes).await? } else { Vec::new() };
     for (Declaration { line, fields, .. }, outcome) in declarations.into_iter().zip(&mut outcomes) {
@@ -203,13 +208,8 @@ async fn apply_one(
         }
         (_, None) => Err(Refusal::NoSuchOrganization.into()),
         (Kind::Site, _) => {
-            apply_site(
-                tx,
-                events,
-                NewSite { id: Some(&id), name: &name, org: Some(&org) },
-                text::from_fields(fields.into())?,
-            )
-            .await
+            apply_site(tx, events, &org, NewSite { id: Some(&id), name: &name }, text::from_fields(fields.into())?)
+                .await
         }
         (Kind::Service, _) => apply_service(engine, tx, events, outcome, name, fields).await,
     }
@@ -261,13 +261,19 @@ async fn apply_organization(
     Ok(effect(is_new, after != before))
 }
 
-async fn apply_site(tx: &mut Tx, events: &mut Vec<Event>, new: NewSite<'_>, mut change: SiteChange) -> Result<Effect> {
+async fn apply_site(
+    tx: &mut Tx,
+    events: &mut Vec<Event>,
+    org: &str,
+    new: NewSite<'_>,
+    mut change: SiteChange,
+) -> Result<Effect> {
     let id = new.id.unwrap_or_default();
-    let found = store::sites::by_id(tx.read(), id).await?.filter(|site| Some(site.org.as_str()) == new.org);
+    let found = store::sites::by_id(tx.read(), id).await?.filter(|site| site.org == org);
     let is_new = found.is_none();
     let before = match found {
         Some(site) => site,
-        None => noting(events, sites::create(tx, &new, entry(Action::AddSite)).await?),
+        None => noting(events, sites::create(tx, org, &new, entry(Action::AddSite)).await?),
     };
     // TOML has no null.
     change.token_lifetime = change.token_lifetime.map(|seconds| seconds.filter(|seconds| *seconds != 0));

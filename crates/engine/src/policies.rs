@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use base::{InField, Refusal, Result, outbound::Reach};
 use federation::providers::{self, ProviderConfig};
 use identity::{
-    access::{self, Admin},
+    access::OrgAdmin,
     mail::{self, Smtp},
     orgs, refusals,
 };
@@ -84,17 +84,15 @@ impl OrganizationChange {
 #[use_case]
 pub async fn change_organization(
     engine: &Engine,
-    admin: &Admin<'_>,
-    slug: &str,
+    admin: &OrgAdmin<'_>,
     mut change: OrganizationChange,
 ) -> Result<Organization> {
-    let event = admin.event(Action::ChangeOrganization);
-    access::check_admin_of(engine, admin, slug, &event).await?;
+    let (event, slug) = (admin.event(Action::ChangeOrganization), admin.org());
     let is_owner = admin.account().role == Role::Owner;
     if (change.status.is_some() || change.allow_private_addresses.is_some()) && !is_owner {
         return Err(refusals::refuse(engine, &event, Refusal::NotAnOwner).await);
     }
-    let mut tx = engine.begin_policy_change(&admin.actor_in(slug)).await?;
+    let mut tx = engine.begin_policy_change(&admin.actor()).await?;
     let before = store::orgs::by_slug(tx.read(), slug).await?.ok_or(Refusal::NoSuchOrganization)?;
     let (smtp, providers) = (change.smtp.take(), change.providers.take());
     let mut after = change.applied_to(&before)?;

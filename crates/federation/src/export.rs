@@ -5,7 +5,7 @@ use identity::{Core, access::Owner};
 use macros::use_case;
 use serde::Serialize;
 use store::{
-    Actor,
+    Actor, Operator,
     audit::{Action, Event},
     export::UserRow,
     orgs::DEFAULT_ORG,
@@ -55,10 +55,15 @@ struct Exported {
     totp_secret: Option<String>,
 }
 
-/// On the operator's word, with password hashes and TOTP secrets. With `org`, only its members.
+/// With password hashes and TOTP secrets. With `org`, only its members.
 #[use_case]
-pub async fn users_with_secrets(core: &Core, format: ExportFormat, org: Option<String>) -> Result<UserExport> {
-    begin_export(core, Actor::Operator, format, org, true, Action::ExportUsers.from(&RequestInfo::default())).await
+pub async fn users_with_secrets(
+    core: &Core,
+    operator: &Operator,
+    format: ExportFormat,
+    org: Option<String>,
+) -> Result<UserExport> {
+    begin_export(core, operator.actor(), format, org, true, Action::ExportUsers.from(&RequestInfo::default())).await
 }
 
 /// Without secrets, which a stolen session must not be able to carry off.

@@ -7,7 +7,7 @@ use std::slice;
 use base::{InField, Refusal, Result, request::RequestInfo, secrets::Secret};
 use macros::use_case;
 use rules::{names::SignInName, rate_limits::Limit, sign_in::AuthMethod};
-use store::{Actor, Tx, audit::Action, cascade, links::Purpose};
+use store::{Operator, Tx, audit::Action, cascade, links::Purpose};
 
 use crate::{
     Core,
@@ -50,13 +50,13 @@ pub async fn recover_with_backup_code(core: &Core, client: &RequestInfo, name: &
     sign_in::complete_sign_in(core, tx, &account, SignInAttempt::new(client, AuthMethod::BackupCode)).await
 }
 
-/// Lifts the account's locks and makes a link, on the operator's word.
+/// Lifts the account's locks and makes a link.
 ///
 /// `reset` first removes everything that could sign in to the account.
 #[use_case]
-pub async fn issue_recovery_link(core: &Core, name: &str, reset: bool) -> Result<RecoveryLink> {
+pub async fn issue_recovery_link(core: &Core, operator: &Operator, name: &str, reset: bool) -> Result<RecoveryLink> {
     let id = users::named(core, name).await?.id;
-    let mut tx = core.begin(&Actor::Operator).await?;
+    let mut tx = core.begin(&operator.actor()).await?;
     let account = store::users::lock(&mut tx, &id).await?;
     account.check_active()?;
     if reset {

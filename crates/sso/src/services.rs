@@ -6,7 +6,7 @@ use base::{
 };
 use identity::{
     Core,
-    access::{self, Admin, User},
+    access::{OrgAdmin, User},
 };
 use macros::use_case;
 use rules::{addresses, names::SiteId, roles::Role};
@@ -47,16 +47,14 @@ pub async fn links(core: &Core, user: &User) -> Result<Vec<ServiceLink>> {
 #[use_case]
 pub async fn add(
     core: &Core,
-    admin: &Admin<'_>,
-    org: &str,
+    admin: &OrgAdmin<'_>,
     slug: &str,
     settings: ServiceSettings,
 ) -> Result<ServiceWithSecret> {
     let event = admin.event(Action::AddService);
-    access::check_admin_of(core, admin, org, &event).await?;
-    let mut tx = core.begin_policy_change(&admin.actor_in(org)).await?;
+    let mut tx = core.begin_policy_change(&admin.actor()).await?;
     let (added, event) =
-        create(core, &mut tx, (org, slug), settings, admin.account().role == Role::Owner, event).await?;
+        create(core, &mut tx, (admin.org(), slug), settings, admin.account().role == Role::Owner, event).await?;
     tx.commit(event).await.map(|()| added)
 }
 
@@ -93,31 +91,28 @@ pub async fn create(
 }
 
 #[use_case]
-pub async fn list(core: &Core, admin: &Admin<'_>, org: &str, query: &ListQuery) -> Result<Page<Service>> {
-    access::check_admin_of(core, admin, org, &admin.event(Action::UseAdminArea)).await?;
-    Ok(query
-        .page(store::services::list(core.store.read_for(&admin.account().id, query), org, query).await?, |service| {
-            &service.slug
-        }))
+pub async fn list(core: &Core, admin: &OrgAdmin<'_>, query: &ListQuery) -> Result<Page<Service>> {
+    Ok(query.page(
+        store::services::list(core.store.read_for(&admin.account().id, query), admin.org(), query).await?,
+        |service| &service.slug,
+    ))
 }
 
 #[use_case]
-pub async fn get(core: &Core, admin: &Admin<'_>, org: &str, slug: &str) -> Result<Service> {
-    access::check_admin_of(core, admin, org, &admin.event(Action::UseAdminArea)).await?;
-    Ok(store::services::by_slug(core.read(), org, slug).await?.ok_or(Refusal::NoSuchService)?)
+pub async fn get(core: &Core, admin: &OrgAdmin<'_>, slug: &str) -> Result<Service> {
+    Ok(store::services::by_slug(core.read(), admin.org(), slug).await?.ok_or(Refusal::NoSuchService)?)
 }
 
 /// `changes` holds some fields of [`ServiceSettings`]. The others stay as they are.
 #[use_case]
 pub async fn change(
     core: &Core,
-    admin: &Admin<'_>,
-    org: &str,
+    admin: &OrgAdmin<'_>,
     slug: &str,
     changes: serde_json::Map<String, serde_json::Value>,
 ) -> Result<Service> {
     let event = admin.event(Action::ChangeService);
-    let (mut tx, before) = lock_service(core, admin, org, slug, &event).await?;
+    let (mut tx, before) = lock_service(core, admin, slug).await?;
     let (after, event) = update(core, &mut tx, &before, changes, admin.account().role == Role::Owner, event).await?;
     tx.commit_if_any(event).await.map(|()| after)
 }
@@ -150,29 +145,28 @@ pub async fn update(
 
 /// The old secret, and the client-credentials tokens that it got, stop at once. Users stay signed in.
 #[use_case]
-pub async fn replace_client_secret(core: &Core, admin: &Admin<'_>, org: &str, slug: &str) -> Result<ServiceWithSecret> {
+pub async fn replace_client_secret(core: &Core, admin: &OrgAdmin<'_>, slug: &str) -> Result<ServiceWithSecret> {
     let event = admin.event(Action::ReplaceClientSecret);
-    let (mut tx, service) = lock_service(core, admin, org, slug, &event).await?;
+    let (mut tx, service) = lock_service(core, admin, slug).await?;
     if service.settings.public {
         return Err(Refusal::PublicClient.into());
     }
     let renewed = cascade::replace_secret(&mut tx, service).await?;
-    tx.commit(event.target(&renewed.service.client_id).org(org).detail(slug)).await?;
+    tx.commit(event.target(&renewed.service.client_id).org(admin.org()).detail(slug)).await?;
     Ok(renewed)
 }
 
 #[use_case]
-pub async fn delete(core: &Core, admin: &Admin<'_>, org: &str, slug: &str) -> Result<()> {
+pub async fn delete(core: &Core, admin: &OrgAdmin<'_>, slug: &str) -> Result<()> {
     let event = admin.event(Action::DeleteService);
-    let (mut tx, service) = lock_service(core, admin, org, slug, &event).await?;
+    let (mut tx, service) = lock_service(core, admin, slug).await?;
     cascade::delete_service(&mut tx, &service).await?;
-    tx.commit(event.target(&service.client_id).org(org).detail(slug)).await
+    tx.commit(event.target(&service.client_id).org(admin.org()).detail(slug)).await
 }
 
-async fn lock_service(core: &Core, admin: &Admin<'_>, org: &str, slug: &str, event: &Event) -> Result<(Tx, Service)> {
-    access::check_admin_of(core, admin, org, event).await?;
-    let mut tx = core.begin_policy_change(&admin.actor_in(org)).await?;
-    let service = store::services::by_slug(tx.read(), org, slug).await?.ok_or(Refusal::NoSuchService)?;
+async fn lock_service(core: &Core, admin: &OrgAdmin<'_>, slug: &str) -> Result<(Tx, Service)> {
+    let mut tx = core.begin_policy_change(&admin.actor()).await?;
+    let service = store::services::by_slug(tx.read(), admin.org(), slug).await?.ok_or(Refusal::NoSuchService)?;
     Ok((tx, service))
 }
 

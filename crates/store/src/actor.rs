@@ -30,6 +30,18 @@ pub enum Actor {
     },
 }
 
+/// Permission for what only the command line may do.
+///
+/// Handlers and pages cannot name this crate, so they cannot make one. Never re-export it, nor give it a trait such as
+/// `Default`, by which inference would.
+pub struct Operator;
+
+impl Operator {
+    pub fn actor(&self) -> Actor {
+        Actor::Operator
+    }
+}
+
 impl Actor {
     pub async fn check(&self, db: Reader<'_>, now: Timestamp) -> Result<()> {
         let (session_id, org) = match self {

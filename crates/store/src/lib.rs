@@ -46,6 +46,6 @@ pub mod sites;
 pub mod sweep;
 pub mod users;
 
-pub use actor::Actor;
+pub use actor::{Actor, Operator};
 pub use commit::{Housekeeping, Reason};
 pub use db::{DatabaseUrl, Lock, LockMode, OnCommit, OpenError, Reader, Row, Signals, Store, Table, Tx};

@@ -19,6 +19,7 @@ use identity::{
 use machines::enrolments::{self, NewEnrolment};
 use rules::wire::CodeExchange;
 use serde_json::json;
+use store::Operator;
 
 use super::Result;
 
@@ -106,6 +107,7 @@ async fn set_up(engine: &Engine) -> Result<()> {
     let declaration = |(kind, fields)| Ok(Declaration { kind, line: 0, fields: serde_json::from_value(fields)? });
     manifest::apply(
         engine,
+        &Operator,
         things.into_iter().map(declaration).collect::<Result<_>>()?,
         ApplyOptions { is_dry_run: false, prunes: false },
     )
@@ -119,8 +121,8 @@ async fn set_up(engine: &Engine) -> Result<()> {
     let user = |(login, name, role, sites)| json!({ "email": format!("{login}@example.com"), "name": name, "role": role, "sites": sites, "password_hash": hash });
     let users: Vec<_> =
         [json!({ "email": OWNER, "name": "Owner", "role": "owner" })].into_iter().chain(USERS.map(user)).collect();
-    let plan = import::plan(engine, &serde_json::to_vec(&users)?, &ImportOptions::default()).await?;
-    import::users(engine, &plan, false, |_| {}).await?;
+    let plan = import::plan(engine, &Operator, &serde_json::to_vec(&users)?, &ImportOptions::default()).await?;
+    import::users(engine, &Operator, &plan, false, |_| {}).await?;
     Ok(())
 }
 

@@ -3,6 +3,7 @@ use std::path::PathBuf;
 use engine::manifest::{self, ApplyOptions, Declaration, Effect, Kind, Outcome};
 use serde::Deserialize;
 use serde_json::{Map, Value};
+use store::Operator;
 use toml::Spanned;
 
 use super::{Failed, with_engine};
@@ -48,7 +49,8 @@ pub async fn run(Arguments { file, dry_run, prune, json }: Arguments, options: &
         }
     }
     let outcomes = with_engine(options, async |engine| {
-        let applied = manifest::apply(engine, declarations, ApplyOptions { is_dry_run: dry_run, prunes: prune }).await;
+        let applied =
+            manifest::apply(engine, &Operator, declarations, ApplyOptions { is_dry_run: dry_run, prunes: prune }).await;
         applied.map_err(|error| Failed(format!("{} {error} Nothing was changed.", file.display())))
     });
     let outcomes = outcomes.await?;

@@ -2,6 +2,7 @@
 
 use federation::export::{self, ExportFormat};
 use identity::orgs;
+use store::Operator;
 
 use super::{Failed, print, with_engine};
 use crate::settings::Options;
@@ -24,7 +25,7 @@ pub async fn run(Command::Users { org, json }: Command, options: &Options) -> Re
         if org.is_none() && orgs::are_several(engine).await? {
             eprintln!("note: this has every organization's members, and an import would put them all in one. --org exports one.");
         }
-        let mut export = export::users_with_secrets(engine, if json { ExportFormat::Json } else { ExportFormat::Csv }, org).await?;
+        let mut export = export::users_with_secrets(engine, &Operator, if json { ExportFormat::Json } else { ExportFormat::Csv }, org).await?;
         while let Some(part) = export.next(engine).await?
             && print(part)?
         {}

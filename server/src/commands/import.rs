@@ -7,6 +7,7 @@ use std::{
 
 use engine::{Engine, warnings};
 use federation::import::{self, ImportOptions, Plan, Summary};
+use store::Operator;
 
 use super::{Failed, with_engine};
 use crate::settings::{Options, read_text};
@@ -65,7 +66,7 @@ pub async fn run(command: Command, options: &Options) -> Result<(), Failed> {
     let bytes = read(&file).map_err(|why| unreadable(&file, why))?;
     with_engine(options, async |engine| {
         let reading = ImportOptions { org, encoding, firebase_hash_config, unverified_by_default };
-        let mut plan = import::plan(engine, &bytes, &reading).await?;
+        let mut plan = import::plan(engine, &Operator, &bytes, &reading).await?;
         drop(bytes);
         if trust_emails {
             plan.trust_emails();
@@ -119,6 +120,6 @@ async fn write(engine: &Engine, plan: &Plan) -> Result<Summary, Failed> {
         false if written.is_multiple_of(USERS_PER_PROGRESS_LINE) => eprintln!("{written} of {total} written"),
         false => {}
     };
-    let written = import::users(engine, plan, true, progress).await;
+    let written = import::users(engine, &Operator, plan, true, progress).await;
     written.map_err(|error| Failed(format!("{error}; those written so far stay, and running this again adds the rest")))
 }

@@ -1,4 +1,5 @@
 use identity::tokens;
+use store::Operator;
 
 use super::Failed;
 use crate::settings::Options;
@@ -18,7 +19,8 @@ pub enum Command {
 
 pub async fn run(Command::Rotate { withdraw, json }: Command, options: &Options) -> Result<(), Failed> {
     let (id, until) =
-        super::with_engine(options, async |engine| Ok(tokens::rotate_signing_key(engine, withdraw).await?)).await?;
+        super::with_engine(options, async |engine| Ok(tokens::rotate_signing_key(engine, &Operator, withdraw).await?))
+            .await?;
     if json {
         say!("{}", serde_json::json!({ "kid": id, "old_key_published_until": until }));
     } else if withdraw {

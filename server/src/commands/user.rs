@@ -6,6 +6,7 @@ use identity::{
     users::{self, NewUser},
 };
 use rules::roles::Role;
+use store::{Operator, orgs::DEFAULT_ORG};
 
 use super::Failed;
 use crate::settings::Options;
@@ -70,9 +71,8 @@ async fn apply(command: Command, options: &Options, engine: &Engine) -> Result<(
                 role,
                 sites: &sites,
                 password: Some(&password),
-                org: None,
             };
-            let user = users::add(engine, new).await?;
+            let user = users::add(engine, &Operator, DEFAULT_ORG, new).await?;
             if json {
                 let fields =
                     serde_json::json!({ "id": user.id, "email": user.email, "username": user.username, "role": role });
@@ -84,13 +84,13 @@ async fn apply(command: Command, options: &Options, engine: &Engine) -> Result<(
         }
         Command::List { json } => list(engine, json).await?,
         Command::Disable { name } => {
-            say!("Disabled {}.", users::set_disabled(engine, &name, true).await?.sign_in_name())
+            say!("Disabled {}.", users::set_disabled(engine, &Operator, &name, true).await?.sign_in_name())
         }
         Command::Enable { name } => {
-            say!("Enabled {}.", users::set_disabled(engine, &name, false).await?.sign_in_name())
+            say!("Enabled {}.", users::set_disabled(engine, &Operator, &name, false).await?.sign_in_name())
         }
         Command::Recover { name, reset } => {
-            let link = recovery::issue_recovery_link(engine, &name, reset).await?;
+            let link = recovery::issue_recovery_link(engine, &Operator, &name, reset).await?;
             // A shell rarely has the server's environment.
             let last_served =
                 if options.public_url()?.is_none() { instance::last_served_url(engine).await? } else { None };
@@ -111,7 +111,7 @@ async fn list(engine: &Engine, is_json: bool) -> Result<(), Failed> {
     let mut text = if is_json { "[".to_owned() } else { row(["EMAIL", "USERNAME", "ROLE", "STATUS", "NAME"]) };
     let (mut cursor, mut separator) = (None, "\n");
     loop {
-        let page = users::list_all(engine, &base::paging::ListQuery::new(None, 1000, cursor)).await?;
+        let page = users::list_all(engine, &Operator, &base::paging::ListQuery::new(None, 1000, cursor)).await?;
         for identity::users::Account { id, email, username, display_name, role, is_disabled, .. } in page.items {
             if is_json {
                 let user = serde_json::json!({

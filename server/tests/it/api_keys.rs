@@ -1,5 +1,6 @@
 use futures_util::future::join_all;
 use identity::recovery;
+use store::Operator;
 
 use crate::support::*;
 
@@ -89,7 +90,7 @@ async fn a_key_works_only_while_its_maker_could_sign_in() {
         owner.json(method, path, json!({ field: resume })).await.ok();
     }
     script.me().await.ok();
-    recovery::issue_recovery_link(&app.engine, "ana", true).await.unwrap();
+    recovery::issue_recovery_link(&app.engine, &Operator, "ana", true).await.unwrap();
     script.me().await.refused(401, "key_revoked");
 }
 

@@ -1,6 +1,7 @@
 //! The authorization endpoint, and its way through sign-in and consent.
 
 use identity::tokens;
+use store::Operator;
 
 use crate::support::*;
 
@@ -240,7 +241,7 @@ async fn signing_in_as_another_than_the_hint_names_gives_no_code() {
     assert!(after_sign_in(own.text("id_token")).await["code"].is_string());
     assert_eq!(after_sign_in(owners.text("id_token")).await["error"], "login_required");
 
-    tokens::rotate_signing_key(&app.engine, true).await.unwrap();
+    tokens::rotate_signing_key(&app.engine, &Operator, true).await.unwrap();
     assert!(after_sign_in(own.text("id_token")).await["code"].is_string());
     assert_eq!(after_sign_in(owners.text("id_token")).await["error"], "login_required");
     assert_eq!(after_sign_in("junk").await["error_description"], "id_token_hint is not an ID token.");

@@ -6,6 +6,7 @@ use federation::{
 };
 use identity::{access, sessions};
 use sqlx::Executor;
+use store::Operator;
 
 use crate::support::*;
 
@@ -13,7 +14,7 @@ const PAGE: &str = "/admin/users/import";
 const BCRYPT: &str = "$2b$04$rmtg0D5JODHaTSNI8ESfnOhMWQGDHIBj8szmEG8QBpXY0WvyQBc26";
 
 async fn plan(app: &TestApp, file: impl ToString) -> Plan {
-    import::plan(&app.engine, file.to_string().as_bytes(), &ImportOptions::default()).await.unwrap()
+    import::plan(&app.engine, &Operator, file.to_string().as_bytes(), &ImportOptions::default()).await.unwrap()
 }
 
 fn verified(plan: &Plan) -> Vec<bool> {
@@ -199,7 +200,7 @@ async fn an_import_stops_when_its_owner_is_demoted() {
 async fn an_export_stops_when_its_owner_is_demoted() {
     let app = TestApp::start().await;
     app.add_user("owner", Role::Owner, &[]).await;
-    import::users(&app.engine, &plan(&app, many(1500)).await, false, |_| {}).await.unwrap();
+    import::users(&app.engine, &Operator, &plan(&app, many(1500)).await, false, |_| {}).await.unwrap();
     app.browser("owner").await;
     let user = only_user(&app).await;
     let proof = access::as_owner(&app.engine, &user).await.unwrap();

@@ -2,6 +2,7 @@
 
 use futures_util::future::join_all;
 use identity::{passwords, recovery, users};
+use store::Operator;
 
 use crate::support::*;
 
@@ -58,9 +59,10 @@ async fn every_sign_in_runs_argon2_once_whatever_is_stored() {
     for name in ["modern", "passkeys", "gone"] {
         app.add_user(name, Role::Member, &[]).await;
     }
-    recovery::issue_recovery_link(&app.engine, "passkeys", true).await.unwrap();
-    users::set_disabled(&app.engine, "gone", true).await.unwrap();
+    recovery::issue_recovery_link(&app.engine, &Operator, "passkeys", true).await.unwrap();
+    users::set_disabled(&app.engine, &Operator, "gone", true).await.unwrap();
     let mut messages = Vec::new();
+
     for name in ["ana", "modern", "passkeys", "gone", "nobody"] {
         let before = passwords::hashes_done(&app.engine);
         messages.push(app.stranger().sign_in(name, "not the password").await.status(401).json()["error"].clone());

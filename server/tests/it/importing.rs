@@ -1,6 +1,7 @@
 //! The files in `imports/` follow each format's documentation. Their hashes were made by other implementations.
 
 use federation::import::{self, ImportOptions, Plan};
+use store::Operator;
 
 use crate::support::*;
 
@@ -12,7 +13,7 @@ const PAGE: &str = "/admin/users/import";
 
 async fn plan(app: &TestApp, file: impl AsRef<[u8]>) -> Plan {
     let firebase_hash_config = Some(include_str!("imports/firebase-hash-config.txt").to_owned());
-    import::plan(&app.engine, file.as_ref(), &ImportOptions { firebase_hash_config, ..Default::default() })
+    import::plan(&app.engine, &Operator, file.as_ref(), &ImportOptions { firebase_hash_config, ..Default::default() })
         .await
         .unwrap()
 }
@@ -20,7 +21,7 @@ async fn plan(app: &TestApp, file: impl AsRef<[u8]>) -> Plan {
 async fn import(app: &TestApp, file: &str) -> Plan {
     let plan = plan(app, file).await;
     assert!(plan.problems.is_empty(), "{:#?}", plan.problems);
-    import::users(&app.engine, &plan, false, |_| {}).await.unwrap();
+    import::users(&app.engine, &Operator, &plan, false, |_| {}).await.unwrap();
     plan
 }
 
@@ -143,7 +144,7 @@ async fn a_guessed_code_page_is_named_and_can_be_overruled() {
     let file = b"email,name\nivan@example.com,\xC8\xE2\xE0\xED\n";
     assert!(plan(&app, file).await.notes[0].contains("was read as"));
     let options = ImportOptions { encoding: Some("windows-1251".to_owned()), ..Default::default() };
-    let named = import::plan(&app.engine, file, &options).await.unwrap();
+    let named = import::plan(&app.engine, &Operator, file, &options).await.unwrap();
     assert_eq!((named.new[0].display_name.as_deref(), named.notes.len()), (Some("Иван"), 0));
 }
 
@@ -190,7 +191,7 @@ async fn each_bad_row_is_named_by_its_line() {
             "line {line}, not {number}: {cause}"
         );
     }
-    let refused = import::users(&app.engine, &plan, false, |_| {}).await.unwrap_err();
+    let refused = import::users(&app.engine, &Operator, &plan, false, |_| {}).await.unwrap_err();
     assert_eq!((refused.refusal().unwrap().cause(), app.database.count("users").await), ("invalid_rows", 1));
 }
 
@@ -223,12 +224,19 @@ async fn other_formats_name_their_lines_and_unreadable_files_their_cause() {
         (b"email,name\na@example.com,\xC3\xA9\xC3\xA9\nb@example.com,\xE9\n", "Line 3 is not UTF-8"),
     ];
     for (file, cause) in unreadable {
-        let error =
-            import::plan(&app.engine, file, &ImportOptions::default()).await.err().unwrap().message().to_string();
+        let error = import::plan(&app.engine, &Operator, file, &ImportOptions::default())
+            .await
+            .err()
+            .unwrap()
+            .message()
+            .to_string();
+
         assert!(error.contains(cause), "{error}");
     }
     let without_config =
-        import::plan(&app.engine, include_bytes!("imports/firebase.json"), &ImportOptions::default()).await.unwrap();
+        import::plan(&app.engine, &Operator, include_bytes!("imports/firebase.json"), &ImportOptions::default())
+            .await
+            .unwrap();
     assert!(problems(&without_config)[0].1.contains("--firebase-hash-config"));
 }
 
@@ -339,7 +347,7 @@ async fn an_owner_is_pointed_out_and_never_comes_from_an_organizations_list() {
     app.acme_admin(&owner).await;
     let file = "email,role\nana@example.com,owner\n";
     let options = ImportOptions { org: Some("acme".to_owned()), ..Default::default() };
-    let of_acme = import::plan(&app.engine, file.as_bytes(), &options).await.unwrap();
+    let of_acme = import::plan(&app.engine, &Operator, file.as_bytes(), &options).await.unwrap();
     assert!(problems(&of_acme)[0].1.contains("runs the whole instance"));
 
     assert_eq!(import(&app, file).await.notes, ["These become owners, who run the whole instance: ana@example.com."]);

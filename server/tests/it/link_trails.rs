@@ -3,6 +3,7 @@
 use engine::background;
 use futures_util::future::join_all;
 use identity::{passwords, recovery};
+use store::Operator;
 
 use crate::support::*;
 
@@ -40,7 +41,8 @@ async fn a_second_tap_signs_in_the_browser_that_made_the_first_and_no_other() {
     app.add_user("bo", Role::Member, &[]).await;
     app.stranger().register("new@example.com", PASSWORD).await.ok();
     let verification = app.mail("new@example.com", "Verify your email").await.link().to_owned();
-    let recovery = recovery::issue_recovery_link(&app.engine, "bo", false).await.unwrap().path.expose().to_owned();
+    let recovery =
+        recovery::issue_recovery_link(&app.engine, &Operator, "bo", false).await.unwrap().path.expose().to_owned();
     for (link, function, next) in [
         (magic_link(&app).await, "sign-in-with-magic-link", "/"),
         (verification, "verify-email", "/"),
@@ -170,7 +172,7 @@ async fn a_link_that_someone_else_asked_for_leads_where_its_browser_was_going() 
     browser.submit("/recover", "sign-out", &[("return_url", DEEP)]).await.goes_to(&format!("/login?{RETURN}"));
 
     for (then, next) in [(DEEP, format!("/recover?{RETURN}")), ("/", "/recover".to_owned())] {
-        let link = recovery::issue_recovery_link(&app.engine, ANA, false).await.unwrap().path;
+        let link = recovery::issue_recovery_link(&app.engine, &Operator, ANA, false).await.unwrap().path;
         tap(&browser, link.expose(), "recover-with-link").await.goes_to(&next);
         browser.submit(&next, "set-password", &[("new_password", CHOSEN), ("return_url", then)]).await.goes_to(then);
     }

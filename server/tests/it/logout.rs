@@ -1,6 +1,7 @@
 use axum::{Router, extract::Path, http::StatusCode, routing::post};
 use identity::users;
 use sso::grants;
+use store::Operator;
 
 use crate::support::*;
 
@@ -55,7 +56,7 @@ async fn a_service_is_told_over_its_back_channel_until_it_has_heard() {
         app.with_service(json!({ "backchannel_logout_uri": format!("{}/logout", upstream.url) })).await;
     let id = service.tokens(&ana).await.claims("id_token");
     service.code(&ana).await;
-    users::set_disabled(&app.engine, "ana", true).await.unwrap();
+    users::set_disabled(&app.engine, &Operator, "ana", true).await.unwrap();
 
     let app = app.restart().await;
     for (time, tries) in [(Duration::ZERO, 1), (seconds(2) - INSTANT, 1), (INSTANT, 2), (hours(1), 2)] {

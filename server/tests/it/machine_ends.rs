@@ -1,6 +1,7 @@
 //! What revoking leaves behind, whose word it takes, and what the audit log keeps of it.
 
 use identity::tokens;
+use store::Operator;
 
 use crate::support::*;
 
@@ -89,7 +90,7 @@ async fn only_the_instance_that_paired_a_machine_says_that_it_is_revoked() {
 
     for has_new_keys in [false, true] {
         if has_new_keys {
-            tokens::rotate_signing_key(&app.engine, true).await.unwrap();
+            tokens::rotate_signing_key(&app.engine, &Operator, true).await.unwrap();
             app.keep_up().await;
         }
         for evidence in ["instanceId", "accessToken"] {

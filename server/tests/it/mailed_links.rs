@@ -1,5 +1,6 @@
 use futures_util::future::join_all;
 use identity::{passwords, users};
+use store::Operator;
 
 use crate::support::*;
 
@@ -16,7 +17,7 @@ async fn with_ana() -> (TestApp, Visitor) {
 async fn known_unknown_and_disabled_addresses_get_the_same_answer() {
     let (app, _) = with_ana().await;
     app.add_user("gone", Role::Member, &[]).await;
-    users::set_disabled(&app.engine, "gone", true).await.unwrap();
+    users::set_disabled(&app.engine, &Operator, "gone", true).await.unwrap();
     let hashed = passwords::hashes_done(&app.engine);
     for route in REQUESTS {
         let ask = async |name| app.stranger().post(route, json!({ "email": format!("{name}@example.com") })).await.ok();

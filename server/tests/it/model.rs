@@ -7,6 +7,7 @@ use proptest::{
     sample::{Index, select},
 };
 use rules::rate_limits::Limits;
+use store::Operator;
 
 use crate::{seeded::*, support::*};
 
@@ -321,7 +322,7 @@ impl World {
                 (user.role, user.has_site) = (role, has_site);
             }
             Step::SetDisabled(user, is_disabled) => {
-                users::set_disabled(&app.engine, NAMES[user], is_disabled).await.unwrap();
+                users::set_disabled(&app.engine, &Operator, NAMES[user], is_disabled).await.unwrap();
                 self.users[user].is_disabled = is_disabled;
             }
             Step::SetMembershipDisabled(user, is_disabled) => {

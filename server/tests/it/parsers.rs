@@ -11,6 +11,7 @@ use rules::{
     phrases::{self, Phrase},
     return_url::ReturnUrl,
 };
+use store::Operator;
 
 use crate::{seeded::*, support::*};
 
@@ -123,15 +124,16 @@ fn check_imports(cases: u32, files: impl Strategy<Value = Vec<u8>>) {
     let (runtime, outcomes) = (runtime(), std::cell::RefCell::new(std::collections::HashSet::new()));
     let app = runtime.block_on(TestApp::start());
     for_all(cases, files, |file| {
-        let has_password = match runtime.block_on(import::plan(&app.engine, &file, &ImportOptions::default())) {
-            Ok(plan) => {
-                assert!(plan.problems.iter().all(|problem| (1..=file.len()).contains(&problem.line)));
-                assert!(plan.new.iter().all(|user| user.email.is_some() || user.username.is_some()));
-                plan.new.iter().any(|user| user.has_password())
-            }
-            Err(Error::Refused(_)) => false,
-            Err(Error::Fault(fault)) => panic!("{fault}"),
-        };
+        let has_password =
+            match runtime.block_on(import::plan(&app.engine, &Operator, &file, &ImportOptions::default())) {
+                Ok(plan) => {
+                    assert!(plan.problems.iter().all(|problem| (1..=file.len()).contains(&problem.line)));
+                    assert!(plan.new.iter().all(|user| user.email.is_some() || user.username.is_some()));
+                    plan.new.iter().any(|user| user.has_password())
+                }
+                Err(Error::Refused(_)) => false,
+                Err(Error::Fault(fault)) => panic!("{fault}"),
+            };
         outcomes.borrow_mut().insert(has_password);
     });
     assert_eq!(outcomes.borrow().len(), 2);

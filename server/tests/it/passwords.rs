@@ -1,4 +1,5 @@
 use identity::{recovery, users};
+use store::{Operator, orgs::DEFAULT_ORG};
 
 use crate::support::*;
 
@@ -40,9 +41,8 @@ async fn names_match_in_any_case_and_passwords_in_any_unicode_form() {
         role: Role::Member,
         sites: &[],
         password: Some(" caf\u{E9} au lait "),
-        org: None,
     };
-    users::add(&app.engine, new("Ana@Example.COM ", "Zoë")).await.unwrap();
+    users::add(&app.engine, &Operator, DEFAULT_ORG, new("Ana@Example.COM ", "Zoë")).await.unwrap();
 
     for name in ["ana@example.com", " ANA@example.com", "ZOE\u{308}"] {
         app.stranger()
@@ -54,7 +54,10 @@ async fn names_match_in_any_case_and_passwords_in_any_unicode_form() {
     for (twin, cause) in
         [(new("ana@example.com", "other"), "email_taken"), (new("b@example.com", "ZOË"), "username_taken")]
     {
-        assert_eq!(users::add(&app.engine, twin).await.err().unwrap().refusal().unwrap().cause(), cause);
+        assert_eq!(
+            users::add(&app.engine, &Operator, DEFAULT_ORG, twin).await.err().unwrap().refusal().unwrap().cause(),
+            cause
+        );
     }
 }
 
@@ -63,7 +66,7 @@ async fn a_wrong_password_an_unknown_name_and_an_account_without_a_password_look
     let app = TestApp::start().await;
     app.add_user("ana", Role::Member, &[]).await;
     app.add_user("bo", Role::Member, &[]).await;
-    recovery::issue_recovery_link(&app.engine, "bo", true).await.unwrap();
+    recovery::issue_recovery_link(&app.engine, &Operator, "bo", true).await.unwrap();
 
     let mut messages = Vec::new();
     for (name, cause) in [("ana", "wrong_password"), ("nobody", "unknown_account"), ("bo", "no_password")] {

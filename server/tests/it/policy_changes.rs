@@ -3,7 +3,7 @@
 use base::{Error, request::RequestInfo};
 use engine::{authentication, instance, policies};
 use identity::{
-    access,
+    access::{self, Attempt},
     orgs::{self, MembershipChange},
     sessions,
     users::{self, NewUser, UserChange},
@@ -39,7 +39,7 @@ fn cause<T>(outcome: Result<T, Error>) -> &'static str {
 }
 
 fn new_user(role: Role) -> NewUser<'static> {
-    NewUser { email: "new@example.com", username: None, password: Some(PASSWORD), role, org: Some("acme"), sites: &[] }
+    NewUser { email: "new@example.com", username: None, password: Some(PASSWORD), role, sites: &[] }
 }
 
 #[tokio::test]
@@ -50,8 +50,8 @@ async fn a_request_that_is_under_way_when_its_owner_is_demoted_or_disabled_chang
         let (app, owner, _, ana) = acme().await;
         let (engine, ana_id) = (&app.engine, ana.rsplit('/').next().unwrap());
         let second = signed_in(&app, &app.user("second", Role::Owner).await).await;
-        let (as_owner, as_admin) =
-            (access::as_owner(engine, &second).await.unwrap(), access::as_admin(engine, &second).await.unwrap());
+        let as_owner = access::as_owner(engine, &second).await.unwrap();
+        let as_admin = access::as_admin_of(engine, &second, "acme", Attempt::UseAdminArea).await.unwrap();
         owner.patch(&format!("/api/v1/users/{}", second.account().id), change).await.ok();
 
         let before = app.audit_trail().await;
@@ -62,15 +62,15 @@ async fn a_request_that_is_under_way_when_its_owner_is_demoted_or_disabled_chang
             ),
             cause(users::delete(engine, &as_owner, ana_id).await),
             cause(orgs::add(engine, &as_owner, "other", "Other").await),
-            cause(policies::change_organization(engine, &as_admin, "acme", Default::default()).await),
+            cause(policies::change_organization(engine, &as_admin, Default::default()).await),
             cause(orgs::delete(engine, &as_owner, "acme").await),
-            cause(orgs::change_membership(engine, &as_admin, "acme", ana_id, MembershipChange::default()).await),
-            cause(orgs::remove_member(engine, &as_admin, "acme", ana_id).await),
-            cause(sites::add(engine, &as_admin, NewSite { id: None, name: "mill", org: None }).await),
+            cause(orgs::change_membership(engine, &as_admin, ana_id, MembershipChange::default()).await),
+            cause(orgs::remove_member(engine, &as_admin, ana_id).await),
+            cause(sites::add(engine, &as_admin, NewSite { id: None, name: "mill" }).await),
             cause(sites::change(engine, &as_admin, "plant", Default::default()).await),
             cause(sites::delete(engine, &as_admin, "plant").await),
-            cause(services::add(engine, &as_admin, "acme", "app", Default::default()).await),
-            cause(services::delete(engine, &as_admin, "acme", "app").await),
+            cause(services::add(engine, &as_admin, "app", Default::default()).await),
+            cause(services::delete(engine, &as_admin, "app").await),
         ];
         assert_eq!(causes, [expected; 13]);
         assert_eq!(app.audit_trail().await, before);
@@ -81,10 +81,12 @@ async fn a_request_that_is_under_way_when_its_owner_is_demoted_or_disabled_chang
 async fn an_admin_who_is_demoted_while_a_password_is_hashed_adds_nobody() {
     let (app, owner, boss, _) = acme().await;
     let user = signed_in(&app, &boss).await;
-    let (admin, path) =
-        (access::as_admin(&app.engine, &user).await.unwrap(), format!("{ACME}/members/{}", user.account().id));
+    let (admin, path) = (
+        access::as_admin_of(&app.engine, &user, "acme", Attempt::AddUser).await.unwrap(),
+        format!("{ACME}/members/{}", user.account().id),
+    );
     let mut hasher = Box::pin(users::invite(&app.engine, &admin, new_user(Role::Admin)));
-    // The first poll sends the first check of their role on its way.
+    // The first poll sends its first read on its way.
     assert!(futures_util::poll!(&mut hasher).is_pending());
     owner.json("PUT", &path, json!({ "role": "member" })).await.ok();
     assert_eq!(cause(hasher.await), "not_an_admin");

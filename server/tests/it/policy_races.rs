@@ -28,6 +28,7 @@ enum Kind {
 }
 
 use Kind::*;
+use store::Operator;
 
 const OF_USERS: &[Kind] = &[SignIn, Refresh, CommandLine, ApiKey, Code, Device, GrantRefresh];
 const OF_GRANTS: &[Kind] = &[Code, Device, GrantRefresh];
@@ -192,7 +193,7 @@ async fn a_pruned_service_stays_deleted_and_pruning_takes_turns_with_other_chang
         let site_path = format!("/api/v1/sites/{site}");
         let (renames, pruned, deleted) = tokio::join!(
             join_all((0..6).map(|count| owner.patch(&service.path, json!({ "name": format!("Name {count}") })))),
-            manifest::apply(&app.engine, file, ApplyOptions { is_dry_run: false, prunes: true }),
+            manifest::apply(&app.engine, &Operator, file, ApplyOptions { is_dry_run: false, prunes: true }),
             owner.delete(&site_path),
         );
         assert!(pruned.is_ok(), "{:?}", pruned.err());

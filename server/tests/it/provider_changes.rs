@@ -3,6 +3,7 @@
 use engine::{authentication, background};
 use federation::providers;
 use identity::{access, mail, recovery, sessions};
+use store::Operator;
 
 use crate::{
     providers::{START, proven, with_provider},
@@ -150,7 +151,7 @@ async fn an_unlinked_account_loses_its_other_sessions_and_stays_unlinked_until_i
     upstream.link(&by_password, "corp", proven("ana")).await.found();
     by_provider(&app, &upstream, START, "ana").await;
 
-    recovery::issue_recovery_link(&app.engine, "ana", true).await.unwrap();
+    recovery::issue_recovery_link(&app.engine, &Operator, "ana", true).await.unwrap();
     upstream.sign_in(&app.stranger(), START, proven("ana")).await.refused(409, "provider_unlinked");
 }
 

@@ -1,6 +1,7 @@
 //! Which user a provider's account is. GitHub, Google, Microsoft and a real provider are in the browser tests.
 
 use identity::users;
+use store::Operator;
 
 use crate::support::*;
 
@@ -37,7 +38,7 @@ async fn a_proven_email_joins_its_user_who_is_then_known_by_subject_and_still_ne
         "/mfa"
     );
     later.me().await.refused(401, "sign_in_unfinished");
-    users::set_disabled(&app.engine, "ana", true).await.unwrap();
+    users::set_disabled(&app.engine, &Operator, "ana", true).await.unwrap();
     upstream.sign_in(&app.stranger(), START, proven("ana")).await.refused(401, "account_disabled");
 }
 

@@ -1,10 +1,11 @@
 use futures_util::future::join_all;
 use identity::{recovery, users};
+use store::Operator;
 
 use crate::support::*;
 
 async fn link(app: &TestApp, reset: bool) -> String {
-    recovery::issue_recovery_link(&app.engine, "ana", reset).await.unwrap().path.expose().to_owned()
+    recovery::issue_recovery_link(&app.engine, &Operator, "ana", reset).await.unwrap().path.expose().to_owned()
 }
 
 async fn follow(browser: &Visitor, link: &str) -> Reply {
@@ -164,8 +165,8 @@ async fn a_program_that_recovers_removes_every_old_passkey_unless_it_names_some(
 async fn a_backup_code_whose_sign_in_is_refused_is_not_spent() {
     let app = TestApp::start().await;
     let (_, codes) = passkey_only(&app).await;
-    users::set_disabled(&app.engine, "ana", true).await.unwrap();
+    users::set_disabled(&app.engine, &Operator, "ana", true).await.unwrap();
     recover(&app.stranger(), "ana", &codes[0]).await.refused(401, "account_disabled");
-    users::set_disabled(&app.engine, "ana", false).await.unwrap();
+    users::set_disabled(&app.engine, &Operator, "ana", false).await.unwrap();
     recover(&app.stranger(), "ana", &codes[0]).await.goes_to("/recover");
 }

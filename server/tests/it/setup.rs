@@ -1,6 +1,7 @@
 use federation::import;
 use futures_util::future::join_all;
 use identity::setup;
+use store::Operator;
 
 use crate::support::*;
 
@@ -75,8 +76,8 @@ async fn set_up_stays_open_to_its_token_while_there_are_users_but_no_owner() {
     let app = TestApp::start().await;
     app.add_user("bo", Role::Member, &[]).await;
     let file = b"email,role,disabled\ncy@example.com,admin,\nleft@example.com,owner,true";
-    let plan = import::plan(&app.engine, file, &Default::default()).await.unwrap();
-    import::users(&app.engine, &plan, false, |_| {}).await.unwrap();
+    let plan = import::plan(&app.engine, &Operator, file, &Default::default()).await.unwrap();
+    import::users(&app.engine, &Operator, &plan, false, |_| {}).await.unwrap();
     app.stranger().get("/login").await.status(200);
     let (member, token) = (app.browser("bo").await, setup::setup_token(&app.engine));
     member.get("/setup").await.says("Set-up token").omits(token.expose());

@@ -2,6 +2,7 @@
 
 use doorward_client::{Device, Error, ErrorCode, ServerUrl, Store};
 use identity::users;
+use store::Operator;
 
 use crate::support::*;
 
@@ -91,7 +92,7 @@ async fn someone_who_is_disabled_on_a_foreign_server_does_not_come_back_under_an
     let (home, _, foreign) = two_servers().await;
     let (device, _folder) = signed_in_at(&home).await;
     foreign.username(&device).await;
-    users::set_disabled(&foreign.app.engine, "ana", true).await.unwrap();
+    users::set_disabled(&foreign.app.engine, &Operator, "ana", true).await.unwrap();
     assert!(device.checked_access_token(&foreign.url).await.unwrap_err().to_string().contains("disabled"));
     assert_eq!(foreign.app.database.count("users").await, 1);
     assert_eq!(home.username(&device).await, "ana");

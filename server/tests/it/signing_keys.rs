@@ -1,5 +1,6 @@
 use engine::{background, instance};
 use identity::tokens;
+use store::Operator;
 
 use crate::support::*;
 
@@ -9,7 +10,7 @@ async fn a_new_key_signs_once_every_replica_has_it_and_the_old_one_lasts_as_long
     let (earlier, replica) = (app.user("ana", Role::Member).await, app.replica().await);
     let kid = async || jsonwebtoken::decode_header(app.program("ana").await.token()).unwrap().kid.unwrap();
     let published = async || app.stranger().get("/.well-known/jwks.json").await.ok()["keys"].each("kid");
-    let (old, (new, _)) = (kid().await, tokens::rotate_signing_key(&app.engine, false).await.unwrap());
+    let (old, (new, _)) = (kid().await, tokens::rotate_signing_key(&app.engine, &Operator, false).await.unwrap());
     app.keep_up().await;
     assert_eq!((kid().await, published().await), (old.clone(), vec![json!(new), json!(old)]));
 
@@ -31,7 +32,7 @@ async fn a_withdrawn_key_opens_nothing_and_signs_nobody_out() {
     let tokens = app.stranger().sign_in("ana", PASSWORD).await.ok();
     let mut socket = Socket::identified(&app.listen(), tokens.text("access_token")).await;
     let command = app.replica().await;
-    let (new, _) = tokens::rotate_signing_key(&command.engine, true).await.unwrap();
+    let (new, _) = tokens::rotate_signing_key(&command.engine, &Operator, true).await.unwrap();
     app.keep_up().await;
 
     assert_eq!(app.stranger().get("/.well-known/jwks.json").await.ok()["keys"].each("kid"), [new]);
@@ -45,7 +46,7 @@ async fn a_withdrawn_key_opens_nothing_and_signs_nobody_out() {
 async fn a_replica_that_has_missed_a_rotation_never_calls_a_new_token_bad() {
     let app = TestApp::start().await;
     let (behind, also_behind, cut_off) = (app.replica().await, app.replica().await, app.replica().await);
-    tokens::rotate_signing_key(&app.engine, false).await.unwrap();
+    tokens::rotate_signing_key(&app.engine, &Operator, false).await.unwrap();
     app.keep_up().await;
     app.pass(seconds(1));
     let ana = app.user("ana", Role::Member).await;

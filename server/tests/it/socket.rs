@@ -1,5 +1,6 @@
 use engine::instance;
 use identity::users;
+use store::Operator;
 
 use crate::support::*;
 
@@ -30,7 +31,7 @@ async fn every_kind_of_token_identifies_and_is_told_when_it_is_revoked() {
     }
     let mut bystander = Socket::identified(&address, owner.token()).await;
     owner.revoke("lab", json!({ "all": true })).await.ok();
-    users::set_disabled(&app.engine, "ana", true).await.unwrap();
+    users::set_disabled(&app.engine, &Operator, "ana", true).await.unwrap();
     for socket in sockets {
         socket.ends_with("revoked").await;
     }

@@ -4,7 +4,7 @@ use base::clock::SystemClock;
 use engine::{Engine, background, instance, warnings};
 use futures_util::{FutureExt, future::join_all};
 use identity::recovery;
-use store::OpenError;
+use store::{OpenError, Operator};
 
 use crate::support::*;
 
@@ -42,7 +42,7 @@ async fn a_copy_of_the_database_holds_no_secret() {
     let browser = app.browser("owner").await;
     let (machine, offer) = (app.pair(&owner, "lab", "kiosk").await, app.offer("till").await);
     let (totp_secret, mut secrets) = app.enable_totp(&owner).await;
-    let link = recovery::issue_recovery_link(&app.engine, "owner", false).await.unwrap();
+    let link = recovery::issue_recovery_link(&app.engine, &Operator, "owner", false).await.unwrap();
     secrets.extend(["doorward_session", "device_token"].map(|name| browser.cookie(name).unwrap()));
     secrets.extend(
         [

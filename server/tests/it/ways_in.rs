@@ -1,6 +1,7 @@
 //! Each way of signing in against each state of an account, so that no way skips a check.
 
 use identity::recovery;
+use store::Operator;
 
 use crate::support::*;
 
@@ -98,7 +99,9 @@ async fn prepare(app: &TestApp, upstream: &Upstream, owner: &Visitor, way: Way, 
         Way::Provider => drop(upstream.link(&browser, "corp", json!({ "sub": name })).await.found().to_owned()),
         Way::MagicLink | Way::MagicLinkForm => secret = app.magic_link(&name).await,
         Way::RecoveryLink => {
-            secret = token_of(recovery::issue_recovery_link(&app.engine, &name, false).await.unwrap().path.expose())
+            secret = token_of(
+                recovery::issue_recovery_link(&app.engine, &Operator, &name, false).await.unwrap().path.expose(),
+            )
         }
         _ => {}
     }

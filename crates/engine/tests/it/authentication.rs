@@ -3,7 +3,8 @@ use std::{sync::Arc, time::Duration};
 use base::{Refusal, request::RequestInfo};
 use doorward_engine::authentication;
 use identity::{
-    access, sessions,
+    access::{self, Attempt},
+    sessions,
     tokens::{self, Draft},
 };
 use rules::roles::Role;
@@ -53,8 +54,8 @@ async fn a_services_bound_tokens_are_refused_without_a_proof() {
     let user = instance.session(&instance.sign_in(Role::Owner).await).await.into_user().unwrap();
     let grant_types = vec![GrantType::ClientCredentials];
     let settings = ServiceSettings { name: "App".into(), grant_types, ..ServiceSettings::default() };
-    let admin = access::as_admin(engine, &user).await.unwrap();
-    let service = &services::add(engine, &admin, DEFAULT_ORG, "app", settings).await.unwrap().service;
+    let admin = access::as_admin_of(engine, &user, DEFAULT_ORG, Attempt::AddService).await.unwrap();
+    let service = &services::add(engine, &admin, "app", settings).await.unwrap().service;
     let grant = NewGrant { service, scope: "", host: None, params: "{}".into() };
     let (grant_id, _) = grants::commit_grant(engine, &user, grant).await.unwrap();
 

@@ -8,6 +8,7 @@ use base::{
 use doorward_engine::{Engine, authentication};
 use identity::{key_ring::TIME_TO_SPREAD, sessions, tokens};
 use rules::roles::Role;
+use store::Operator;
 
 use crate::support::{Instance, refusal};
 
@@ -22,7 +23,7 @@ async fn a_new_key_signs_once_it_has_spread_and_the_old_one_outlasts_its_tokens(
     let instance = Instance::new().await;
     let (engine, old) = (&instance.engine, signer(&instance.engine));
     instance.clock.advance(hours(1));
-    let (new, until) = tokens::rotate_signing_key(engine, false).await.unwrap();
+    let (new, until) = tokens::rotate_signing_key(engine, &Operator, false).await.unwrap();
     assert_eq!(until, engine.now() + hours(24) + minutes(1));
     tokens::follow_signing_keys(engine).await.unwrap();
     for (later, expected) in [(TIME_TO_SPREAD - MOMENT, old), (MOMENT, new)] {
@@ -38,11 +39,11 @@ async fn only_a_withdrawal_ends_cached_answers() {
     let (engine, admission) = (&instance.engine, instance.sign_in(Role::Member).await);
     let token = sessions::issue_tokens(engine, &admission).await.unwrap().access_token;
     let first = authentication::check_token(engine, &client, &token).await.unwrap();
-    tokens::rotate_signing_key(engine, false).await.unwrap();
+    tokens::rotate_signing_key(engine, &Operator, false).await.unwrap();
     tokens::follow_signing_keys(engine).await.unwrap();
     assert!(Arc::ptr_eq(&first, &authentication::check_token(engine, &client, &token).await.unwrap()));
 
-    tokens::rotate_signing_key(engine, true).await.unwrap();
+    tokens::rotate_signing_key(engine, &Operator, true).await.unwrap();
     tokens::follow_signing_keys(engine).await.unwrap();
     assert_eq!(refusal(authentication::check_token(engine, &client, &token).await), Some(Refusal::BadToken));
 }
@@ -51,7 +52,7 @@ async fn only_a_withdrawal_ends_cached_answers() {
 async fn a_process_that_missed_a_rotation_learns_of_it_from_a_token() {
     let instance = Instance::new().await;
     let (engine, behind) = (&instance.engine, instance.replica().await);
-    tokens::rotate_signing_key(engine, true).await.unwrap();
+    tokens::rotate_signing_key(engine, &Operator, true).await.unwrap();
     tokens::follow_signing_keys(engine).await.unwrap();
     let admission = instance.sign_in(Role::Member).await;
     let token = sessions::issue_tokens(engine, &admission).await.unwrap().access_token;

@@ -17,7 +17,7 @@ use identity::{
     users::{self, NewUser},
 };
 use rules::roles::Role;
-use store::DatabaseUrl;
+use store::{DatabaseUrl, Operator, orgs::DEFAULT_ORG};
 
 pub const PUBLIC_URL: &str = "https://id.example.com";
 const PASSWORD: &str = "a long and dull password";
@@ -49,8 +49,8 @@ impl Instance {
     /// Adds `<role>@example.com` and signs them in.
     pub async fn sign_in(&self, role: Role) -> Admission {
         let email = &format!("{}@example.com", role.as_str());
-        let new = NewUser { email, username: None, password: Some(PASSWORD), role, org: None, sites: &[] };
-        users::add(&self.engine, new).await.unwrap();
+        let new = NewUser { email, username: None, password: Some(PASSWORD), role, sites: &[] };
+        users::add(&self.engine, &Operator, DEFAULT_ORG, new).await.unwrap();
         let request = PasswordSignIn { name: email, password: PASSWORD, code: None, org: None, is_one_step: true };
         sign_in::with_password(&self.engine, &RequestInfo::default(), request).await.unwrap()
     }

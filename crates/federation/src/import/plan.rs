@@ -10,7 +10,7 @@ use rules::{
     roles::Role,
 };
 use serde::{Deserialize, Serialize};
-use store::{import::ImportedUser, orgs::DEFAULT_ORG};
+use store::{Operator, import::ImportedUser, orgs::DEFAULT_ORG};
 
 use super::{
     ImportOptions,
@@ -164,9 +164,9 @@ impl Plan {
     }
 }
 
-/// On the operator's word. It writes nothing.
+/// It writes nothing.
 #[use_case]
-pub async fn plan(core: &Core, file: &[u8], options: &ImportOptions) -> Result<Plan> {
+pub async fn plan(core: &Core, _: &Operator, file: &[u8], options: &ImportOptions) -> Result<Plan> {
     let decoded = text::decode(file, options.encoding.as_deref()).map_err(Refusal::malformed)?;
     plan_text(core, decoded.text, decoded.guess, options).await
 }

@@ -6,7 +6,7 @@ use base::{Result, request::RequestInfo};
 use identity::Core;
 use rules::roles::Role;
 use store::{
-    Actor,
+    Actor, Operator,
     audit::{Action, Event},
     import::ImportedUser,
 };
@@ -25,12 +25,18 @@ impl Plan {
     }
 }
 
-/// On the operator's word. `progress` is told how many have been written.
-pub async fn users(core: &Core, plan: &Plan, skip_invalid: bool, mut progress: impl FnMut(u64)) -> Result<Summary> {
+/// `progress` is told how many have been written.
+pub async fn users(
+    core: &Core,
+    operator: &Operator,
+    plan: &Plan,
+    skip_invalid: bool,
+    mut progress: impl FnMut(u64),
+) -> Result<Summary> {
     plan.check(skip_invalid)?;
     let (mut summary, event) = (plan.summary(), Action::ImportUsers.from(&RequestInfo::default()));
     for (index, batch) in plan.batches().enumerate() {
-        import_batch(core, &Actor::Operator, plan, batch, &event, &mut summary).await?;
+        import_batch(core, &operator.actor(), plan, batch, &event, &mut summary).await?;
         progress((index * USERS_PER_TRANSACTION + batch.len()) as u64);
     }
     Ok(summary)

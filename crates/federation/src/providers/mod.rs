@@ -10,7 +10,7 @@ mod upstream;
 use base::{InField, Refusal, Result, new_id, outbound::Reach, secrets::Hash};
 use identity::{
     Core,
-    access::{self, Admin, Owner, User},
+    access::{OrgAdmin, Owner, User},
 };
 use macros::use_case;
 use rules::{names::SiteId, roles::Role};
@@ -140,9 +140,8 @@ pub async fn save(
 }
 
 #[use_case]
-pub async fn of_organization(core: &Core, admin: &Admin<'_>, org: &str) -> Result<Vec<ProviderSummary>> {
-    access::check_admin_of(core, admin, org, &admin.event(Action::UseAdminArea)).await?;
-    Ok(offered(core, Some(org)).await?.into_iter().filter(|provider| provider.org.is_some()).collect())
+pub async fn of_organization(core: &Core, admin: &OrgAdmin<'_>) -> Result<Vec<ProviderSummary>> {
+    Ok(offered(core, Some(admin.org())).await?.into_iter().filter(|provider| provider.org.is_some()).collect())
 }
 
 /// The instance's, and the organization's own, which take the place of any with the same name.

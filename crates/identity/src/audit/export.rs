@@ -8,10 +8,7 @@ use store::{
     users::Account,
 };
 
-use crate::{
-    Core,
-    access::{self, Admin},
-};
+use crate::{Core, access::AdminScope};
 
 const COLUMNS: [&str; 11] = [
     "at",
@@ -43,17 +40,11 @@ pub struct AuditExport {
 #[use_case]
 pub async fn export(
     core: &Core,
-    admin: &Admin<'_>,
+    admin: &AdminScope<'_>,
     filter: AuditFilter,
     search: Option<String>,
 ) -> Result<AuditExport> {
-    let actor = match &filter.org {
-        Some(org) => {
-            access::check_admin_of(core, admin, org, &admin.event(Action::UseAdminArea)).await?;
-            admin.actor_in(org)
-        }
-        None => admin.actor(),
-    };
+    let (actor, filter) = (admin.actor(), super::within(admin, filter));
     core.begin(&actor).await?.commit(admin.event(Action::ExportAuditLog)).await?;
     Ok(AuditExport {
         viewer: admin.account.clone(),

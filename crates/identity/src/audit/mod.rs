@@ -14,7 +14,7 @@ pub use store::audit::{AuditEntry, AuditFilter, actions};
 
 use crate::{
     Core,
-    access::{self, Admin, User},
+    access::{AdminScope, User},
 };
 pub use export::{AuditExport, export};
 
@@ -46,12 +46,20 @@ impl Activity {
 
 /// Newest first.
 #[use_case]
-pub async fn list(core: &Core, admin: &Admin<'_>, filter: &AuditFilter, query: &ListQuery) -> Result<Page<AuditEntry>> {
-    if let Some(org) = &filter.org {
-        access::check_admin_of(core, admin, org, &admin.event(Action::UseAdminArea)).await?;
-    }
+pub async fn list(
+    core: &Core,
+    admin: &AdminScope<'_>,
+    filter: &AuditFilter,
+    query: &ListQuery,
+) -> Result<Page<AuditEntry>> {
+    let filter = &within(admin, filter.clone());
     let rows = store::audit::list(core.store.read_slowly(&admin.account.id), &admin.account, filter, query, "").await?;
     Ok(query.page(rows, |entry| &entry.id))
+}
+
+/// The organization is the one that was checked, whichever the filter names.
+fn within(admin: &AdminScope<'_>, filter: AuditFilter) -> AuditFilter {
+    AuditFilter { org: admin.org().map(str::to_owned), ..filter }
 }
 
 /// What the user did, and what was done or tried on their account, newest first.

@@ -11,7 +11,7 @@ use store::{
 use super::templates::Template;
 use crate::{
     Core,
-    access::{self, Admin, Owner},
+    access::{OrgAdmin, Owner},
     limits::{self, Bucket},
     refusals, throttle,
 };
@@ -25,11 +25,10 @@ pub async fn send_test(core: &Core, owner: &Owner<'_>, to: &str) -> Result<()> {
 
 /// The same through an organization's own server, to the admin themselves.
 #[use_case]
-pub async fn test_own_server(core: &Core, admin: &Admin<'_>, org: &str) -> Result<String> {
-    let event = admin.event(Action::SendTestMail);
-    access::check_admin_of(core, admin, org, &event).await?;
+pub async fn test_own_server(core: &Core, admin: &OrgAdmin<'_>) -> Result<String> {
+    let (event, org) = (admin.event(Action::SendTestMail), admin.org());
     let to = admin.account.email.clone().ok_or(Refusal::malformed(base::messages::no_email()))?;
-    try_mail(core, &admin.actor_in(org), Some(org), &to, event.org(org)).await.map(|()| to)
+    try_mail(core, &admin.actor(), Some(org), &to, event.org(org)).await.map(|()| to)
 }
 
 async fn try_mail(core: &Core, actor: &Actor, org: Option<&str>, to: &str, event: Event) -> Result<()> {

@@ -15,7 +15,7 @@ use store::{
 
 use crate::{
     Core,
-    access::{self, Admin, User},
+    access::{self, Admin, Attempt, OrgAdmin, User},
     links, refusals,
     users::{self, Profile},
 };
@@ -36,24 +36,28 @@ pub async fn inviting_organization(core: &Core, account: &Account) -> Result<Opt
 }
 
 #[use_case]
-pub async fn member(core: &Core, admin: &Admin<'_>, org: &str, user_id: &str) -> Result<Profile> {
-    access::check_admin_of(core, admin, org, &admin.event(Action::UseAdminArea)).await?;
+pub async fn member(core: &Core, admin: &OrgAdmin<'_>, user_id: &str) -> Result<Profile> {
     let profile = users::get(core, admin, user_id).await?;
-    if profile.memberships.iter().any(|membership| membership.org == org) {
+    if profile.memberships.iter().any(|membership| membership.org == admin.org()) {
         Ok(profile)
     } else {
         Err(Refusal::NoSuchUserId.into())
     }
 }
 
+/// Authority for [`change_membership`]. A role that no membership can have is refused first, whatever the organization.
 #[use_case]
-pub async fn change_membership(
+pub async fn admin_for_change<'a>(
     core: &Core,
-    admin: &Admin<'_>,
+    user: &'a User,
     org: &str,
-    user_id: &str,
-    mut change: MembershipChange,
-) -> Result<Profile> {
+    change: &MembershipChange,
+) -> Result<OrgAdmin<'a>> {
+    check_role(core, &access::as_admin(core, user).await?, change).await?;
+    access::as_admin_of(core, user, org, Attempt::ChangeMembership).await
+}
+
+async fn check_role(core: &Core, admin: &Admin<'_>, change: &MembershipChange) -> Result<()> {
     let event = admin.event(Action::ChangeMembership);
     if change.role == Some(Role::Owner) {
         return Err(match admin.account.role {
@@ -61,11 +65,23 @@ pub async fn change_membership(
             _ => refusals::refuse(core, &event, Refusal::RoleAboveOwn).await,
         });
     }
+    Ok(())
+}
+
+#[use_case]
+pub async fn change_membership(
+    core: &Core,
+    admin: &OrgAdmin<'_>,
+    user_id: &str,
+    mut change: MembershipChange,
+) -> Result<Profile> {
+    let (event, org) = (admin.event(Action::ChangeMembership), admin.org());
+    check_role(core, admin, &change).await?;
     if let Some(sites) = &mut change.sites {
         sites.sort_unstable();
         sites.dedup();
     }
-    let (mut tx, before) = lock_membership(core, admin, org, user_id, &event).await?;
+    let (mut tx, before) = lock_membership(core, admin, user_id, &event).await?;
     let after = Membership {
         org: org.to_owned(),
         role: change.role.unwrap_or(before.role),
@@ -80,9 +96,9 @@ pub async fn change_membership(
 
 /// The user keeps their account. Tells whether that is disabled now, because this membership had shut them out.
 #[use_case]
-pub async fn remove_member(core: &Core, admin: &Admin<'_>, org: &str, user_id: &str) -> Result<bool> {
-    let event = admin.event(Action::RemoveMember);
-    let (mut tx, _) = lock_membership(core, admin, org, user_id, &event).await?;
+pub async fn remove_member(core: &Core, admin: &OrgAdmin<'_>, user_id: &str) -> Result<bool> {
+    let (event, org) = (admin.event(Action::RemoveMember), admin.org());
+    let (mut tx, _) = lock_membership(core, admin, user_id, &event).await?;
     let organization = store::orgs::by_slug(tx.read(), org).await?.ok_or(Refusal::NoSuchOrganization)?;
     let is_disabled = cascade::end_membership(&mut tx, user_id, &organization).await?;
     let event = event.target(user_id).org(org);
@@ -92,15 +108,9 @@ pub async fn remove_member(core: &Core, admin: &Admin<'_>, org: &str, user_id: &
     tx.commit(event).await.map(|()| is_disabled)
 }
 
-async fn lock_membership(
-    core: &Core,
-    admin: &Admin<'_>,
-    org: &str,
-    user_id: &str,
-    event: &Event,
-) -> Result<(Tx, Membership)> {
-    access::check_admin_of(core, admin, org, event).await?;
-    let (mut tx, account) = users::lock_user(core, &admin.actor_in(org), user_id).await?;
+async fn lock_membership(core: &Core, admin: &OrgAdmin<'_>, user_id: &str, event: &Event) -> Result<(Tx, Membership)> {
+    let org = admin.org();
+    let (mut tx, account) = users::lock_user(core, &admin.actor(), user_id).await?;
     let memberships = store::memberships::of_user(tx.read(), &admin.account, user_id).await?;
     let membership = memberships.into_iter().find(|membership| membership.org == org).ok_or(Refusal::NoSuchUserId)?;
     if account.role > admin.account.role {

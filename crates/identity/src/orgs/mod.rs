@@ -17,12 +17,17 @@ use store::{
 
 use crate::{
     Core,
-    access::{self, Admin, Owner},
+    access::{Admin, OrgAdmin, Owner},
 };
 pub use members::{
-    MembershipChange, change_membership, invitation_to_join, inviting_organization, join_organization, member,
-    remove_member,
+    MembershipChange, admin_for_change, change_membership, invitation_to_join, inviting_organization,
+    join_organization, member, remove_member,
 };
+
+/// The organization that a request means, when it may leave it out.
+pub fn or_default(slug: Option<&str>) -> &str {
+    names::non_blank(slug).unwrap_or(DEFAULT_ORG)
+}
 
 /// Its sites, machines, services and providers go with it. Its members keep their accounts.
 #[use_case]
@@ -53,9 +58,8 @@ pub async fn list(core: &Core, admin: &Admin<'_>, query: &ListQuery) -> Result<P
 }
 
 #[use_case]
-pub async fn get(core: &Core, admin: &Admin<'_>, slug: &str) -> Result<Organization> {
-    access::check_admin_of(core, admin, slug, &admin.event(Action::UseAdminArea)).await?;
-    Ok(store::orgs::by_slug(core.read(), slug).await?.ok_or(Refusal::NoSuchOrganization)?)
+pub async fn get(core: &Core, admin: &OrgAdmin<'_>) -> Result<Organization> {
+    Ok(store::orgs::by_slug(core.read(), admin.org()).await?.ok_or(Refusal::NoSuchOrganization)?)
 }
 
 /// With only one, pages do not mention organizations.

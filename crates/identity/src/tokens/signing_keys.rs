@@ -14,7 +14,7 @@ use base::{
 };
 use base64::{Engine as _, prelude::BASE64_URL_SAFE_NO_PAD as BASE64};
 use macros::use_case;
-use store::{Actor, Housekeeping, Lock, Tx, audit::Action, revocations::FIXED_LIFETIME};
+use store::{Actor, Housekeeping, Lock, Operator, Tx, audit::Action, revocations::FIXED_LIFETIME};
 
 use crate::{
     Core,
@@ -34,13 +34,13 @@ pub async fn ensure_signing_key(core: &Core) -> Result<()> {
     tx.commit(Housekeeping::Start).await
 }
 
-/// Makes a new key on the operator's word. Gives its id, and the time until which the old one is published.
+/// Makes a new key. Gives its id, and the time until which the old one is published.
 ///
 /// `withdraw` is for a key that has leaked: the old ones go at once, and all that they signed stops working.
 #[use_case]
-pub async fn rotate_signing_key(core: &Core, withdraw: bool) -> Result<(String, Timestamp)> {
+pub async fn rotate_signing_key(core: &Core, operator: &Operator, withdraw: bool) -> Result<(String, Timestamp)> {
     let pair = KeyPair::generate(KeySize::Rsa2048)?;
-    let mut tx = core.begin(&Actor::Operator).await?;
+    let mut tx = core.begin(&operator.actor()).await?;
     tx.lock(Lock::SigningKeys).await?;
     // This process may not have the server's settings, so it also asks what has been issued.
     let issued = store::signing_keys::last_token_expiry(&mut tx).await?;

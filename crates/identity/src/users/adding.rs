@@ -10,19 +10,18 @@ use rules::{
     sign_in::AuthMethod,
 };
 use store::{
-    Actor, Tx,
+    Actor, Operator, Tx,
     audit::{Action, Event},
     cascade,
     links::Purpose,
     memberships::Offer,
-    orgs::DEFAULT_ORG,
     users::{Account, EmailStatus, UserRecord},
 };
 
 use super::Profile;
 use crate::{
     Core,
-    access::{self, Admin},
+    access::OrgAdmin,
     limits, links, mail, passwords, refusals,
     sessions::Admission,
     sign_in::{self, SignInAttempt},
@@ -35,14 +34,12 @@ pub struct NewUser<'a> {
     /// Without one, the user is invited to choose how they sign in.
     pub password: Option<&'a str>,
     pub role: Role,
-    pub org: Option<&'a str>,
     pub sites: &'a [String],
 }
 
 impl NewUser<'_> {
-    fn offer(&self) -> Offer {
-        let org = names::non_blank(self.org).unwrap_or(DEFAULT_ORG).to_owned();
-        Offer { org, role: self.role.min(Role::Admin), sites: self.sites.to_vec() }
+    fn offer(&self, org: &str) -> Offer {
+        Offer { org: org.to_owned(), role: self.role.min(Role::Admin), sites: self.sites.to_vec() }
     }
 }
 
@@ -62,8 +59,8 @@ pub enum AddedUser {
 }
 
 /// Joining puts a user under the organization's policies, so it is theirs to decide.
-async fn ask_to_join(core: &Core, admin: &Admin<'_>, user: &Account, email: &str, offer: &Offer) -> Result<()> {
-    let mut tx = core.begin(&admin.actor_in(&offer.org)).await?;
+async fn ask_to_join(core: &Core, admin: &OrgAdmin<'_>, user: &Account, email: &str, offer: &Offer) -> Result<()> {
+    let mut tx = core.begin(&admin.actor()).await?;
     if store::memberships::of_user(tx.read(), user, &user.id)
         .await?
         .iter()
@@ -81,11 +78,12 @@ async fn ask_to_join(core: &Core, admin: &Admin<'_>, user: &Account, email: &str
     tx.commit(event).await
 }
 
-/// Adds a verified user, on the operator's word.
+/// Adds a verified user.
 #[use_case]
-pub async fn add(core: &Core, new: NewUser<'_>) -> Result<Account> {
+pub async fn add(core: &Core, operator: &Operator, org: &str, new: NewUser<'_>) -> Result<Account> {
     let event = Action::AddUser.from(&RequestInfo::default());
-    let (mut tx, account, event) = store_user(core, &Actor::Operator, &new, EmailStatus::Verified, &event).await?;
+    let (mut tx, account, event) =
+        store_user(core, &operator.actor(), org, &new, EmailStatus::Verified, &event).await?;
     store::instance::claim(&mut tx).await?;
     tx.commit(event).await?;
     Ok(account)
@@ -93,9 +91,8 @@ pub async fn add(core: &Core, new: NewUser<'_>) -> Result<Account> {
 
 /// An address that an owner enters counts as verified. One that an admin enters does not.
 #[use_case]
-pub async fn invite(core: &Core, admin: &Admin<'_>, new: NewUser<'_>) -> Result<AddedUser> {
-    let (event, offer) = (admin.event(Action::AddUser), new.offer());
-    access::check_admin_of(core, admin, &offer.org, &event).await?;
+pub async fn invite(core: &Core, admin: &OrgAdmin<'_>, new: NewUser<'_>) -> Result<AddedUser> {
+    let (event, offer) = (admin.event(Action::AddUser), new.offer(admin.org()));
     if new.role > admin.account.role {
         return Err(refusals::refuse(core, &event, Refusal::RoleAboveOwn).await);
     }
@@ -109,7 +106,7 @@ pub async fn invite(core: &Core, admin: &Admin<'_>, new: NewUser<'_>) -> Result<
     }
 
     let standing = if admin.account.role == Role::Owner { EmailStatus::Verified } else { EmailStatus::Unverified };
-    let (mut tx, account, event) = store_user(core, &admin.actor_in(&offer.org), &new, standing, &event).await?;
+    let (mut tx, account, event) = store_user(core, &admin.actor(), admin.org(), &new, standing, &event).await?;
     let mut invite_url = None;
     if new.password.is_none() {
         let path = store::links::issue(&mut tx, Purpose::Invitation, &account.id, "").await?;
@@ -133,6 +130,7 @@ pub async fn invite(core: &Core, admin: &Admin<'_>, new: NewUser<'_>) -> Result<
 async fn store_user(
     core: &Core,
     actor: &Actor,
+    org: &str,
     new: &NewUser<'_>,
     standing: EmailStatus,
     event: &Event,
@@ -143,7 +141,7 @@ async fn store_user(
         Some(password) => Some(passwords::hash_new(core, "password", password, new.role).await?),
         None => None,
     };
-    let (mut tx, id, offer) = (core.begin(actor).await?, new_id(), new.offer());
+    let (mut tx, id, offer) = (core.begin(actor).await?, new_id(), new.offer(org));
     let record = UserRecord {
         email: Some((&email, standing)),
         username: username.as_ref(),

@@ -16,7 +16,7 @@ use rules::{
 use serde::Serialize;
 pub use store::users::Account;
 use store::{
-    Actor, Tx,
+    Actor, Operator, Tx,
     audit::{Action, Event},
     cascade,
     memberships::Membership,
@@ -24,7 +24,7 @@ use store::{
 
 use crate::{
     Core,
-    access::{self, Admin, Owner},
+    access::{Admin, AdminScope, Owner},
 };
 pub use adding::{AddedUser, NewUser, accept_invitation, add, invite};
 
@@ -59,12 +59,10 @@ pub struct UserChange<'a> {
 }
 
 #[use_case]
-pub async fn list(core: &Core, admin: &Admin<'_>, org: Option<&str>, query: &ListQuery) -> Result<Page<Profile>> {
-    if let Some(org) = org {
-        access::check_admin_of(core, admin, org, &admin.event(Action::UseAdminArea)).await?;
-    }
+pub async fn list(core: &Core, admin: &AdminScope<'_>, query: &ListQuery) -> Result<Page<Profile>> {
     let accounts = query.page(
-        store::users::list(core.store.read_for(&admin.account.id, query), Some(&admin.account), org, query).await?,
+        store::users::list(core.store.read_for(&admin.account.id, query), Some(&admin.account), admin.org(), query)
+            .await?,
         |account| &account.id,
     );
     let mut items = Vec::new();
@@ -74,9 +72,8 @@ pub async fn list(core: &Core, admin: &Admin<'_>, org: Option<&str>, query: &Lis
     Ok(Page { items, next_cursor: accounts.next_cursor })
 }
 
-/// On the operator's word.
 #[use_case]
-pub async fn list_all(core: &Core, query: &ListQuery) -> Result<Page<Account>> {
+pub async fn list_all(core: &Core, _: &Operator, query: &ListQuery) -> Result<Page<Account>> {
     Ok(query.page(store::users::list(core.read(), None, None, query).await?, |account| &account.id))
 }
 
@@ -95,12 +92,11 @@ pub async fn change(core: &Core, owner: &Owner<'_>, id: &str, change: UserChange
     profile(core, &owner.account, account).await
 }
 
-/// On the operator's word.
 #[use_case]
-pub async fn set_disabled(core: &Core, name: &str, is_disabled: bool) -> Result<Account> {
+pub async fn set_disabled(core: &Core, operator: &Operator, name: &str, is_disabled: bool) -> Result<Account> {
     let change = UserChange { disabled: Some(is_disabled), ..UserChange::default() };
     let id = named(core, name).await?.id;
-    apply_change(core, &Actor::Operator, &id, change, |action| action.from(&RequestInfo::default())).await
+    apply_change(core, &operator.actor(), &id, change, |action| action.from(&RequestInfo::default())).await
 }
 
 #[use_case]

@@ -9,17 +9,16 @@ use base::{
 };
 use identity::{
     Core,
-    access::{self, Admin, User},
+    access::{self, Attempt, OrgAdmin, User},
     refusals,
 };
 use macros::use_case;
 use rules::names::{self, SiteId};
 pub use store::sites::Site;
 use store::{
-    Tx,
+    Reader, Tx,
     audit::{Action, Event},
     cascade,
-    orgs::DEFAULT_ORG,
 };
 
 pub use choosing::{SiteMachines, among, counted, search};
@@ -41,13 +40,6 @@ pub struct NewSite<'a> {
     /// Follows from the name when it is left out.
     pub id: Option<&'a str>,
     pub name: &'a str,
-    pub org: Option<&'a str>,
-}
-
-impl NewSite<'_> {
-    pub fn org(&self) -> &str {
-        names::non_blank(self.org).unwrap_or(DEFAULT_ORG)
-    }
 }
 
 impl SiteChange {
@@ -68,19 +60,19 @@ impl SiteChange {
 }
 
 #[use_case]
-pub async fn add(core: &Core, admin: &Admin<'_>, new: NewSite<'_>) -> Result<Site> {
+pub async fn add(core: &Core, admin: &OrgAdmin<'_>, new: NewSite<'_>) -> Result<Site> {
     let event = admin.event(Action::AddSite);
-    access::check_admin_of(core, admin, new.org(), &event).await?;
-    let mut tx = core.begin(&admin.actor_in(new.org())).await?;
-    store::orgs::by_slug(tx.read(), new.org()).await?.ok_or(Refusal::NoSuchOrganization)?;
-    let (site, event) = create(&mut tx, &new, event).await?;
+    let mut tx = core.begin(&admin.actor()).await?;
+    store::orgs::by_slug(tx.read(), admin.org()).await?.ok_or(Refusal::NoSuchOrganization)?;
+    let (site, event) = create(&mut tx, admin.org(), &new, event).await?;
     tx.commit(event).await.map(|()| site)
 }
 
 #[use_case]
-pub async fn change(core: &Core, admin: &Admin<'_>, id: &str, change: SiteChange) -> Result<Site> {
+pub async fn change(core: &Core, admin: &OrgAdmin<'_>, id: &str, change: SiteChange) -> Result<Site> {
     let event = admin.event(Action::ChangeSite);
-    let (mut tx, before) = lock_administered_site(core, admin, id, &event).await?;
+    let mut tx = core.begin_policy_change(&admin.actor()).await?;
+    let before = find(tx.read(), admin, id).await?;
     let after = change.applied_to(&before)?;
     let event = save(&mut tx, &before, &after, event).await?;
     tx.commit(event).await.map(|()| after)
@@ -88,29 +80,30 @@ pub async fn change(core: &Core, admin: &Admin<'_>, id: &str, change: SiteChange
 
 /// Revokes its tokens, and counts them.
 #[use_case]
-pub async fn delete(core: &Core, admin: &Admin<'_>, id: &str) -> Result<usize> {
+pub async fn delete(core: &Core, admin: &OrgAdmin<'_>, id: &str) -> Result<usize> {
     let event = admin.event(Action::DeleteSite);
-    let (mut tx, site) = lock_administered_site(core, admin, id, &event).await?;
+    let mut tx = core.begin_policy_change(&admin.actor()).await?;
+    let site = find(tx.read(), admin, id).await?;
     let (count, event) = cascade::delete_site(&mut tx, &site, event).await?;
     tx.commit(event).await.map(|()| count)
 }
 
+/// Authority over the organization that a site belongs to.
 #[use_case]
-pub async fn administered(core: &Core, admin: &Admin<'_>, id: &str) -> Result<Site> {
-    check_admin_of_site(core, admin, id, &admin.event(Action::UseAdminArea)).await
-}
-
-async fn check_admin_of_site(core: &Core, admin: &Admin<'_>, id: &str, event: &Event) -> Result<Site> {
+pub async fn admin_of<'a>(core: &Core, user: &'a User, id: &str, attempt: Attempt) -> Result<OrgAdmin<'a>> {
+    // First, so that a member does not learn whether the site exists.
+    access::as_admin(core, user).await?;
     let site = store::sites::by_id(core.read(), id).await?.ok_or(Refusal::NoSuchSite)?;
-    access::check_admin_of(core, admin, &site.org, event).await?;
-    Ok(site)
+    access::as_admin_of(core, user, &site.org, attempt).await
 }
 
-async fn lock_administered_site(core: &Core, admin: &Admin<'_>, id: &str, event: &Event) -> Result<(Tx, Site)> {
-    let org = check_admin_of_site(core, admin, id, event).await?.org;
-    let mut tx = core.begin_policy_change(&admin.actor_in(&org)).await?;
-    let site = store::sites::by_id(tx.read(), id).await?.filter(|site| site.org == org).ok_or(Refusal::NoSuchSite)?;
-    Ok((tx, site))
+#[use_case]
+pub async fn administered(core: &Core, admin: &OrgAdmin<'_>, id: &str) -> Result<Site> {
+    find(core.read(), admin, id).await
+}
+
+async fn find(db: Reader<'_>, admin: &OrgAdmin<'_>, id: &str) -> Result<Site> {
+    Ok(store::sites::by_id(db, id).await?.filter(|site| site.org == admin.org()).ok_or(Refusal::NoSuchSite)?)
 }
 
 /// One of `list`.
@@ -136,8 +129,9 @@ pub async fn list(core: &Core, user: &User, query: &ListQuery) -> Result<Page<Si
     Ok(query.page(rows, |site| &site.id))
 }
 
-pub async fn create(tx: &mut Tx, new: &NewSite<'_>, event: Event) -> Result<(Site, Event)> {
+pub async fn create(tx: &mut Tx, org: &str, new: &NewSite<'_>, event: Event) -> Result<(Site, Event)> {
     let name = names::label(rules::messages::a_name(), new.name).in_field("name")?;
+
     let id = match names::non_blank(new.id) {
         Some(id) => SiteId::parse(id),
         None => SiteId::from_name(name).ok_or(rules::Invalid::SiteId),
@@ -145,7 +139,7 @@ pub async fn create(tx: &mut Tx, new: &NewSite<'_>, event: Event) -> Result<(Sit
     let site = Site {
         id: id.in_field("id")?.as_str().to_owned(),
         name: name.to_owned(),
-        org: new.org().to_owned(),
+        org: org.to_owned(),
         created_at: tx.now,
         require_key_binding: false,
         token_lifetime: None,

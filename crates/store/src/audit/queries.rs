@@ -51,7 +51,7 @@ pub struct AuditEntry {
     pub risk_score: Option<i64>,
 }
 
-#[derive(Debug, Default, Deserialize, utoipa::IntoParams)]
+#[derive(Debug, Clone, Default, Deserialize, utoipa::IntoParams)]
 #[into_params(parameter_in = Query)]
 pub struct AuditFilter {
     pub action: Option<String>,

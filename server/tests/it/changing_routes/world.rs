@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use identity::{recovery, setup};
 use sqlx::{AnyConnection, AssertSqlSafe, Column, Executor, Row};
+use store::Operator;
 
 use super::cases::{Call, Case};
 use crate::support::*;
@@ -233,7 +234,8 @@ impl World {
         match name {
             "setup_token" => json!(setup::setup_token(&app.engine).expose()),
             "recovery_token" => {
-                query(recovery::issue_recovery_link(&app.engine, "ana", false).await.unwrap().path.expose())["token"]
+                query(recovery::issue_recovery_link(&app.engine, &Operator, "ana", false).await.unwrap().path.expose())
+                    ["token"]
                     .take()
             }
             "mailed_token" => {

@@ -16,6 +16,7 @@ use identity::{
     tokens,
     users::{self, NewUser},
 };
+use store::{Operator, orgs::DEFAULT_ORG};
 
 use super::{Json, Role, TestDatabase, Visitor, json};
 
@@ -152,9 +153,8 @@ impl TestApp {
     /// Adds `<name>@example.com` with [`PASSWORD`], and gives their id.
     pub async fn add_user(&self, name: &str, role: Role, sites: &[&str]) -> String {
         let (email, sites): (_, Vec<_>) = (format!("{name}@example.com"), sites.iter().map(|&id| id.into()).collect());
-        let new =
-            NewUser { email: &email, username: Some(name), role, sites: &sites, password: Some(PASSWORD), org: None };
-        users::add(&self.engine, new).await.unwrap().id
+        let new = NewUser { email: &email, username: Some(name), role, sites: &sites, password: Some(PASSWORD) };
+        users::add(&self.engine, &Operator, DEFAULT_ORG, new).await.unwrap().id
     }
 
     /// A new user, signed in with an access token.
