@@ -1,4 +1,6 @@
 //! Builds the parts of an instance, and composes what spans them.
+//!
+#![doc = include_str!("guarantees.md")]
 
 pub mod account_export;
 pub mod authentication;
