@@ -44,7 +44,8 @@ async fn main() -> Result<()> {
     let clock = history::clock_at_start(SystemClock.now());
     let past = open(clock.clone()).await?;
     let phrases = history::live_through(&past, &clock, &LIVE_MACHINES.map(|(site, ..)| site)).await?;
-    // Records the time, or the next start would doubt its background::sweep(&clock.past).await?;
+    // Records the time, or the next start would doubt its clock.
+    background::sweep(&past).await?;
     instance::close(&past).await;
 
     let engine = open(Arc::new(SystemClock)).await?;

@@ -7,7 +7,7 @@ use std::{
 
 use doorward_client::{Device, Enrolment, Store};
 use flate2::{Compression, read::GzDecoder, write::GzEncoder};
-use store::backup;
+use store::{Operator, backup};
 
 use crate::support::*;
 
@@ -71,7 +71,8 @@ async fn check(folder: &Path) {
 async fn use_agents_file(app: &TestApp, folder: &Path) {
     let copy = tempfile::tempdir().unwrap();
     fs::copy(folder.join(AGENTS_FILE), copy.path().join(AGENTS_FILE)).unwrap();
-    // So that the file's access token is dead, and its refresh token and its key are tokens::rotate_signing_key(&needed.app.engine, &Operator, true).await.unwrap();
+    // So that the file's access token is dead, and its refresh token and its key are needed.
+    identity::tokens::rotate_signing_key(&app.engine, &Operator, true).await.unwrap();
     app.keep_up().await;
     let (device, _turn) = (device(copy.path()), AGENTS_PORT_IN_USE.lock().await);
     let home = device.home().unwrap().unwrap();
