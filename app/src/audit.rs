@@ -58,13 +58,8 @@ pub async fn page(ctx: RequestContext) -> PageResult {
     let export: Vec<_> = export.filter_map(|(name, value)| Some((name, value?))).collect();
     // A search that is stopped keeps its form, to be narrowed or exported.
     let listed = async {
-        audit::list(
-            &ctx.engine,
-            &access::as_admin_within(&ctx.engine, &user, filter.org.as_deref()).await?,
-            &filter,
-            &scope.query,
-        )
-        .await
+        let admin = access::as_admin_within(&ctx.engine, &user, filter.org.as_deref()).await?;
+        audit::list(&ctx.engine, &admin, &filter, &scope.query).await
     };
     let (entries, error) = match listed.await {
         Ok(entries) => (Ok(entries), None),

@@ -62,7 +62,7 @@ async fn revoke(
 ) -> base::Result<String> {
     let user = ctx.user().await?;
     let target = match reach {
-        Reach::Token => Target::Token(token_id),
+        Reach::Token => Target::Token(token_id.into()),
         Reach::Machine => Target::Machine(machine_id),
         Reach::All => Target::All,
     };

@@ -16,7 +16,7 @@ use crate::action::{Next, Problem};
 /// A yes counts only for the account that its page named. Another tab may have changed the browser's since.
 #[cfg(feature = "ssr")]
 fn check_named(user: &User, named_id: Option<&str>) -> Result<(), Refusal> {
-    if named_id.is_none_or(|id| id == user.account().id) { Ok(()) } else { Err(Refusal::AccountChanged) }
+    if named_id.is_none_or(|id| id == user.account().id.as_str()) { Ok(()) } else { Err(Refusal::AccountChanged) }
 }
 
 #[server(prefix = "/fn", endpoint = "decide-consent")]
@@ -60,7 +60,7 @@ pub async fn sign_out_for_service(query: String) -> Result<Next, Problem> {
 #[server(prefix = "/fn", endpoint = "disconnect-service")]
 pub async fn disconnect_service(id: String) -> Result<Next, Problem> {
     act(|ctx| async move {
-        consent::disconnect_service(&ctx.engine, &ctx.user().await?, &id).await?;
+        consent::disconnect_service(&ctx.engine, &ctx.user().await?, &id.into()).await?;
         Next::with_notice(&ctx, "You are signed out of that service.", "/account/sessions").await
     })
     .await

@@ -95,7 +95,7 @@ fn review_view((device, code, asked, account): (AskingDevice, String, Moment, Ac
                 <dt>"Asked"</dt><dd><When moment=asked /></dd>
             </dl>
             {reach}
-            <Decision action=DecideDevice::PATH name="user_code" value=code user_id=account.id yes="Approve" />
+            <Decision action=DecideDevice::PATH name="user_code" value=code user_id=String::from(account.id) yes="Approve" />
         </Card>
     }
 }

@@ -72,7 +72,7 @@ fn consent_view(
     view! {
         <Card title=format!("Sign in to {}?", service.settings.name) lead=lead glyph=Glyph::Lock>
             <Disclosures scope />
-            <Decision action=DecideConsent::PATH name="return_url" value=then.as_str().to_owned() user_id=account.id yes="Allow" />
+            <Decision action=DecideConsent::PATH name="return_url" value=then.as_str().to_owned() user_id=String::from(account.id) yes="Allow" />
             <p class="hint centred">{format!("You will be sent to {destination}.")}</p>
         </Card>
     }
@@ -121,7 +121,7 @@ pub async fn logout(ctx: RequestContext) -> PageResult {
     let logout = oauth::read_logout(&ctx.engine, &ctx.parameters()).await?;
     let ask = || PageError::Found(format!("/oauth/sign-out?{}", logout.query));
     match ctx.session_if_any().await? {
-        Some(session) if logout.session_id.as_deref() != Some(session.id()) => return Err(ask()),
+        Some(session) if logout.session_id.as_ref() != Some(session.id()) => return Err(ask()),
         Some(_) => sign_out_if_signed_in(&ctx).await?,
         None if is_paused(&ctx).await => return Err(ask()),
         None => {}

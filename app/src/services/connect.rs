@@ -13,7 +13,7 @@ pub async fn page(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     let service = super::load(&ctx, &user).await?;
     let made: Option<(String, Option<String>)> = ctx.take_flash(NEW_SECRET).await?;
-    let secret = made.filter(|(client_id, _)| *client_id == service.client_id).and_then(|(_, secret)| secret);
+    let secret = made.filter(|(client_id, _)| client_id == service.client_id.as_str()).and_then(|(_, secret)| secret);
     let (title, issuer) = (service.settings.name.clone(), ctx.engine.settings.public_url.to_string());
     Ok(Page::new(title, (service, issuer, secret), connect_view).under(Section::Services, &user))
 }
@@ -38,7 +38,7 @@ fn Client(service: Service, issuer: String, secret: Option<String>) -> impl Into
         <Panel title="OpenID Connect" lead="Paste these into the application's sign-in settings.">
             <div class="panel-body form">
                 <Copyable label="Issuer" text=issuer />
-                <Copyable label="Client ID" text=service.client_id />
+                <Copyable label="Client ID" text=String::from(service.client_id) />
                 {secret}
                 <Copyable label="Scopes" text="openid profile email groups" />
                 <Copyable label="Discovery URL, if it asks for one" text=discovery />

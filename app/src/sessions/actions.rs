@@ -10,7 +10,7 @@ use {
 #[server(prefix = "/fn", endpoint = "end-session")]
 pub async fn end_session(id: String) -> Result<Next, Problem> {
     act(|ctx| async move {
-        sessions::end(&ctx.engine, &ctx.user().await?, &id).await?;
+        sessions::end(&ctx.engine, &ctx.user().await?, &id.into()).await?;
         Next::with_notice(&ctx, "That session has ended.", "/account/sessions").await
     })
     .await

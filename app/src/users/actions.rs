@@ -60,6 +60,7 @@ pub async fn invite_user(
 #[server(prefix = "/fn", endpoint = "change-membership")]
 pub async fn change_membership(id: String, org: String, role: Role) -> Result<Next, Problem> {
     act(|ctx| async move {
+        let id = base::ids::UserId::from(id);
         let user = ctx.user().await?;
         let admin = access::as_admin_of(&ctx.engine, &user, &org, Attempt::UseAdminArea).await?;
         let memberships = orgs::member(&ctx.engine, &admin, &id).await?.memberships;
@@ -75,6 +76,7 @@ pub async fn change_membership(id: String, org: String, role: Role) -> Result<Ne
 #[server(prefix = "/fn", endpoint = "set-disabled")]
 pub async fn set_disabled(id: String, org: String, disabled: bool) -> Result<Next, Problem> {
     act(|ctx| async move {
+        let id = base::ids::UserId::from(id);
         let (user, engine) = (ctx.user().await?, &ctx.engine);
         let admin = access::as_admin_of(engine, &user, &org, Attempt::UseAdminArea).await?;
         let is_owner = user.account().role == Role::Owner;
@@ -108,6 +110,7 @@ pub async fn change_user(
     #[server(default)] owner: bool,
 ) -> Result<Next, Problem> {
     act(|ctx| async move {
+        let id = base::ids::UserId::from(id);
         let user = ctx.user().await?;
         let (display_name, owner) =
             (ctx.form.changed("display_name", display_name.as_str()), ctx.form.changed("owner", owner));
@@ -127,6 +130,7 @@ pub async fn change_user(
 #[server(prefix = "/fn", endpoint = "remove-member")]
 pub async fn remove_member(id: String, org: String) -> Result<Next, Problem> {
     act(|ctx| async move {
+        let id = base::ids::UserId::from(id);
         let user = ctx.user().await?;
         let admin = access::as_admin_of(&ctx.engine, &user, &org, Attempt::UseAdminArea).await?;
         let of_org = naming("of", name_among_several(&ctx.engine, &admin).await?.as_deref());
@@ -143,6 +147,7 @@ pub async fn remove_member(id: String, org: String) -> Result<Next, Problem> {
 #[server(prefix = "/fn", endpoint = "delete-user")]
 pub async fn delete_user(id: String) -> Result<Next, Problem> {
     act(|ctx| async move {
+        let id = base::ids::UserId::from(id);
         let user = ctx.user().await?;
         users::delete(&ctx.engine, &access::as_owner(&ctx.engine, &user).await?, &id).await?;
         let org = ctx.query("org").unwrap_or_default();

@@ -32,7 +32,7 @@ struct Model {
 pub async fn page(ctx: RequestContext) -> PageResult {
     let user = ctx.user().await?;
     let admin = access::as_admin(&ctx.engine, &user).await?;
-    let profile = users::get(&ctx.engine, &admin, &ctx.query("id").unwrap_or_default()).await?;
+    let profile = users::get(&ctx.engine, &admin, &ctx.query("id").unwrap_or_default().into()).await?;
     let scope = Scope::load(&ctx, &admin).await?;
     let sites = match (profile.memberships.iter().find(|it| it.org == scope.org), profile.memberships.first()) {
         (Some(here), _) => here.sites.clone(),
@@ -193,7 +193,8 @@ pub async fn delete(ctx: RequestContext) -> PageResult {
     let (user, engine) = (ctx.user().await?, &ctx.engine);
     access::as_owner(engine, &user).await?;
     let profile =
-        users::get(engine, &access::as_admin(engine, &user).await?, &ctx.query("id").unwrap_or_default()).await?;
+        users::get(engine, &access::as_admin(engine, &user).await?, &ctx.query("id").unwrap_or_default().into())
+            .await?;
     let question = |(profile, back): (Profile, String)| {
         let (title, lead) = (
             format!("Delete {}?", name_of(&profile)),

@@ -107,7 +107,7 @@ async fn revoke_agent_tokens(
     let owner = access::as_owner(&ctx.engine, &user).await?;
     let Body(body) = body?;
     let target = match (&body.token_id, &body.machine_id, body.all.unwrap_or(false)) {
-        (Some(id), None, false) => Target::Token(id),
+        (Some(id), None, false) => Target::Token(id.as_str().into()),
         (None, Some(machine_id), false) => Target::Machine(machine_id),
         (None, None, true) => Target::All,
         _ => return Err(Refusal::malformed(base::messages::one_revocation_target()).into()),

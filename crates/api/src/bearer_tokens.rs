@@ -19,7 +19,7 @@ async fn session(ctx: &RequestContext, admission: Admission) -> JsonResponse<Bea
     ctx.trust_device(&admission);
     let account = &admission.account;
     Ok(Json(BearerSession {
-        id: account.id.clone(),
+        id: account.id.to_string(),
         username: account.sign_in_name().to_owned(),
         display_name: account.name().to_owned(),
         token: bearer.token.expose().to_owned(),

@@ -1,5 +1,8 @@
 use axum::{Json, extract::Path, http::StatusCode};
-use base::paging::{ListQuery, Page};
+use base::{
+    ids::UserId,
+    paging::{ListQuery, Page},
+};
 use doorward_http::{Failure, RequestContext};
 use engine::policies::{self, OrganizationChange};
 use identity::{
@@ -83,7 +86,7 @@ async fn list_members(
 #[utoipa::path(put, path = "/api/v1/orgs/{org}/members/{id}", params(("org" = String, Path), ("id" = String, Path)), request_body = MembershipChange, responses((status = 200, body = Profile)))]
 async fn change_membership(
     ctx: RequestContext,
-    Path((org, id)): Path<(String, String)>,
+    Path((org, id)): Path<(String, UserId)>,
     Body(change): Body<MembershipChange>,
 ) -> JsonResponse<Profile> {
     let user = ctx.user().await?;
@@ -93,7 +96,7 @@ async fn change_membership(
 
 /// Ends a membership. The user keeps their account.
 #[utoipa::path(delete, path = "/api/v1/orgs/{org}/members/{id}", params(("org" = String, Path), ("id" = String, Path)), responses((status = 200, body = Success)))]
-async fn remove_member(ctx: RequestContext, Path((org, id)): Path<(String, String)>) -> JsonResponse<Success> {
+async fn remove_member(ctx: RequestContext, Path((org, id)): Path<(String, UserId)>) -> JsonResponse<Success> {
     let user = ctx.user().await?;
     let admin = access::as_admin_of(&ctx.engine, &user, &org, Attempt::RemoveMember).await?;
     orgs::remove_member(&ctx.engine, &admin, &id).await?;
@@ -103,7 +106,7 @@ async fn remove_member(ctx: RequestContext, Path((org, id)): Path<(String, Strin
 /// One member. For owners and the organization's admins.
 #[utoipa::path(get, path = "/api/v1/orgs/{org}/members/{id}", params(("org" = String, Path), ("id" = String, Path)),
     responses((status = 200, body = Profile)))]
-async fn read_member(ctx: RequestContext, Path((org, id)): Path<(String, String)>) -> JsonResponse<Profile> {
+async fn read_member(ctx: RequestContext, Path((org, id)): Path<(String, UserId)>) -> JsonResponse<Profile> {
     let user = ctx.user().await?;
     let admin = access::as_admin_of(&ctx.engine, &user, &org, Attempt::UseAdminArea).await?;
     Ok(Json(orgs::member(&ctx.engine, &admin, &id).await?))

@@ -131,7 +131,7 @@ async fn finish_passkey_sign_in(
     Ok(Json(PasskeySignIn {
         token: tokens.access_token.clone(),
         tokens,
-        user_id: admission.account.id,
+        user_id: admission.account.id.into(),
         device_trust_token: admission.device_token.map(|token| token.expose().to_owned()),
     }))
 }

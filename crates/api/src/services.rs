@@ -1,5 +1,8 @@
 use axum::{Json, body::Bytes, extract::Path, http::StatusCode};
-use base::paging::{ListQuery, Page};
+use base::{
+    ids::ClientId,
+    paging::{ListQuery, Page},
+};
 use doorward_http::{Failure, RequestContext};
 use identity::access::{self, Attempt};
 use serde::Deserialize;
@@ -125,7 +128,7 @@ async fn list_connected_services(ctx: RequestContext) -> JsonResponse<Page<Conne
 
 /// Signs the caller out of one service, and forgets their consent.
 #[utoipa::path(delete, path = "/api/v1/account/services/{client_id}", params(("client_id" = String, Path)), responses((status = 204)))]
-async fn disconnect_service(ctx: RequestContext, Path(client_id): Path<String>) -> Result<StatusCode, Failure> {
+async fn disconnect_service(ctx: RequestContext, Path(client_id): Path<ClientId>) -> Result<StatusCode, Failure> {
     consent::disconnect_service(&ctx.engine, &ctx.user().await?, &client_id).await?;
     Ok(StatusCode::NO_CONTENT)
 }

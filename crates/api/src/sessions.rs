@@ -1,5 +1,5 @@
 use axum::{Json, extract::Path, http::StatusCode};
-use base::{Refusal, clock::Timestamp};
+use base::{Refusal, clock::Timestamp, ids::SessionId};
 use doorward_http::{Failure, RequestContext, RouteFlag, RouteGroup};
 use engine::authentication;
 use identity::{
@@ -45,7 +45,7 @@ impl CurrentSession {
         let account = user.account().clone();
         Json(Self {
             user: SessionUser {
-                id: account.id,
+                id: account.id.into(),
                 email: account.email,
                 username: account.username,
                 role: account.role,
@@ -120,7 +120,7 @@ async fn end_other_sessions(ctx: RequestContext) -> Result<StatusCode, Failure> 
 
 /// Ends one of the caller's sessions.
 #[utoipa::path(delete, path = "/auth/sessions/{id}", params(("id" = String, Path)), responses((status = 204)))]
-async fn end_session(ctx: RequestContext, Path(id): Path<String>) -> Result<StatusCode, Failure> {
+async fn end_session(ctx: RequestContext, Path(id): Path<SessionId>) -> Result<StatusCode, Failure> {
     sessions::end(&ctx.engine, &ctx.user().await?, &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }

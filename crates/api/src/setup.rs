@@ -47,7 +47,7 @@ async fn begin_setup(ctx: RequestContext, body: Result<Body<BeginSetup>, Failure
     let wizard = setup::begin(engine, &ctx.client, &body.setup_token, &body.username, body.email.as_deref()).await?;
     ctx.set_session_cookie(wizard.session_id()).await?;
     Ok(Json(SetupBegun {
-        user_id: wizard.user_id().to_owned(),
+        user_id: wizard.user_id().to_string(),
         passkey_challenge: if passkeys::are_supported(engine) {
             Some(setup::challenge(engine, &wizard).await?)
         } else {

@@ -1,5 +1,8 @@
 use axum::{Json, extract::Path, http::StatusCode};
-use base::paging::{ListQuery, Page};
+use base::{
+    ids::UserId,
+    paging::{ListQuery, Page},
+};
 use doorward_http::{Failure, RequestContext};
 use identity::{
     access::{self, Attempt},
@@ -78,7 +81,7 @@ async fn add_user(ctx: RequestContext, Body(body): Body<AddUser>) -> Result<(Sta
 
 /// One user. For owners, and admins of one of the user's organizations.
 #[utoipa::path(get, path = "/api/v1/users/{id}", params(("id" = String, Path)), responses((status = 200, body = Profile)))]
-async fn read_user(ctx: RequestContext, Path(id): Path<String>) -> JsonResponse<Profile> {
+async fn read_user(ctx: RequestContext, Path(id): Path<UserId>) -> JsonResponse<Profile> {
     let user = ctx.user().await?;
     Ok(Json(users::get(&ctx.engine, &access::as_admin(&ctx.engine, &user).await?, &id).await?))
 }
@@ -95,7 +98,7 @@ struct ChangeUser {
 #[utoipa::path(patch, path = "/api/v1/users/{id}", params(("id" = String, Path)), request_body = ChangeUser, responses((status = 200, body = Profile)))]
 async fn change_user(
     ctx: RequestContext,
-    Path(id): Path<String>,
+    Path(id): Path<UserId>,
     Body(body): Body<ChangeUser>,
 ) -> JsonResponse<Profile> {
     let user = ctx.user().await?;
@@ -105,7 +108,7 @@ async fn change_user(
 
 /// Deletes a user. For owners.
 #[utoipa::path(delete, path = "/api/v1/users/{id}", params(("id" = String, Path)), responses((status = 204)))]
-async fn delete_user(ctx: RequestContext, Path(id): Path<String>) -> Result<StatusCode, Failure> {
+async fn delete_user(ctx: RequestContext, Path(id): Path<UserId>) -> Result<StatusCode, Failure> {
     let user = ctx.user().await?;
     users::delete(&ctx.engine, &access::as_owner(&ctx.engine, &user).await?, &id).await?;
     Ok(StatusCode::NO_CONTENT)

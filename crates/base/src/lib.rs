@@ -4,7 +4,7 @@
 pub mod clock;
 mod column;
 mod error;
-mod ids;
+pub mod ids;
 pub mod mail;
 pub mod messages;
 pub mod outbound;

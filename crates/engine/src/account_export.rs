@@ -1,6 +1,6 @@
 //! A user's own data as one JSON file. Their activity has no bound, so it is read as it is sent.
 
-use base::{Error, Result, paging::ListQuery, request::RequestInfo};
+use base::{Error, Result, ids::SessionId, paging::ListQuery, request::RequestInfo};
 use identity::{
     access::RecentlyAuthenticated,
     account::{self, Methods},
@@ -22,7 +22,7 @@ const ENTRIES_PER_PART: u32 = 1000;
 /// A download that is under way.
 pub struct AccountDownload {
     client: RequestInfo,
-    session_id: String,
+    session_id: SessionId,
     /// What comes before the first entry, until that is written.
     start: Vec<u8>,
     /// `None` once all is written.

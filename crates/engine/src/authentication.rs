@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use base::{Refusal, Result, clock::Timestamp, request::RequestInfo, secrets::Hash};
+use base::{Refusal, Result, clock::Timestamp, ids::SessionId, request::RequestInfo, secrets::Hash};
 use identity::{
     access::Session,
     cache::{Key, Principal},
@@ -21,7 +21,7 @@ use crate::Engine;
 
 /// The session that a bearer token carries, whatever its standing.
 #[use_case]
-pub async fn session_id_of(engine: &Engine, client: &RequestInfo, token: &str) -> Result<String> {
+pub async fn session_id_of(engine: &Engine, client: &RequestInfo, token: &str) -> Result<SessionId> {
     if sessions::is_bearer_token(token) {
         sessions::bearer_session_id(engine, token).await
     } else {
@@ -31,7 +31,7 @@ pub async fn session_id_of(engine: &Engine, client: &RequestInfo, token: &str) -
 
 /// A machine's token or an API key gets 401 if it is dead, and 403 if it is not.
 #[use_case]
-pub async fn session_id_of_jwt(engine: &Engine, client: &RequestInfo, token: &str) -> Result<String> {
+pub async fn session_id_of_jwt(engine: &Engine, client: &RequestInfo, token: &str) -> Result<SessionId> {
     tokens::learn_key_of(engine, token).await?;
     if !token.starts_with(rules::wire::API_KEY_PREFIX)
         && let (Bearer::Session(id), _) = tokens::verify_access_token(engine, token)?
@@ -46,8 +46,8 @@ fn of_session(session: Session, carrier_expires_at: Timestamp) -> Result<Princip
     let user = session.into_user()?;
     let account = user.account().clone();
     let identity =
-        Identity::User { id: account.id, email: account.email, username: account.username, role: account.role };
-    Ok(Principal::new(identity, user.id().to_owned(), Some(carrier_expires_at.min(user.expires_at()))))
+        Identity::User { id: account.id.into(), email: account.email, username: account.username, role: account.role };
+    Ok(Principal::new(identity, user.id().to_string(), Some(carrier_expires_at.min(user.expires_at()))))
 }
 
 /// Checks the token of an `Authorization` header, with its proof and its rate limit if it has them.

@@ -1,6 +1,6 @@
 //! A service asking about a token (RFC 7662), or about its user.
 
-use base::{Error, Refusal, Result, clock::Timestamp, request::RequestInfo, secrets::Hash};
+use base::{Error, Refusal, Result, clock::Timestamp, ids::ClientId, request::RequestInfo, secrets::Hash};
 use identity::{
     cache::{Cacheable, Key, Principal},
     tokens::{self, Bearer},
@@ -28,7 +28,7 @@ struct Description {
 }
 
 impl Cacheable for Description {
-    fn sids(&self) -> impl Iterator<Item = &String> {
+    fn sids(&self) -> impl Iterator<Item = &str> {
         self.token.sids()
     }
 
@@ -86,7 +86,7 @@ async fn describe_key(engine: &Engine, client: &RequestInfo, service: &Service, 
     let Identity::ApiKey { id, name, user_id, .. } = &principal.identity else {
         return Err(Refusal::BadToken.into());
     };
-    let maker = store::users::by_id(engine.read(), user_id).await?.ok_or(Refusal::KeyRevoked)?;
+    let maker = store::users::by_id(engine.read(), &user_id.as_str().into()).await?.ok_or(Refusal::KeyRevoked)?;
     // The answer names the organization, so it is for its own members' keys alone.
     if !service.authorize_user(engine.read(), &maker).await?.is_member {
         return Err(Refusal::NotInOrganization.into());
@@ -99,14 +99,14 @@ async fn describe_key(engine: &Engine, client: &RequestInfo, service: &Service, 
     Ok(claims)
 }
 
-async fn describe_jwt(engine: &Engine, client: &RequestInfo, client_id: &str, token: &str) -> Result<Description> {
+async fn describe_jwt(engine: &Engine, client: &RequestInfo, client_id: &ClientId, token: &str) -> Result<Description> {
     let principal = authentication::look_up_token(engine, client, token).await?;
     // Read again, since the cache notices only the changes that come after a look-up has begun.
     let service = store::services::by_client_id(engine.read(), client_id).await?.ok_or(Refusal::UnknownClient)?;
     let is_theirs = match &principal.identity {
         Identity::Agent { org, site_id, .. } => *org == service.org && service.settings.describes_agents_of(site_id),
         Identity::User { .. } | Identity::ApiKey { .. } => false,
-        Identity::ServiceUser { .. } | Identity::Service { .. } => principal.client_id.as_deref() == Some(client_id),
+        Identity::ServiceUser { .. } | Identity::Service { .. } => principal.client_id.as_ref() == Some(client_id),
     };
     // The look-up has checked its signature.
     let claims = jsonwebtoken::dangerous::insecure_decode_claims::<Value>(token);

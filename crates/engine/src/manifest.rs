@@ -228,13 +228,13 @@ async fn apply_service(
         let (added, event) =
             services::create(engine, tx, (&outcome.org, &outcome.id), settings, true, entry(Action::AddService))
                 .await?;
-        (outcome.client_id, outcome.client_secret) = (Some(added.service.client_id), added.client_secret);
+        (outcome.client_id, outcome.client_secret) = (Some(added.service.client_id.into()), added.client_secret);
         events.push(event);
         return Ok(Effect::Added);
     };
     let (after, event) = services::update(engine, tx, &before, fields, true, entry(Action::ChangeService)).await?;
     events.extend(event);
-    outcome.client_id = Some(after.client_id);
+    outcome.client_id = Some(after.client_id.into());
     Ok(effect(false, after.settings != before.settings))
 }
 

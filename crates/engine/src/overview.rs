@@ -5,6 +5,7 @@ use std::time::Duration;
 use base::{
     Result,
     clock::{Timestamp, days},
+    ids::UserId,
 };
 use identity::access::Admin;
 use macros::use_case;
@@ -32,10 +33,10 @@ pub async fn totals(engine: &Engine, admin: &Admin<'_>) -> Result<Totals> {
 /// For the operator.
 #[use_case]
 pub async fn instance_totals(engine: &Engine) -> Result<Totals> {
-    count_totals(engine, "", true).await
+    count_totals(engine, &UserId::default(), true).await
 }
 
-async fn count_totals(engine: &Engine, user_id: &str, is_whole: bool) -> Result<Totals> {
+async fn count_totals(engine: &Engine, user_id: &UserId, is_whole: bool) -> Result<Totals> {
     sockets::save_presence(engine).await?;
     store::overview::totals(engine.store.read_slowly(user_id), user_id, is_whole, sockets::alive_since(engine)).await
 }

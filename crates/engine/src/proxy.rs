@@ -91,7 +91,8 @@ async fn look_up_proxied_token(
     service.check_active()?;
     let remote = match &principal.identity {
         Identity::ApiKey { id, user_id, .. } => {
-            let maker = store::users::by_id(engine.read(), user_id).await?.ok_or(Refusal::KeyRevoked)?;
+            let maker =
+                store::users::by_id(engine.read(), &user_id.as_str().into()).await?.ok_or(Refusal::KeyRevoked)?;
             let entitlements = service.authorize_user(engine.read(), &maker).await?;
             Remote {
                 id: format!("key:{id}"),

@@ -102,7 +102,7 @@ impl UserExport {
         let rows = store::export::users_after(core.store.read_slowly(""), &after, org, self.org.is_some()).await?;
         // After the read, so that nothing is sent from a time when it was no longer allowed.
         self.actor.check(core.read(), core.now()).await?;
-        self.position = rows.last().map(|row| row.id.clone());
+        self.position = rows.last().map(|row| row.id.to_string());
         let (mut out, columns) = (Vec::new(), if self.has_secrets { COLUMNS.len() } else { PUBLIC_COLUMNS });
         match self.format {
             ExportFormat::Csv if after.is_empty() => text::begin_csv(&mut out, &COLUMNS[..columns])?,

@@ -1,6 +1,6 @@
 //! Sealed notes about what a session has begun and not finished.
 
-use base::{Result, clock::Timestamp};
+use base::{Result, clock::Timestamp, ids::SessionId};
 use serde::{Serialize, de::DeserializeOwned};
 use store::{Reader, Tx};
 
@@ -10,14 +10,14 @@ pub trait Draft: Serialize + DeserializeOwned {
     const PURPOSE: &'static str;
 }
 
-fn place<D: Draft>(session_id: &str) -> String {
+fn place<D: Draft>(session_id: &SessionId) -> String {
     format!("drafts/{session_id}/{}", D::PURPOSE)
 }
 
 pub async fn save<D: Draft>(
     core: &Core,
     tx: &mut Tx,
-    session_id: &str,
+    session_id: &SessionId,
     draft: &D,
     expires_at: Timestamp,
 ) -> Result<()> {
@@ -25,13 +25,13 @@ pub async fn save<D: Draft>(
     store::drafts::save(tx, session_id, D::PURPOSE, &sealed, expires_at).await
 }
 
-pub async fn find<D: Draft>(core: &Core, db: Reader<'_>, session_id: &str) -> Result<Option<D>> {
+pub async fn find<D: Draft>(core: &Core, db: Reader<'_>, session_id: &SessionId) -> Result<Option<D>> {
     store::drafts::find(db, session_id, D::PURPOSE, core.now())
         .await?
         .map(|sealed| core.key.unseal(&place::<D>(session_id), &sealed))
         .transpose()
 }
 
-pub async fn discard<D: Draft>(tx: &mut Tx, session_id: &str) -> Result<()> {
+pub async fn discard<D: Draft>(tx: &mut Tx, session_id: &SessionId) -> Result<()> {
     store::drafts::delete(tx, session_id, D::PURPOSE).await
 }

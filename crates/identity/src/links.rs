@@ -4,6 +4,7 @@ use std::slice;
 
 use base::{
     Refusal, Result,
+    ids::UserId,
     request::RequestInfo,
     secrets::{Hash, Secret},
 };
@@ -80,7 +81,7 @@ pub(crate) async fn mail(
     tx: &mut Tx,
     to: &str,
     purpose: Purpose,
-    user_id: &str,
+    user_id: &UserId,
     detail: &str,
 ) -> Result<Hash> {
     let (token, mut mailed_by) = (Secret::random(), None);
@@ -152,7 +153,12 @@ pub async fn prove_address(tx: &mut Tx, account: Account) -> Result<Account> {
 }
 
 /// The name of the organization that a link invites its user to, if it is an invitation.
-pub(crate) async fn inviting(db: Reader<'_>, purpose: Purpose, user_id: &str, detail: &str) -> Result<Option<String>> {
+pub(crate) async fn inviting(
+    db: Reader<'_>,
+    purpose: Purpose,
+    user_id: &UserId,
+    detail: &str,
+) -> Result<Option<String>> {
     match purpose {
         Purpose::JoinOrganization => {
             let (_, offer): (String, Offer) = serde_json::from_str(detail)?;

@@ -4,7 +4,7 @@
 
 use std::slice;
 
-use base::{InField, Refusal, Result, request::RequestInfo, secrets::Secret};
+use base::{InField, Refusal, Result, ids::UserId, request::RequestInfo, secrets::Secret};
 use macros::use_case;
 use rules::{names::SignInName, rate_limits::Limit, sign_in::AuthMethod};
 use store::{Operator, Tx, audit::Action, cascade, links::Purpose};
@@ -33,7 +33,7 @@ pub async fn recover_with_backup_code(core: &Core, client: &RequestInfo, name: &
     let event = Action::SignIn.from(client).detail(AuthMethod::BackupCode.as_str());
 
     let guess = passwords::guess_by_name(core, client, &name, event.clone()).await?;
-    let user_id = guess.account.as_ref().map_or("", |account| &account.id);
+    let user_id = &guess.account.as_ref().map(|account| account.id.clone()).unwrap_or_default();
     let is_right = second_factor::has_backup_code(core, user_id, &code).await?;
     let verdict = match &guess.account {
         None => Err(Refusal::RecoveryOfUnknownAccount),
@@ -78,7 +78,7 @@ pub async fn recover_with_link(core: &Core, client: &RequestInfo, token: &str) -
     sign_in::complete_sign_in(core, tx, &account, SignInAttempt::by_link(client, AuthMethod::RecoveryLink, &link)).await
 }
 
-async fn lift_locks(tx: &mut Tx, user_id: &str) -> Result<()> {
+async fn lift_locks(tx: &mut Tx, user_id: &UserId) -> Result<()> {
     let devices = store::devices::ids(tx.read(), user_id).await?;
     let of_devices = devices.iter().map(|id| Bucket::new(Limit::DeviceSignIns, id));
     let of_account = [Limit::AccountSignIns, Limit::SecondFactor].map(|limit| Bucket::new(limit, user_id));

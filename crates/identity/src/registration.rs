@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use base::{Error, InField, Refusal, Result, clock::days, new_id, request::RequestInfo, secrets::Secret};
+use base::{Error, InField, Refusal, Result, clock::days, ids::UserId, request::RequestInfo, secrets::Secret};
 use macros::use_case;
 use rules::{
     names::{self, Email, Username},
@@ -85,7 +85,7 @@ async fn store_registration(
             pending.id
         }
         None => {
-            let id = new_id();
+            let id = UserId::generate();
             let record = UserRecord { email: Some((email, EmailStatus::Pending)), ..UserRecord::new(&id, Some(hash)) };
             store::users::create(&mut tx, &record).await?;
             id
@@ -152,7 +152,7 @@ pub async fn register_username(
         names::optional_label(rules::messages::a_display_name(), request.display_name).in_field("displayName")?;
     let hash = passwords::hash_new(core, "password", request.password, Role::Member).await?;
 
-    let (mut tx, id) = (throttle::begin_mail_request(core, client, &event).await?, new_id());
+    let (mut tx, id) = (throttle::begin_mail_request(core, client, &event).await?, UserId::generate());
     let record = UserRecord { username: Some(&username), display_name, ..UserRecord::new(&id, Some(&hash)) };
     if let Err(error) = store::users::create(&mut tx, &record).await {
         return Err(match error {
@@ -248,7 +248,7 @@ pub async fn open_organization(db: Reader<'_>, slug: &str) -> Result<Option<Stri
     Ok(org.filter(|org| org.open_signup && org.status == Status::Active).map(|org| org.slug))
 }
 
-pub async fn join(tx: &mut Tx, user_id: &str, org: Option<&str>) -> Result<()> {
+pub async fn join(tx: &mut Tx, user_id: &UserId, org: Option<&str>) -> Result<()> {
     match org {
         Some(org) => store::memberships::join(tx, user_id, org, Role::Member).await.map(drop),
         None => Ok(()),

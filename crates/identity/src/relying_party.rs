@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use base::{Error, Refusal, Result, clock::minutes};
+use base::{Error, Refusal, Result, clock::minutes, ids::UserId};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use webauthn_rs::prelude::{
@@ -147,7 +147,7 @@ impl RelyingParty {
 
 /// The account that a passkey is made for.
 pub(crate) struct Holder<'a> {
-    pub id: &'a str,
+    pub id: &'a UserId,
     pub name: &'a str,
     pub display_name: &'a str,
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 use base::{
     InField, Refusal, Result,
     clock::{Timestamp, hours},
-    new_id,
+    ids::{SessionId, UserId},
     request::RequestInfo,
     secrets::{Hash, Secret},
     totp::{TotpEnrolment, TotpSecret},
@@ -44,7 +44,7 @@ const LIFETIME: Duration = hours(1);
 
 #[derive(Serialize, Deserialize)]
 struct SetupDraft {
-    user_id: String,
+    user_id: UserId,
     username: String,
     email: Option<String>,
     totp: TotpSecret,
@@ -60,7 +60,7 @@ impl Draft for SetupDraft {
 
 /// Proof that a browser is the one that is running the wizard.
 pub struct Wizard {
-    session_id: String,
+    session_id: SessionId,
     client: RequestInfo,
     draft: SetupDraft,
     pub has_passkey: bool,
@@ -68,11 +68,11 @@ pub struct Wizard {
 }
 
 impl Wizard {
-    pub fn session_id(&self) -> &str {
+    pub fn session_id(&self) -> &SessionId {
         &self.session_id
     }
 
-    pub fn user_id(&self) -> &str {
+    pub fn user_id(&self) -> &UserId {
         &self.draft.user_id
     }
 
@@ -158,7 +158,7 @@ pub async fn begin(
     let expires_at = tx.now + LIFETIME;
     let session_id = store::sessions::insert_for_setup(&mut tx, client, expires_at).await?;
     let draft = SetupDraft {
-        user_id: new_id(),
+        user_id: UserId::generate(),
         username: username.as_str().to_owned(),
         email: email.map(|email| email.as_str().to_owned()),
         totp: TotpSecret::random(),
@@ -173,10 +173,10 @@ pub async fn begin(
 
 /// The wizard of the session that a cookie names.
 #[use_case]
-pub async fn wizard(core: &Core, client: &RequestInfo, session_id: Option<&str>) -> Result<Wizard> {
-    let session_id = session_id.unwrap_or_default();
+pub async fn wizard(core: &Core, client: &RequestInfo, session_id: Option<SessionId>) -> Result<Wizard> {
+    let session_id = &session_id.unwrap_or_default();
     let draft: Option<SetupDraft> = drafts::find(core, core.read(), session_id).await?;
-    let user_id = draft.as_ref().map_or("", |draft| &draft.user_id);
+    let user_id = &draft.as_ref().map(|draft| draft.user_id.clone()).unwrap_or_default();
     let account = store::users::by_id(core.read(), user_id).await?;
     if account.is_none() && !is_needed(core).await? {
         return Err(Refusal::SetupClosed.into());
@@ -289,6 +289,6 @@ async fn ensure_owner(core: &Core, tx: &mut Tx, wizard: &Wizard, mut draft: Setu
     Ok(SetupStep { backup_codes: draft.backup_codes, admission: Some(admission) })
 }
 
-async fn save_setup(core: &Core, tx: &mut Tx, session_id: &str, draft: &SetupDraft) -> Result<()> {
+async fn save_setup(core: &Core, tx: &mut Tx, session_id: &SessionId, draft: &SetupDraft) -> Result<()> {
     drafts::save(core, tx, session_id, draft, Timestamp::from_millis(draft.expires_at)).await
 }

@@ -101,8 +101,12 @@ pub async fn look_up(core: &Core, secret: &str) -> Result<Principal> {
     }
     core.store.note_use(Table::ApiKeys, &key.id, core.now());
     let own_rate = key.rate_limit.and_then(|count| Some(Rule::rate(count.try_into().ok()?, RATE_WINDOW.as_secs())));
-    let identity =
-        Identity::ApiKey { id: key.id.clone(), name: key.name, agent_type: key.agent_type, user_id: key.user_id };
+    let identity = Identity::ApiKey {
+        id: key.id.clone(),
+        name: key.name,
+        agent_type: key.agent_type,
+        user_id: key.user_id.into(),
+    };
     Ok(Principal {
         rate: own_rate.or_else(|| core.settings.limits.rules(Limit::ApiKeyRequests).first().copied()),
         ..Principal::new(identity, key.id, key.expires_at)

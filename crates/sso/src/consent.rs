@@ -1,6 +1,6 @@
 //! The user's side: which service is asking, agreeing to it, and taking that back.
 
-use base::{Refusal, Result};
+use base::{Refusal, Result, ids::ClientId};
 use identity::{Core, access::User, return_urls::AUTHORIZE_PATH, sessions};
 use macros::use_case;
 use rules::{parameters::Parameters, return_url::ReturnUrl, scopes};
@@ -35,7 +35,7 @@ pub async fn request(core: &Core, return_url: &ReturnUrl) -> Result<Option<Conse
     let (service, scope, address) = match path {
         AUTHORIZE_PATH => {
             let (client_id, uri) = (parameters.get("client_id"), parameters.get("redirect_uri").unwrap_or_default());
-            let service = store::services::by_client_id(core.read(), client_id.unwrap_or_default()).await?;
+            let service = store::services::by_client_id(core.read(), &client_id.unwrap_or_default().into()).await?;
             (service.filter(|service| service.redirects_to(uri)), parameters.scope(), uri)
         }
         forward_auth::AUTHORIZE_PATH => {
@@ -71,8 +71,11 @@ pub async fn give_consent(
 
 #[use_case]
 pub async fn connected_services(core: &Core, user: &User) -> Result<Vec<Connected>> {
-    let connected =
-        |service: Service| Connected { client_id: service.client_id, name: service.settings.name, org: service.org };
+    let connected = |service: Service| Connected {
+        client_id: service.client_id.into(),
+        name: service.settings.name,
+        org: service.org,
+    };
     Ok(store::services::connected_to(core.read(), &user.account().id, core.now())
         .await?
         .into_iter()
@@ -82,8 +85,9 @@ pub async fn connected_services(core: &Core, user: &User) -> Result<Vec<Connecte
 
 /// Signs the user out of one service on every device, and forgets their consent.
 #[use_case]
-pub async fn disconnect_service(core: &Core, user: &User, client_id: &str) -> Result<()> {
-    let connected = connected_services(core, user).await?.into_iter().find(|service| service.client_id == client_id);
+pub async fn disconnect_service(core: &Core, user: &User, client_id: &ClientId) -> Result<()> {
+    let connected =
+        connected_services(core, user).await?.into_iter().find(|service| service.client_id == client_id.as_str());
     let Connected { org, .. } = connected.ok_or(Refusal::NoSuchService)?;
     let (mut tx, account) = sessions::change_account(core, user).await?;
     cascade::end_grants(&mut tx, Which::OfUserAt { user_id: &account.id, client_id }).await?;

@@ -72,7 +72,7 @@ pub async fn create(
         return Err(Refusal::ServiceTaken.into());
     }
     let added = Service {
-        client_id: uuid::Uuid::new_v4().simple().to_string(),
+        client_id: uuid::Uuid::new_v4().simple().to_string().into(),
         org: organization.slug,
         slug: slug.as_str().to_owned(),
         created_at: tx.now,

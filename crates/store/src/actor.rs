@@ -2,7 +2,11 @@
 
 use std::sync::Arc;
 
-use base::{Refusal, Result, clock::Timestamp};
+use base::{
+    Refusal, Result,
+    clock::Timestamp,
+    ids::{SessionId, UserId},
+};
 
 use crate::{Lock, Reader, Store, Tx, db::sql, sessions};
 
@@ -17,15 +21,15 @@ pub enum Actor {
     Operator,
     /// Someone who changes their own account, which the transaction then holds.
     User {
-        session_id: String,
-        user_id: String,
+        session_id: SessionId,
+        user_id: UserId,
     },
     Owner {
-        session_id: String,
+        session_id: SessionId,
     },
     /// Of this organization, or with `None`, of any.
     Admin {
-        session_id: String,
+        session_id: SessionId,
         org: Option<String>,
     },
 }

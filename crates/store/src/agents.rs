@@ -2,7 +2,14 @@
 
 use std::time::Duration;
 
-use base::{Refusal, Result, clock::Timestamp, new_id, paging::ListQuery, secrets::Hash};
+use base::{
+    Refusal, Result,
+    clock::Timestamp,
+    ids::{AgentId, UserId},
+    new_id,
+    paging::ListQuery,
+    secrets::Hash,
+};
 use rules::{dpop::Proof, names::MachineId};
 use serde::Serialize;
 
@@ -57,7 +64,7 @@ macro_rules! select_tokens_of_site {
 /// A paired machine, with what its site and its organization ask of it.
 #[derive(macros::FromRow)]
 pub struct Agent {
-    pub id: String,
+    pub id: AgentId,
     pub org: String,
     pub site_id: String,
     pub machine_id: String,
@@ -92,7 +99,7 @@ pub struct NewAgent<'a> {
     pub site: &'a Site,
     pub machine_id: MachineId,
     pub version: Option<&'a str>,
-    pub created_by: &'a str,
+    pub created_by: &'a UserId,
     /// The id of the pairing or the install command that lets it in.
     pub source: &'a str,
     /// Binds the refresh token to its key.
@@ -122,7 +129,7 @@ pub struct AgentToken {
     pub online: bool,
 }
 
-pub async fn by_id(db: Reader<'_>, id: &str) -> Result<Option<Agent>> {
+pub async fn by_id(db: Reader<'_>, id: &AgentId) -> Result<Option<Agent>> {
     sql(select_agent!("a.id = $1")).bind(id).optional(db).await
 }
 
@@ -135,7 +142,7 @@ pub async fn with_key(db: Reader<'_>, site_id: &str, machine_id: &MachineId, key
     select.bind(site_id).bind(&machine_id.key()).bind(key).all(db).await
 }
 
-pub async fn insert(tx: &mut Tx, id: &str, new: &NewAgent<'_>, refresh_token: &Hash) -> Result<()> {
+pub async fn insert(tx: &mut Tx, id: &AgentId, new: &NewAgent<'_>, refresh_token: &Hash) -> Result<()> {
     sql("INSERT INTO agents (id, site_id, machine_id, machine_key, version, refresh_hash, created_by, created_at,
                              bound_key, expires_at)
          VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)")
@@ -189,7 +196,7 @@ pub async fn count_machines(db: Reader<'_>, site_id: &str) -> Result<u64> {
     sql("SELECT COUNT(DISTINCT machine_key) FROM agents WHERE site_id = $1").bind(site_id).count(db).await
 }
 
-pub(crate) async fn delete_one(tx: &mut Tx, id: &str) -> Result<Option<Holder>> {
+pub(crate) async fn delete_one(tx: &mut Tx, id: &AgentId) -> Result<Option<Holder>> {
     sql(delete_agents!("id = $1")).bind(id).optional(tx.read()).await
 }
 

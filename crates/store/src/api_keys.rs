@@ -1,6 +1,6 @@
 //! API keys.
 
-use base::{Result, clock::Timestamp, paging::ListQuery, secrets::Hash};
+use base::{Result, clock::Timestamp, ids::UserId, paging::ListQuery, secrets::Hash};
 use serde::Serialize;
 
 use crate::{
@@ -14,7 +14,7 @@ pub struct ApiKey {
     #[serde(rename = "agent_id")]
     pub id: String,
     #[serde(skip)]
-    pub user_id: String,
+    pub user_id: UserId,
     pub name: String,
     pub agent_type: Option<String>,
     /// Requests a minute. Null for the instance's default.
@@ -25,7 +25,7 @@ pub struct ApiKey {
 }
 
 /// For users who are being disabled. Their keys are kept, and work again if they are enabled.
-pub(crate) async fn stop_all_of(tx: &mut Tx, user_ids: &[String]) -> Result<()> {
+pub(crate) async fn stop_all_of(tx: &mut Tx, user_ids: &[UserId]) -> Result<()> {
     let ids = ids_of(tx.read(), user_ids).await?;
     log_stopped(tx, ids);
     Ok(())
@@ -56,7 +56,7 @@ pub async fn by_secret(db: Reader<'_>, hash: &Hash) -> Result<Option<ApiKey>> {
     sql("SELECT * FROM api_keys WHERE key_hash = $1").bind(hash).optional(db).await
 }
 
-pub async fn of_user(db: Reader<'_>, user_id: &str, query: &ListQuery) -> Result<Vec<ApiKey>> {
+pub async fn of_user(db: Reader<'_>, user_id: &UserId, query: &ListQuery) -> Result<Vec<ApiKey>> {
     sql(r"SELECT * FROM api_keys WHERE user_id = $1 AND id < $2 AND LOWER(name) LIKE LOWER($3) ESCAPE '\' ORDER BY id DESC LIMIT $4")
         .bind(user_id)
         .bind(query.cursor_going_back())
@@ -66,19 +66,19 @@ pub async fn of_user(db: Reader<'_>, user_id: &str, query: &ListQuery) -> Result
         .await
 }
 
-pub async fn ids_of(db: Reader<'_>, user_ids: &[String]) -> Result<Vec<String>> {
+pub async fn ids_of(db: Reader<'_>, user_ids: &[UserId]) -> Result<Vec<String>> {
     sql_among("SELECT id FROM api_keys WHERE user_id IN ($ids)", user_ids).column(db).await
 }
 
 /// Gives the key's name, if there was one.
-pub async fn delete(tx: &mut Tx, user_id: &str, id: &str) -> Result<Option<String>> {
+pub async fn delete(tx: &mut Tx, user_id: &UserId, id: &str) -> Result<Option<String>> {
     let delete = sql("DELETE FROM api_keys WHERE user_id = $1 AND id = $2 RETURNING name");
     let name: Option<String> = delete.bind(user_id).bind(id).value(tx.read()).await?;
     log_stopped(tx, name.iter().map(|_| id.to_owned()).collect());
     Ok(name)
 }
 
-pub async fn delete_all(tx: &mut Tx, user_id: &str) -> Result<()> {
+pub async fn delete_all(tx: &mut Tx, user_id: &UserId) -> Result<()> {
     let ids = sql("DELETE FROM api_keys WHERE user_id = $1 RETURNING id").bind(user_id).column(tx.read()).await?;
     log_stopped(tx, ids);
     Ok(())

@@ -1,6 +1,9 @@
 //! What a transaction gathers for its commit.
 
-use base::clock::Timestamp;
+use base::{
+    clock::Timestamp,
+    ids::{ClientId, SessionId, UserId},
+};
 
 /// A session, a grant, an agent, an API key or a client secret whose tokens no longer count.
 #[derive(Clone, macros::FromRow)]
@@ -25,10 +28,10 @@ pub struct LogEntry {
 #[derive(PartialEq, Eq)]
 pub enum Change {
     /// A user's role, memberships or email, so that their tokens may say more than is now true.
-    UserAccess(String),
+    UserAccess(UserId),
     /// Only what a cached answer says of a user.
-    UserProfile(String),
-    UserDeleted(String),
+    UserProfile(UserId),
+    UserDeleted(UserId),
     OrganizationSuspended(String),
     OrganizationRequiresMfa(String),
     SiteKeyBinding {
@@ -36,12 +39,12 @@ pub enum Change {
         site_id: String,
     },
     /// Who may use a service, or what its tokens say.
-    ServiceAccess(String),
+    ServiceAccess(ClientId),
     /// Only what a cached answer says of a service.
-    ServiceSettings(String),
+    ServiceSettings(ClientId),
     /// The session that made the change is spared, or it could not undo a slip.
     ProviderIssuer {
         provider_id: String,
-        by_session: String,
+        by_session: SessionId,
     },
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 use base::{
     Result,
     clock::{Timestamp, minutes},
+    ids::{ClientId, SessionId, UserId},
     request::RequestInfo,
     secrets::Hash,
 };
@@ -15,12 +16,12 @@ pub const DEVICE_CODE_LIFETIME: Duration = minutes(15);
 
 #[derive(macros::FromRow)]
 pub struct DeviceCode {
-    pub client_id: String,
+    pub client_id: ClientId,
     pub org: Option<String>,
     pub scope: String,
     pub address: Option<String>,
     pub state: String,
-    pub session_id: Option<String>,
+    pub session_id: Option<SessionId>,
     pub polled_at: Option<Timestamp>,
     pub poll_repeats: i64,
     pub created_at: Timestamp,
@@ -28,7 +29,7 @@ pub struct DeviceCode {
 }
 
 /// Takes back what a locked user has approved for a service, and its devices have yet to collect.
-pub async fn withdraw_approvals(tx: &mut Tx, user_id: &str, client_id: &str) -> Result<()> {
+pub async fn withdraw_approvals(tx: &mut Tx, user_id: &UserId, client_id: &ClientId) -> Result<()> {
     let deny = sql("UPDATE device_codes SET state = 'denied' WHERE state = 'approved' AND client_id = $2
                     AND session_id IN (SELECT id FROM sessions WHERE user_id = $1)");
     deny.bind(user_id).bind(client_id).execute(tx).await.map(drop)
@@ -37,7 +38,7 @@ pub async fn withdraw_approvals(tx: &mut Tx, user_id: &str, client_id: &str) -> 
 pub async fn insert(
     tx: &mut Tx,
     (device_code, user_code): (Hash, Hash),
-    client_id: &str,
+    client_id: &ClientId,
     org: Option<&str>,
     scope: &str,
     client: &RequestInfo,
@@ -57,7 +58,7 @@ pub async fn insert(
 }
 
 /// Of two racing requests, one gets `true`.
-pub async fn decide(tx: &mut Tx, user_code: &Hash, is_approved: bool, session_id: &str) -> Result<bool> {
+pub async fn decide(tx: &mut Tx, user_code: &Hash, is_approved: bool, session_id: &SessionId) -> Result<bool> {
     let decide =
         sql("UPDATE device_codes SET state = $2, session_id = $3 WHERE user_code_hash = $1 AND state = 'pending'");
     let state = if is_approved { "approved" } else { "denied" };
@@ -70,7 +71,7 @@ pub async fn pending(tx: &mut Tx, user_code: &Hash) -> Result<Option<DeviceCode>
     select.bind(user_code).bind(tx.now).optional(tx.read()).await
 }
 
-pub async fn find(db: Reader<'_>, hash: &Hash, client_id: &str) -> Result<Option<DeviceCode>> {
+pub async fn find(db: Reader<'_>, hash: &Hash, client_id: &ClientId) -> Result<Option<DeviceCode>> {
     let select = sql("SELECT * FROM device_codes WHERE device_code_hash = $1 AND client_id = $2");
     select.bind(hash).bind(client_id).optional(db).await
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 use base::{
     Result,
     clock::{Timestamp, days},
+    ids::UserId,
     new_id,
     request::RequestInfo,
     secrets::{Hash, Secret},
@@ -16,7 +17,7 @@ pub const LIFETIME: Duration = days(90);
 const MAX_PER_USER: i64 = 50;
 
 /// The id of the client's device, if this user trusts it.
-pub async fn trusted(db: Reader<'_>, client: &RequestInfo, user_id: &str, now: Timestamp) -> Result<Option<String>> {
+pub async fn trusted(db: Reader<'_>, client: &RequestInfo, user_id: &UserId, now: Timestamp) -> Result<Option<String>> {
     match &client.device_token {
         Some(token) => find(db, &token.hash(), user_id, now).await,
         None => Ok(None),
@@ -24,7 +25,7 @@ pub async fn trusted(db: Reader<'_>, client: &RequestInfo, user_id: &str, now: T
 }
 
 /// Trusts the client's device for another [`LIFETIME`], and gives the token that it should keep.
-pub async fn trust(tx: &mut Tx, client: &RequestInfo, user_id: &str) -> Result<Secret> {
+pub async fn trust(tx: &mut Tx, client: &RequestInfo, user_id: &UserId) -> Result<Secret> {
     if let Some(token) = &client.device_token
         && renew(tx, &token.hash(), user_id).await?
     {
@@ -36,7 +37,7 @@ pub async fn trust(tx: &mut Tx, client: &RequestInfo, user_id: &str) -> Result<S
     Ok(token)
 }
 
-async fn find(db: Reader<'_>, token: &Hash, user_id: &str, now: Timestamp) -> Result<Option<String>> {
+async fn find(db: Reader<'_>, token: &Hash, user_id: &UserId, now: Timestamp) -> Result<Option<String>> {
     sql("SELECT id FROM trusted_devices WHERE token_hash = $1 AND user_id = $2 AND expires_at > $3")
         .bind(token)
         .bind(user_id)
@@ -45,7 +46,7 @@ async fn find(db: Reader<'_>, token: &Hash, user_id: &str, now: Timestamp) -> Re
         .await
 }
 
-async fn renew(tx: &mut Tx, token: &Hash, user_id: &str) -> Result<bool> {
+async fn renew(tx: &mut Tx, token: &Hash, user_id: &UserId) -> Result<bool> {
     sql("UPDATE trusted_devices SET last_used_at = $3, expires_at = $4
          WHERE token_hash = $1 AND user_id = $2 AND expires_at > $3")
     .bind(token)
@@ -56,7 +57,7 @@ async fn renew(tx: &mut Tx, token: &Hash, user_id: &str) -> Result<bool> {
     .await
 }
 
-async fn insert(tx: &mut Tx, token: &Hash, user_id: &str, client: &RequestInfo) -> Result<()> {
+async fn insert(tx: &mut Tx, token: &Hash, user_id: &UserId, client: &RequestInfo) -> Result<()> {
     sql("INSERT INTO trusted_devices (id, user_id, token_hash, user_agent, created_at, last_used_at, expires_at)
          VALUES ($1, $2, $3, $4, $5, $5, $6)")
     .bind(&new_id())
@@ -71,7 +72,7 @@ async fn insert(tx: &mut Tx, token: &Hash, user_id: &str, client: &RequestInfo) 
 }
 
 /// Keeps the devices that were used most recently.
-async fn trim(tx: &mut Tx, user_id: &str) -> Result<()> {
+async fn trim(tx: &mut Tx, user_id: &UserId) -> Result<()> {
     sql("DELETE FROM trusted_devices WHERE user_id = $1 AND id NOT IN
          (SELECT id FROM trusted_devices WHERE user_id = $1 ORDER BY last_used_at DESC, id DESC LIMIT $2)")
     .bind(user_id)
@@ -81,14 +82,14 @@ async fn trim(tx: &mut Tx, user_id: &str) -> Result<()> {
     .map(drop)
 }
 
-pub async fn ids(db: Reader<'_>, user_id: &str) -> Result<Vec<String>> {
+pub async fn ids(db: Reader<'_>, user_id: &UserId) -> Result<Vec<String>> {
     sql("SELECT id FROM trusted_devices WHERE user_id = $1").bind(user_id).column(db).await
 }
 
 /// Each one's id, user agent, first use and last use.
 pub async fn of_user(
     db: Reader<'_>,
-    user_id: &str,
+    user_id: &UserId,
     now: Timestamp,
 ) -> Result<Vec<(String, Option<String>, Timestamp, Timestamp)>> {
     sql("SELECT id, user_agent, created_at, last_used_at FROM trusted_devices
@@ -99,6 +100,6 @@ pub async fn of_user(
     .await
 }
 
-pub async fn forget(tx: &mut Tx, user_id: &str, id: &str) -> Result<bool> {
+pub async fn forget(tx: &mut Tx, user_id: &UserId, id: &str) -> Result<bool> {
     sql("DELETE FROM trusted_devices WHERE user_id = $1 AND id = $2").bind(user_id).bind(id).changes_a_row(tx).await
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 use base::{
     Refusal, Result,
     clock::Timestamp,
+    ids::UserId,
     paging::ListQuery,
     secrets::{Hash, Secret},
 };
@@ -43,7 +44,8 @@ pub struct Enrolment {
     pub uses: i64,
     pub uses_left: i64,
     /// The id of the user who made it.
-    pub created_by: String,
+    #[schema(value_type = String)]
+    pub created_by: UserId,
     pub created_at: Timestamp,
     pub expires_at: Timestamp,
 }
@@ -84,7 +86,14 @@ pub async fn check_maker(tx: &mut Tx, account: &Account, site_id: &str, uses: u6
 }
 
 /// Gives `false` if the secret is in use.
-pub async fn insert(tx: &mut Tx, kind: Kind, issued: &Issued, hash: &Hash, site_id: &str, maker: &str) -> Result<bool> {
+pub async fn insert(
+    tx: &mut Tx,
+    kind: Kind,
+    issued: &Issued,
+    hash: &Hash,
+    site_id: &str,
+    maker: &UserId,
+) -> Result<bool> {
     sql("INSERT INTO enrolments (id, kind, secret_hash, site_id, uses, uses_left, created_by, created_at, expires_at)
          VALUES ($1, $2, $3, $4, $5, $5, $6, $7, $8) ON CONFLICT DO NOTHING")
     .bind(&issued.id)
@@ -103,11 +112,11 @@ pub async fn by_secret(db: Reader<'_>, hash: &Hash) -> Result<Option<Enrolment>>
     sql("SELECT * FROM enrolments WHERE secret_hash = $1").bind(hash).optional(db).await
 }
 
-pub(crate) async fn made_by(db: Reader<'_>, user_id: &str) -> Result<Vec<Enrolment>> {
+pub(crate) async fn made_by(db: Reader<'_>, user_id: &UserId) -> Result<Vec<Enrolment>> {
     sql("SELECT * FROM enrolments WHERE created_by = $1 AND uses_left > 0").bind(user_id).all(db).await
 }
 
-pub async fn count_open(tx: &mut Tx, user_id: &str) -> Result<u64> {
+pub async fn count_open(tx: &mut Tx, user_id: &UserId) -> Result<u64> {
     let count = sql("SELECT COUNT(*) FROM enrolments WHERE created_by = $1 AND uses_left > 0 AND expires_at > $2");
     count.bind(user_id).bind(tx.now).count(tx.read()).await
 }
@@ -116,7 +125,7 @@ pub async fn open(
     db: Reader<'_>,
     site_id: &str,
     kind: Kind,
-    maker: Option<&str>,
+    maker: Option<&UserId>,
     now: Timestamp,
     query: &ListQuery,
 ) -> Result<Vec<Enrolment>> {
@@ -177,7 +186,7 @@ pub async fn spend(tx: &mut Tx, id: &str) -> Result<bool> {
         .await
 }
 
-pub async fn cancel(tx: &mut Tx, site_id: &str, id: &str, maker: Option<&str>) -> Result<bool> {
+pub async fn cancel(tx: &mut Tx, site_id: &str, id: &str, maker: Option<&UserId>) -> Result<bool> {
     let delete = sql("DELETE FROM enrolments WHERE site_id = $1 AND id = $2 AND created_by = COALESCE($3, created_by)");
     delete.bind(site_id).bind(id).bind(maker).changes_a_row(tx).await
 }

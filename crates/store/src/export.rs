@@ -1,12 +1,12 @@
 //! Reading users for an export.
 
-use base::Result;
+use base::{Result, ids::UserId};
 
 use crate::{Reader, db::sql};
 
 #[derive(macros::FromRow)]
 pub struct UserRow {
-    pub id: String,
+    pub id: UserId,
     pub email: Option<String>,
     pub email_verified_at: Option<i64>,
     pub username: Option<String>,

@@ -1,6 +1,11 @@
 //! Grants, their refresh tokens, and consents.
 
-use base::{Result, clock::Timestamp, new_id, secrets::Hash};
+use base::{
+    Result,
+    clock::Timestamp,
+    ids::{ClientId, GrantId, SessionId, UserId},
+    secrets::Hash,
+};
 use sqlx::AssertSqlSafe;
 
 use crate::{
@@ -20,10 +25,10 @@ pub struct NewGrant<'a> {
 
 #[derive(macros::FromRow)]
 pub struct Grant {
-    pub id: String,
-    pub session_id: String,
-    pub user_id: String,
-    pub client_id: String,
+    pub id: GrantId,
+    pub session_id: SessionId,
+    pub user_id: UserId,
+    pub client_id: ClientId,
     pub scope: String,
     pub host: Option<String>,
     pub code_terms: String,
@@ -36,38 +41,38 @@ pub struct Grant {
 }
 
 pub enum Which<'a> {
-    One(&'a str),
-    OfSession { user_id: &'a str, session_id: &'a str },
-    OfUsersExcept { user_ids: &'a [String], except_session: &'a str },
-    OfUserAt { user_id: &'a str, client_id: &'a str },
-    OfUsers(&'a [String]),
-    OfUsersAt { user_ids: &'a [String], client_id: &'a str },
-    OfSessions(&'a [String]),
-    Among(&'a [String]),
+    One(&'a GrantId),
+    OfSession { user_id: &'a UserId, session_id: &'a SessionId },
+    OfUsersExcept { user_ids: &'a [UserId], except_session: &'a SessionId },
+    OfUserAt { user_id: &'a UserId, client_id: &'a ClientId },
+    OfUsers(&'a [UserId]),
+    OfUsersAt { user_ids: &'a [UserId], client_id: &'a ClientId },
+    OfSessions(&'a [SessionId]),
+    Among(&'a [GrantId]),
 }
 
 impl Which<'_> {
     /// `text` gets the condition that picks them, and the number of the first placeholder that is left.
     pub(crate) fn statement(&self, text: impl FnOnce(&str, usize) -> String) -> Statement {
-        let among = |column, ids: &'_ [String]| {
+        fn among(column: &str, ids: &[impl ToString]) -> (String, Vec<String>) {
             let list = if ids.is_empty() { "NULL".to_owned() } else { placeholders(1, ids.len()) };
-            (format!("{column} IN ({list})"), ids.to_vec())
-        };
+            (format!("{column} IN ({list})"), ids.iter().map(ToString::to_string).collect())
+        }
         let pair =
             |condition: &str, first: &str, second: &str| (condition.to_owned(), vec![first.into(), second.into()]);
         let (condition, values) = match *self {
-            Self::One(id) => among("id", &[id.to_owned()]),
+            Self::One(id) => among("id", &[id]),
             Self::OfSession { user_id, session_id } => pair("user_id = $1 AND session_id = $2", user_id, session_id),
             Self::OfUsersExcept { user_ids, except_session } => {
                 let (condition, mut values) = among("user_id", user_ids);
-                values.push(except_session.to_owned());
+                values.push(except_session.to_string());
                 (format!("{condition} AND session_id <> ${}", values.len()), values)
             }
             Self::OfUserAt { user_id, client_id } => pair("user_id = $1 AND client_id = $2", user_id, client_id),
             Self::OfUsers(ids) => among("user_id", ids),
             Self::OfUsersAt { user_ids, client_id } => {
                 let (condition, mut values) = among("user_id", user_ids);
-                values.push(client_id.to_owned());
+                values.push(client_id.to_string());
                 // With the `||`, the planner takes the index by user, and not the whole service's.
                 (format!("{condition} AND client_id || '' = ${}", values.len()), values)
             }
@@ -79,31 +84,34 @@ impl Which<'_> {
 }
 
 /// Each user, or each service, that has tokens by any of these grants.
-pub(crate) async fn parties(db: Reader<'_>, column: &str, which: &Which<'_>) -> Result<Vec<String>> {
+pub(crate) async fn parties<T>(db: Reader<'_>, column: &str, which: &Which<'_>) -> Result<Vec<T>>
+where
+    (T,): crate::Row,
+{
     let select =
         |condition: &str, _| format!("SELECT DISTINCT {column} FROM grants WHERE {condition} AND host IS NULL");
     which.statement(select).column(db).await
 }
 
 /// The next of a service's grants, in the order of their ids.
-pub(crate) async fn ids_at(db: Reader<'_>, client_id: &str, after: &str, max: usize) -> Result<Vec<String>> {
+pub(crate) async fn ids_at(db: Reader<'_>, client_id: &ClientId, after: &GrantId, max: usize) -> Result<Vec<GrantId>> {
     let select = sql("SELECT id FROM grants WHERE client_id = $1 AND id > $2 ORDER BY id LIMIT $3");
     select.bind(client_id).bind(after).bind(max as i64).column(db).await
 }
 
-pub async fn count_at(db: Reader<'_>, client_id: &str, now: Timestamp) -> Result<u64> {
+pub async fn count_at(db: Reader<'_>, client_id: &ClientId, now: Timestamp) -> Result<u64> {
     let count = sql("SELECT COUNT(*) FROM grants WHERE client_id = $1 AND redeemed_at IS NOT NULL AND expires_at > $2");
     count.bind(client_id).bind(now).count(db).await
 }
 
 pub async fn insert(
     tx: &mut Tx,
-    (session_id, user_id, authenticated_at): (&str, &str, Timestamp),
+    (session_id, user_id, authenticated_at): (&SessionId, &UserId, Timestamp),
     new: &NewGrant<'_>,
     code: &Hash,
     expires_at: Timestamp,
-) -> Result<String> {
-    let id = new_id();
+) -> Result<GrantId> {
+    let id = GrantId::generate();
     sql("INSERT INTO grants (id, session_id, user_id, client_id, scope, host, code_hash, code_terms, tokens_expire_at, expires_at,
                              authenticated_at)
          VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)")
@@ -119,7 +127,7 @@ pub async fn insert(
     Ok(id)
 }
 
-pub async fn by_id(db: Reader<'_>, id: &str) -> Result<Option<Grant>> {
+pub async fn by_id(db: Reader<'_>, id: &GrantId) -> Result<Option<Grant>> {
     sql("SELECT * FROM grants WHERE id = $1").bind(id).optional(db).await
 }
 
@@ -132,7 +140,7 @@ pub async fn by_cookie(db: Reader<'_>, cookie: &Hash, host: &str) -> Result<Opti
 }
 
 /// Of two racing requests, one gets `true`.
-pub async fn spend_code(tx: &mut Tx, id: &str) -> Result<bool> {
+pub async fn spend_code(tx: &mut Tx, id: &GrantId) -> Result<bool> {
     let spend = sql("UPDATE grants SET redeemed_at = $2 WHERE id = $1 AND redeemed_at IS NULL AND expires_at > $2");
     spend.bind(id).bind(tx.now).changes_a_row(tx).await
 }
@@ -140,7 +148,7 @@ pub async fn spend_code(tx: &mut Tx, id: &str) -> Result<bool> {
 /// Notes that tokens are being issued. Gives `false` if the grant has ended.
 pub async fn extend(
     tx: &mut Tx,
-    id: &str,
+    id: &GrantId,
     bound_key: Option<&str>,
     issued_at: Timestamp,
     tokens_expire_at: Timestamp,
@@ -160,7 +168,7 @@ pub async fn extend(
     .await
 }
 
-pub async fn attach_cookie(tx: &mut Tx, id: &str, cookie: &Hash, expires_at: Timestamp) -> Result<bool> {
+pub async fn attach_cookie(tx: &mut Tx, id: &GrantId, cookie: &Hash, expires_at: Timestamp) -> Result<bool> {
     sql("UPDATE grants SET cookie_hash = $2, expires_at = $3 WHERE id = $1")
         .bind(id)
         .bind(cookie)
@@ -169,7 +177,7 @@ pub async fn attach_cookie(tx: &mut Tx, id: &str, cookie: &Hash, expires_at: Tim
         .await
 }
 
-pub async fn hand_on(tx: &mut Tx, user_id: &str, from_session: &str, to_session: &str) -> Result<()> {
+pub async fn hand_on(tx: &mut Tx, user_id: &UserId, from_session: &SessionId, to_session: &SessionId) -> Result<()> {
     for table in [
         "UPDATE grants SET session_id = $3 WHERE user_id = $1 AND session_id = $2",
         "UPDATE device_codes SET session_id = $3 WHERE session_id = (SELECT id FROM sessions WHERE user_id = $1 AND id = $2)",
@@ -179,7 +187,7 @@ pub async fn hand_on(tx: &mut Tx, user_id: &str, from_session: &str, to_session:
     Ok(())
 }
 
-pub async fn add_refresh_token(tx: &mut Tx, grant_id: &str, token: &Hash) -> Result<()> {
+pub async fn add_refresh_token(tx: &mut Tx, grant_id: &GrantId, token: &Hash) -> Result<()> {
     let insert = sql("INSERT INTO grant_refresh_tokens (token_hash, grant_id) VALUES ($1, $2) ON CONFLICT DO NOTHING");
     insert.bind(token).bind(grant_id).execute(tx).await.map(drop)
 }
@@ -188,8 +196,8 @@ pub async fn add_refresh_token(tx: &mut Tx, grant_id: &str, token: &Hash) -> Res
 pub async fn refresh_token(
     db: Reader<'_>,
     token: &Hash,
-    client_id: &str,
-) -> Result<Option<(String, Option<Timestamp>)>> {
+    client_id: &ClientId,
+) -> Result<Option<(GrantId, Option<Timestamp>)>> {
     sql("SELECT g.id, r.spent_at FROM grant_refresh_tokens r JOIN grants g ON g.id = r.grant_id
          WHERE r.token_hash = $1 AND g.client_id = $2")
     .bind(token)
@@ -207,7 +215,7 @@ pub async fn spend_refresh_token(tx: &mut Tx, token: &Hash) -> Result<Option<Tim
 }
 
 /// Its scope, and when it was last given.
-pub async fn consent(db: Reader<'_>, user_id: &str, client_id: &str) -> Result<Option<(String, Timestamp)>> {
+pub async fn consent(db: Reader<'_>, user_id: &UserId, client_id: &ClientId) -> Result<Option<(String, Timestamp)>> {
     sql("SELECT scope, given_at FROM consents WHERE user_id = $1 AND client_id = $2")
         .bind(user_id)
         .bind(client_id)
@@ -215,7 +223,7 @@ pub async fn consent(db: Reader<'_>, user_id: &str, client_id: &str) -> Result<O
         .await
 }
 
-pub async fn save_consent(tx: &mut Tx, user_id: &str, client_id: &str, scope: &str) -> Result<()> {
+pub async fn save_consent(tx: &mut Tx, user_id: &UserId, client_id: &ClientId, scope: &str) -> Result<()> {
     sql("INSERT INTO consents (user_id, client_id, scope, given_at) VALUES ($1, $2, $3, $4)
          ON CONFLICT (user_id, client_id) DO UPDATE SET scope = $3, given_at = $4")
     .bind(user_id)
@@ -227,7 +235,7 @@ pub async fn save_consent(tx: &mut Tx, user_id: &str, client_id: &str, scope: &s
     .map(drop)
 }
 
-pub async fn delete_consent(tx: &mut Tx, user_id: &str, client_id: &str) -> Result<()> {
+pub async fn delete_consent(tx: &mut Tx, user_id: &UserId, client_id: &ClientId) -> Result<()> {
     sql("DELETE FROM consents WHERE user_id = $1 AND client_id = $2")
         .bind(user_id)
         .bind(client_id)
@@ -237,7 +245,7 @@ pub async fn delete_consent(tx: &mut Tx, user_id: &str, client_id: &str) -> Resu
 }
 
 /// A user's redeemed grants at a service, beyond the `kept` that were refreshed last.
-pub async fn least_used(db: Reader<'_>, user_id: &str, client_id: &str, kept: i64) -> Result<Vec<String>> {
+pub async fn least_used(db: Reader<'_>, user_id: &UserId, client_id: &ClientId, kept: i64) -> Result<Vec<GrantId>> {
     let select = sql("SELECT id FROM grants WHERE user_id = $1 AND client_id = $2 AND redeemed_at IS NOT NULL
                       ORDER BY expires_at DESC, id DESC LIMIT 100 OFFSET $3");
     select.bind(user_id).bind(client_id).bind(kept).column(db).await

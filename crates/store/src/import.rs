@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use base::{Result, new_id, secrets::InstanceKey, totp::TotpSecret};
+use base::{Result, ids::UserId, secrets::InstanceKey, totp::TotpSecret};
 use rules::{
     names::{Email, Username},
     roles::Role,
@@ -78,8 +78,8 @@ pub async fn insert<'a>(
     tx: &mut Tx,
     org: &str,
     users: &'a [ImportedUser],
-) -> Result<Vec<(String, &'a ImportedUser)>> {
-    let (now, mut users): (_, Vec<_>) = (tx.now, users.iter().map(|user| (new_id(), user)).collect());
+) -> Result<Vec<(UserId, &'a ImportedUser)>> {
+    let (now, mut users): (_, Vec<_>) = (tx.now, users.iter().map(|user| (UserId::generate(), user)).collect());
     let pending: HashSet<String> =
         sql("SELECT email FROM users WHERE verify_by IS NOT NULL").column(tx.read()).await?.into_iter().collect();
     let emails = users.iter().filter_map(|(_, user)| Some(user.email.as_ref()?.as_str()));
@@ -92,7 +92,7 @@ pub async fn insert<'a>(
         users::release_email(tx, email).await?;
     }
 
-    let row = |(id, user): &(String, &ImportedUser)| -> Vec<Value> {
+    let row = |(id, user): &(UserId, &ImportedUser)| -> Vec<Value> {
         let [email, username_key] = user.keys();
         vec![
             id.into(),
@@ -111,7 +111,7 @@ pub async fn insert<'a>(
     let into = "users (id, email, email_verified_at, username, username_key, display_name, display_key, password_hash, is_owner, disabled_at, created_at)";
     let added = insert_rows(tx, into, users.iter().map(row).collect(), "ON CONFLICT DO NOTHING RETURNING id").await?;
     let added: HashSet<String> = added.into_iter().collect();
-    users.retain(|(id, _)| added.contains(id));
+    users.retain(|(id, _)| added.contains(id.as_str()));
 
     let (mut memberships, mut sites, mut secrets) = (Vec::new(), Vec::new(), Vec::new());
     for (id, user) in &users {

@@ -5,6 +5,7 @@ use std::{sync::Arc, time::Duration};
 use base::{
     Result,
     clock::{Timestamp, minutes},
+    ids::{ClientId, GrantId, UserId},
 };
 use sqlx::AssertSqlSafe;
 
@@ -12,9 +13,9 @@ use crate::{Row, Store, Tx, db::sql};
 
 #[derive(macros::FromRow)]
 pub struct QueuedLogout {
-    pub grant_id: String,
-    pub client_id: String,
-    pub user_id: String,
+    pub grant_id: GrantId,
+    pub client_id: ClientId,
+    pub user_id: UserId,
     pub uri: String,
     pub may_be_private: bool,
     /// This one included.

@@ -8,6 +8,7 @@ use std::time::Duration;
 use base::{
     Result,
     clock::{Timestamp, days, minutes},
+    ids::{SessionId, UserId},
     request::RequestInfo,
     secrets::Hash,
 };
@@ -39,12 +40,12 @@ impl Tap {
 
 #[derive(macros::FromRow)]
 pub struct Use {
-    pub user_id: String,
-    pub session_id: Option<String>,
+    pub user_id: UserId,
+    pub session_id: Option<SessionId>,
     pub stage: Option<String>,
 }
 
-pub async fn note_destination(tx: &mut Tx, token: &Hash, user_id: &str, then: &ReturnUrl) -> Result<()> {
+pub async fn note_destination(tx: &mut Tx, token: &Hash, user_id: &UserId, then: &ReturnUrl) -> Result<()> {
     if then.is_home() {
         return Ok(());
     }
@@ -62,7 +63,12 @@ pub async fn note_destination(tx: &mut Tx, token: &Hash, user_id: &str, then: &R
 }
 
 /// Notes which browser has spent a link, and the session that it began, if any. A repeat gains no time.
-pub async fn note_use(tx: &mut Tx, tap: Option<Tap>, user_id: &str, session: Option<(&str, Stage)>) -> Result<()> {
+pub async fn note_use(
+    tx: &mut Tx,
+    tap: Option<Tap>,
+    user_id: &UserId,
+    session: Option<(&SessionId, Stage)>,
+) -> Result<()> {
     let Some(tap) = tap else { return Ok(()) };
     sql("INSERT INTO link_trails (token_hash, user_id, tap_hash, session_id, stage, repeat_until, expires_at)
          VALUES ($1, $2, $3, $4, $5, $6, $6)

@@ -5,6 +5,7 @@ use std::time::Duration;
 use base::{
     Result,
     clock::{Timestamp, days, hours, minutes},
+    ids::UserId,
     secrets::{Hash, Secret},
 };
 
@@ -65,13 +66,13 @@ impl Purpose {
 }
 
 /// Gives the link's path, to be joined to the public URL.
-pub async fn issue(tx: &mut Tx, purpose: Purpose, user_id: &str, detail: &str) -> Result<Secret> {
+pub async fn issue(tx: &mut Tx, purpose: Purpose, user_id: &UserId, detail: &str) -> Result<Secret> {
     let token = Secret::random();
     insert(tx, purpose, user_id, &token.hash(), detail).await?;
     Ok(purpose.path(&token).into())
 }
 
-pub async fn insert(tx: &mut Tx, purpose: Purpose, user_id: &str, token: &Hash, detail: &str) -> Result<()> {
+pub async fn insert(tx: &mut Tx, purpose: Purpose, user_id: &UserId, token: &Hash, detail: &str) -> Result<()> {
     sql("INSERT INTO links (token_hash, user_id, purpose, detail, expires_at) VALUES ($1, $2, $3, $4, $5)")
         .bind(token)
         .bind(user_id)
@@ -89,7 +90,7 @@ pub async fn spend(tx: &mut Tx, token: &Hash) -> Result<bool> {
 }
 
 /// Cancels a user's links of one purpose, or of all.
-pub async fn cancel(tx: &mut Tx, user_id: &str, purpose: Option<Purpose>) -> Result<()> {
+pub async fn cancel(tx: &mut Tx, user_id: &UserId, purpose: Option<Purpose>) -> Result<()> {
     sql("DELETE FROM links WHERE user_id = $1 AND purpose = COALESCE($2, purpose)")
         .bind(user_id)
         .bind(purpose.map(Purpose::name))
@@ -102,7 +103,7 @@ pub async fn find(
     db: Reader<'_>,
     token: &Hash,
     now: Timestamp,
-) -> Result<Option<(String, String, String, Option<String>)>> {
+) -> Result<Option<(String, UserId, String, Option<String>)>> {
     sql("SELECT purpose, user_id, detail, mailed_by FROM links WHERE token_hash = $1 AND expires_at > $2")
         .bind(token)
         .bind(now)

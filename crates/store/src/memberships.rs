@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use base::{Refusal, Result};
+use base::{Refusal, Result, ids::UserId};
 use rules::roles::Role;
 use serde::{Deserialize, Serialize};
 use sqlx::AssertSqlSafe;
@@ -39,7 +39,7 @@ pub(crate) enum Tie {
     Barred,
 }
 
-pub async fn accept(tx: &mut Tx, user_id: &str, offer: &Offer) -> Result<()> {
+pub async fn accept(tx: &mut Tx, user_id: &UserId, offer: &Offer) -> Result<()> {
     orgs::by_slug(tx.read(), &offer.org).await?.ok_or(Refusal::NoSuchOrganization)?;
     if !join(tx, user_id, &offer.org, offer.role).await? {
         return Err(Refusal::AlreadyAMember.into());
@@ -70,14 +70,14 @@ pub async fn role_in(db: Reader<'_>, account: &Account, org: &str) -> Result<Res
 }
 
 /// Those of a user's memberships that `viewer` may see.
-pub async fn of_user(db: Reader<'_>, viewer: &Account, user_id: &str) -> Result<Vec<Membership>> {
+pub async fn of_user(db: Reader<'_>, viewer: &Account, user_id: &UserId) -> Result<Vec<Membership>> {
     let rows: Vec<(String, String, i64, Option<String>)> = sql("SELECT m.org, m.role, m.is_disabled, s.site_id
         FROM memberships m LEFT JOIN membership_sites s ON s.user_id = m.user_id AND s.org = m.org
         WHERE m.user_id = $1 AND ($3 = 1 OR m.org IN (SELECT org FROM live_memberships WHERE user_id = $2 AND role = 'admin'))
         ORDER BY m.org, s.site_id")
     .bind(user_id)
     .bind(&viewer.id)
-    .bind(viewer.role == Role::Owner || viewer.id == user_id)
+    .bind(viewer.role == Role::Owner || viewer.id == *user_id)
     .all(db)
     .await?;
     let membership = |rows: &[(String, String, i64, Option<String>)]| Membership {
@@ -90,13 +90,13 @@ pub async fn of_user(db: Reader<'_>, viewer: &Account, user_id: &str) -> Result<
 }
 
 /// By user. A stranger to the organization has none.
-pub(crate) async fn ties(db: Reader<'_>, org: &str, user_ids: &[String]) -> Result<HashMap<String, Tie>> {
+pub(crate) async fn ties(db: Reader<'_>, org: &str, user_ids: &[UserId]) -> Result<HashMap<UserId, Tie>> {
     let select = "SELECT m.user_id, m.role, m.is_disabled, s.site_id
         FROM memberships m LEFT JOIN membership_sites s ON s.user_id = m.user_id AND s.org = m.org
         WHERE m.user_id IN ($ids) AND m.org = $then
         UNION ALL SELECT user_id, NULL, 1, NULL FROM barred_users WHERE user_id IN ($ids) AND org = $then
         ORDER BY 1, 4";
-    type Row = (String, Option<String>, i64, Option<String>);
+    type Row = (UserId, Option<String>, i64, Option<String>);
     let rows: Vec<Row> = sql_among(select, user_ids).bind(org).all(db).await?;
     let tie = |rows: &[Row]| match rows.iter().find_map(|row| Some((row.1.as_ref()?, row.2))) {
         Some((role, is_disabled)) => Tie::Member(Membership {
@@ -111,12 +111,12 @@ pub(crate) async fn ties(db: Reader<'_>, org: &str, user_ids: &[String]) -> Resu
 }
 
 /// For an account that nobody has signed in to. Gives `false` if it is a member already.
-pub async fn join(tx: &mut Tx, user_id: &str, org: &str, role: Role) -> Result<bool> {
+pub async fn join(tx: &mut Tx, user_id: &UserId, org: &str, role: Role) -> Result<bool> {
     let insert = sql("INSERT INTO memberships (user_id, org, role) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING");
     insert.bind(user_id).bind(org).bind(role.as_str()).changes_a_row(tx).await
 }
 
-pub async fn update(tx: &mut Tx, user_id: &str, before: &Membership, after: &Membership) -> Result<()> {
+pub async fn update(tx: &mut Tx, user_id: &UserId, before: &Membership, after: &Membership) -> Result<()> {
     let update = sql("UPDATE memberships SET role = $3, is_disabled = $4 WHERE user_id = $1 AND org = $2");
     update.bind(user_id).bind(&after.org).bind(after.role.as_str()).bind(after.disabled).execute(tx).await?;
     let (had, has): (HashSet<_>, HashSet<_>) = (before.sites.iter().collect(), after.sites.iter().collect());
@@ -132,9 +132,9 @@ pub async fn update(tx: &mut Tx, user_id: &str, before: &Membership, after: &Mem
 }
 
 /// Gives the ids of those who were disabled there.
-pub(crate) async fn leave(tx: &mut Tx, user_ids: &[String], org: &str) -> Result<Vec<String>> {
+pub(crate) async fn leave(tx: &mut Tx, user_ids: &[UserId], org: &str) -> Result<Vec<UserId>> {
     let delete = "DELETE FROM memberships WHERE user_id IN ($ids) AND org = $then RETURNING user_id, is_disabled";
-    let left: Vec<(String, i64)> = sql_among(delete, user_ids).bind(org).all(tx.read()).await?;
+    let left: Vec<(UserId, i64)> = sql_among(delete, user_ids).bind(org).all(tx.read()).await?;
     sql_among("DELETE FROM barred_users WHERE user_id IN ($ids) AND org = $then", user_ids)
         .bind(org)
         .execute(tx)
@@ -145,12 +145,12 @@ pub(crate) async fn leave(tx: &mut Tx, user_ids: &[String], org: &str) -> Result
     Ok(barred)
 }
 
-pub(crate) async fn member_ids(db: Reader<'_>, org: &str, max: usize) -> Result<Vec<String>> {
+pub(crate) async fn member_ids(db: Reader<'_>, org: &str, max: usize) -> Result<Vec<UserId>> {
     sql("SELECT user_id FROM memberships WHERE org = $1 LIMIT $2").bind(org).bind(max as i64).column(db).await
 }
 
 /// The name of a user's one organization, if the instance has others.
-pub async fn only_org_name(db: Reader<'_>, user_id: &str) -> Result<Option<String>> {
+pub async fn only_org_name(db: Reader<'_>, user_id: &UserId) -> Result<Option<String>> {
     let select = sql("SELECT o.name FROM memberships m JOIN organizations o ON o.slug = m.org
                 WHERE m.user_id = $1 AND EXISTS (SELECT 1 FROM organizations other WHERE other.slug <> o.slug)");
     let mut names: Vec<String> = select.bind(user_id).column(db).await?;
@@ -158,7 +158,7 @@ pub async fn only_org_name(db: Reader<'_>, user_id: &str) -> Result<Option<Strin
 }
 
 /// Each user and organization whose sites take at least `bytes` as groups, the most first. `viewer` sees only their own.
-pub async fn with_many_sites(db: Reader<'_>, viewer: Option<&Account>, bytes: i64) -> Result<Vec<(String, String)>> {
+pub async fn with_many_sites(db: Reader<'_>, viewer: Option<&Account>, bytes: i64) -> Result<Vec<(UserId, String)>> {
     let select = |narrowing: &str| {
         let text = format!(
             "SELECT user_id, org FROM membership_sites {narrowing}

@@ -1,6 +1,6 @@
 //! Counts over the whole instance, or over the organizations of one admin.
 
-use base::{Result, clock::Timestamp};
+use base::{Result, clock::Timestamp, ids::UserId};
 use rules::roles::Role;
 
 use crate::{Reader, db::sql, users::Account};
@@ -23,7 +23,7 @@ pub struct Totals {
     pub queued_mail: i64,
 }
 
-pub async fn totals(db: Reader<'_>, user_id: &str, is_whole: bool, alive_since: Timestamp) -> Result<Totals> {
+pub async fn totals(db: Reader<'_>, user_id: &UserId, is_whole: bool, alive_since: Timestamp) -> Result<Totals> {
     let select = sql(concat!(
         "SELECT CASE WHEN $2 = 1 THEN (SELECT COUNT(*) FROM users)
                          ELSE (SELECT COUNT(DISTINCT user_id) FROM memberships WHERE ",

@@ -5,6 +5,7 @@ use std::time::Duration;
 use base::{
     Error, Result,
     clock::{Timestamp, minutes},
+    ids::UserId,
     new_id,
     request::RequestInfo,
     secrets::Hash,
@@ -42,9 +43,9 @@ pub struct Pairing {
 
 pub enum State {
     Pending,
-    Approved { site_id: String, by: String },
-    Denied { by: String },
-    Collected { site_id: String, by: String },
+    Approved { site_id: String, by: UserId },
+    Denied { by: UserId },
+    Collected { site_id: String, by: UserId },
 }
 
 #[derive(macros::FromRow)]
@@ -55,7 +56,7 @@ struct PairingRow {
     address: Option<String>,
     state: String,
     site_id: Option<String>,
-    decided_by: Option<String>,
+    decided_by: Option<UserId>,
     created_at: Timestamp,
     expires_at: Timestamp,
 }
@@ -119,7 +120,7 @@ pub async fn insert(
 /// Approves for a site, or denies without one. Of two racing requests, one gets `true`.
 ///
 /// A decision in the last seconds still reaches the machine: it gets time for two more polls.
-pub async fn decide(tx: &mut Tx, id: &str, by: &str, site_id: Option<&str>) -> Result<bool> {
+pub async fn decide(tx: &mut Tx, id: &str, by: &UserId, site_id: Option<&str>) -> Result<bool> {
     sql("UPDATE pairings SET state = $2, decided_by = $3, site_id = $4,
              expires_at = CASE WHEN expires_at > $5 THEN expires_at ELSE $5 END
          WHERE id = $1 AND state = 'pending'")

@@ -1,6 +1,6 @@
 //! Passkeys.
 
-use base::{Result, clock::Timestamp, new_id, secrets::Hash};
+use base::{Result, clock::Timestamp, ids::UserId, new_id, secrets::Hash};
 use serde::{Serialize, de::DeserializeOwned};
 
 use crate::{Reader, Tx, db::sql};
@@ -8,7 +8,7 @@ use crate::{Reader, Tx, db::sql};
 #[derive(macros::FromRow)]
 pub struct PasskeyRow {
     pub id: String,
-    pub user_id: String,
+    pub user_id: UserId,
     pub name: String,
     pub credential: String,
     pub created_at: Timestamp,
@@ -21,7 +21,7 @@ impl PasskeyRow {
     }
 }
 
-pub async fn of_user(db: Reader<'_>, user_id: &str) -> Result<Vec<PasskeyRow>> {
+pub async fn of_user(db: Reader<'_>, user_id: &UserId) -> Result<Vec<PasskeyRow>> {
     sql("SELECT id, user_id, name, credential, created_at, last_used_at FROM passkeys
          WHERE user_id = $1 ORDER BY id")
     .bind(user_id)
@@ -37,14 +37,14 @@ pub async fn by_credential_id(db: Reader<'_>, credential_id: &[u8]) -> Result<Op
     .await
 }
 
-pub async fn count(db: Reader<'_>, user_id: &str) -> Result<u64> {
+pub async fn count(db: Reader<'_>, user_id: &UserId) -> Result<u64> {
     sql("SELECT COUNT(*) FROM passkeys WHERE user_id = $1").bind(user_id).count(db).await
 }
 
 /// Gives the new row's id, or `None` if anyone has registered this credential.
 pub async fn insert(
     tx: &mut Tx,
-    user_id: &str,
+    user_id: &UserId,
     name: &str,
     credential_id: &[u8],
     credential: &(impl Serialize + Sync),
@@ -72,7 +72,7 @@ pub async fn record_use(tx: &mut Tx, read: &PasskeyRow, updated: &(impl Serializ
         .await
 }
 
-pub async fn rename(tx: &mut Tx, user_id: &str, id: &str, name: &str) -> Result<bool> {
+pub async fn rename(tx: &mut Tx, user_id: &UserId, id: &str, name: &str) -> Result<bool> {
     sql("UPDATE passkeys SET name = $3 WHERE user_id = $1 AND id = $2")
         .bind(user_id)
         .bind(id)
@@ -82,7 +82,7 @@ pub async fn rename(tx: &mut Tx, user_id: &str, id: &str, name: &str) -> Result<
 }
 
 /// Gives the name of the passkey, if there was one.
-pub async fn delete(tx: &mut Tx, user_id: &str, id: &str) -> Result<Option<String>> {
+pub async fn delete(tx: &mut Tx, user_id: &UserId, id: &str) -> Result<Option<String>> {
     sql("DELETE FROM passkeys WHERE user_id = $1 AND id = $2 RETURNING name")
         .bind(user_id)
         .bind(id)

@@ -1,6 +1,6 @@
 //! Sites, and the members who are assigned to them.
 
-use base::{Refusal, Result, clock::Timestamp, paging::ListQuery};
+use base::{Refusal, Result, clock::Timestamp, ids::UserId, paging::ListQuery};
 use serde::Serialize;
 use sqlx::AssertSqlSafe;
 
@@ -45,7 +45,7 @@ pub async fn ids_of(db: Reader<'_>, org: &str) -> Result<Vec<String>> {
 }
 
 /// Replaces the sites that a member has in one organization.
-pub(crate) async fn assign(tx: &mut Tx, user_id: &str, org: &str, site_ids: &[String]) -> Result<()> {
+pub(crate) async fn assign(tx: &mut Tx, user_id: &UserId, org: &str, site_ids: &[String]) -> Result<()> {
     check_all_of(tx, org, site_ids).await?;
     unassign_all(tx, user_id, org).await?;
     for site_ids in site_ids.chunks(SITES_PER_STATEMENT) {
@@ -64,7 +64,7 @@ pub async fn check_all_of(tx: &mut Tx, org: &str, site_ids: &[String]) -> Result
     Ok(())
 }
 
-pub async fn of_user(db: Reader<'_>, user_id: &str, org: Option<&str>, query: &ListQuery) -> Result<Vec<Site>> {
+pub async fn of_user(db: Reader<'_>, user_id: &UserId, org: Option<&str>, query: &ListQuery) -> Result<Vec<Site>> {
     sql(select_sites_of_user!(
         r"s.org = COALESCE($2, s.org) AND s.id > $3 AND s.search_key LIKE $4 ESCAPE '\' ORDER BY s.id LIMIT $5"
     ))
@@ -78,7 +78,7 @@ pub async fn of_user(db: Reader<'_>, user_id: &str, org: Option<&str>, query: &L
 }
 
 /// The site, if it is one of this user's.
-pub async fn one_of_user(db: Reader<'_>, user_id: &str, site_id: &str) -> Result<Option<Site>> {
+pub async fn one_of_user(db: Reader<'_>, user_id: &UserId, site_id: &str) -> Result<Option<Site>> {
     sql(select_sites_of_user!("s.id = $2")).bind(user_id).bind(site_id).optional(db).await
 }
 
@@ -126,13 +126,13 @@ async fn count_of_org(db: Reader<'_>, org: &str, ids: &[String]) -> Result<u64> 
     sql_among("SELECT COUNT(*) FROM sites WHERE id IN ($ids) AND org = $then", ids).bind(org).count(db).await
 }
 
-async fn assign_batch(tx: &mut Tx, user_id: &str, ids: &[String]) -> Result<()> {
+async fn assign_batch(tx: &mut Tx, user_id: &UserId, ids: &[String]) -> Result<()> {
     let insert = "INSERT INTO membership_sites (user_id, org, site_id)
         SELECT $then, org, id FROM sites WHERE id IN ($ids) ON CONFLICT DO NOTHING";
     sql_among(insert, ids).bind(user_id).execute(tx).await.map(drop)
 }
 
-async fn unassign_all(tx: &mut Tx, user_id: &str, org: &str) -> Result<()> {
+async fn unassign_all(tx: &mut Tx, user_id: &UserId, org: &str) -> Result<()> {
     sql("DELETE FROM membership_sites WHERE user_id = $1 AND org = $2")
         .bind(user_id)
         .bind(org)
@@ -142,7 +142,7 @@ async fn unassign_all(tx: &mut Tx, user_id: &str, org: &str) -> Result<()> {
 }
 
 /// Those of a user's that match, by name, and first the one whose id is the search.
-pub async fn search(db: Reader<'_>, user_id: &str, org: Option<&str>, query: &ListQuery) -> Result<Vec<Site>> {
+pub async fn search(db: Reader<'_>, user_id: &UserId, org: Option<&str>, query: &ListQuery) -> Result<Vec<Site>> {
     let select = sql(select_sites_of_user!(
         r"s.org = COALESCE($2, s.org) AND s.search_key LIKE $3 ESCAPE '\'
               ORDER BY CASE WHEN s.id = $4 THEN 0 ELSE 1 END, LOWER(s.name), s.id LIMIT $5"
@@ -155,7 +155,7 @@ pub async fn search(db: Reader<'_>, user_id: &str, org: Option<&str>, query: &Li
     select.all(db).await
 }
 
-pub async fn among(db: Reader<'_>, user_id: &str, ids: &[String]) -> Result<Vec<Site>> {
+pub async fn among(db: Reader<'_>, user_id: &UserId, ids: &[String]) -> Result<Vec<Site>> {
     if ids.is_empty() {
         return Ok(Vec::new());
     }

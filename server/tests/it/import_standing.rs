@@ -29,7 +29,7 @@ fn many(count: usize) -> String {
 /// The user of the one session that there is.
 async fn only_user(app: &TestApp) -> identity::access::User {
     let id = app.database.texts("SELECT id FROM sessions").await.concat();
-    sessions::find(&app.engine, &Default::default(), &id).await.unwrap().into_user().unwrap()
+    sessions::find(&app.engine, &Default::default(), &id.into()).await.unwrap().into_user().unwrap()
 }
 
 async fn waiting_id(owner: &Visitor) -> String {

@@ -48,7 +48,7 @@ async fn a_request_that_is_under_way_when_its_owner_is_demoted_or_disabled_chang
         [(json!({ "owner": false }), "not_an_owner"), (json!({ "disabled": true }), "session_ended")]
     {
         let (app, owner, _, ana) = acme().await;
-        let (engine, ana_id) = (&app.engine, ana.rsplit('/').next().unwrap());
+        let (engine, ana_id) = (&app.engine, &ana.rsplit('/').next().unwrap().into());
         let second = signed_in(&app, &app.user("second", Role::Owner).await).await;
         let as_owner = access::as_owner(engine, &second).await.unwrap();
         let as_admin = access::as_admin_of(engine, &second, "acme", Attempt::UseAdminArea).await.unwrap();

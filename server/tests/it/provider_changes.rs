@@ -89,8 +89,10 @@ async fn a_provider_with_many_sessions_is_gone_at_once_and_its_rows_go_in_batche
     owner.delete(CORP).await.status(204);
     let left = app.database.texts("SELECT id FROM sessions WHERE provider_id IS NOT NULL").await;
     assert_eq!(left.len(), 701);
-    let ended =
-        sessions::find(&app.engine, &base::request::RequestInfo::default(), &left[0]).await.map(drop).unwrap_err();
+    let ended = sessions::find(&app.engine, &base::request::RequestInfo::default(), &left[0].as_str().into())
+        .await
+        .map(drop)
+        .unwrap_err();
     assert_eq!(ended.refusal(), Some(&base::Refusal::SessionEnded));
     ana.me().await.status(401);
     app.stranger().get(START).await.refused(404, "no_such_provider");

@@ -38,7 +38,7 @@ async fn an_unfinished_sign_in_is_no_user() {
             .unwrap();
         tx.commit(Housekeeping::CarrySession).await.unwrap();
         let session = sessions::find(engine, &client, &id).await.unwrap();
-        assert_eq!(session.id(), id);
+        assert_eq!(session.id(), &id);
         assert!(session.began_with(AuthMethod::Password) && !session.began_with(AuthMethod::MailedLink));
         assert_eq!(refusal(session.can_add_credential()), enrolling);
         assert_eq!(refusal(session.can_enroll_mfa()), unfinished());

@@ -26,7 +26,7 @@ async fn a_cached_answer_ends_with_its_session() {
     let (engine, admission) = (&instance.engine, instance.sign_in(Role::Member).await);
     let jwt = sessions::issue_tokens(engine, &admission).await.unwrap().access_token;
     let first = authentication::check_token(engine, &client, &jwt).await.unwrap();
-    assert_eq!(first.identity.id(), admission.account.id);
+    assert_eq!(first.identity.id(), admission.account.id.as_str());
     assert!(Arc::ptr_eq(&first, &authentication::check_token(engine, &client, &jwt).await.unwrap()));
 
     sessions::sign_out(engine, &client, &admission.session_id).await.unwrap();
@@ -60,7 +60,9 @@ async fn a_services_bound_tokens_are_refused_without_a_proof() {
     let (grant_id, _) = grants::commit_grant(engine, &user, grant).await.unwrap();
 
     let aud = &service.client_id;
-    for (sub, sid) in [(&user.account().id, &grant_id), (aud, service.secret_id.as_ref().unwrap())] {
+    for (sub, sid) in
+        [(user.account().id.as_str(), grant_id.as_str()), (aud.as_str(), service.secret_id.as_deref().unwrap())]
+    {
         for (cnf, expected) in [(json!(null), None), (json!({ "jkt": "key" }), Some(Refusal::ProofMissing))] {
             let (issued_at, rest) = (engine.now(), json!({ "client_id": aud, "cnf": cnf }));
             let draft = Draft { kind: "at+jwt", aud, sub, sid, issued_at, lifetime: FIXED_LIFETIME, rest };

@@ -49,7 +49,7 @@ async fn a_users_token_names_an_organization_unless_they_own_the_instance() {
     let instance = Instance::new().await;
     for (role, is_owner, org) in [(Role::Owner, true, None), (Role::Admin, false, Some("acme"))] {
         let (engine, account) = (&instance.engine, instance.sign_in(role).await.account);
-        let token = sessions::user_token(engine, &account, "one", Some("acme"), engine.now()).unwrap();
+        let token = sessions::user_token(engine, &account, &"one".into(), Some("acme"), engine.now()).unwrap();
         let claims: Value = tokens::signed_claims(engine, &token).unwrap();
         assert_eq!((&claims["is_platform_owner"], &claims["org"]), (&json!(is_owner), &json!(org)));
     }

@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use base::{Refusal, Result, clock::minutes, new_id, text};
+use base::{Refusal, Result, clock::minutes, ids::SessionId, new_id, text};
 use identity::{
     Core,
     access::Owner,
@@ -162,7 +162,7 @@ pub async fn import_upload(
 async fn import_batches(
     core: &Core,
     actor: &Actor,
-    session_id: &str,
+    session_id: &SessionId,
     plan: &Plan,
     event: &Event,
     progress: &mut Progress,
@@ -182,7 +182,7 @@ async fn uploaded_plan(core: &Core, owner: &Owner<'_>) -> Result<Option<(String,
     plan::plan_text(core, text, guess.as_deref(), &options).await.map(|plan| Some((id, plan)))
 }
 
-async fn note_progress(core: &Core, session_id: &str, progress: &mut Progress) -> Result<()> {
+async fn note_progress(core: &Core, session_id: &SessionId, progress: &mut Progress) -> Result<()> {
     let mut tx = core.begin(&Actor::Server).await?;
     store::sessions::check_live(&mut tx, session_id).await?;
     progress.at = tx.now.millis();

@@ -1,6 +1,6 @@
 //! Which user a provider's account is: finding, linking or creating one.
 
-use base::{Refusal, Result, new_id, request::RequestInfo};
+use base::{Refusal, Result, ids::UserId, request::RequestInfo};
 use identity::{
     Core,
     access::{RecentlyAuthenticated, User},
@@ -132,7 +132,7 @@ async fn register_person(
     if org.is_none() && provider.org.is_some() {
         return Err(Refusal::OrganizationClosed.into());
     }
-    let id = new_id();
+    let id = UserId::generate();
     let handle = person.handle.as_deref().and_then(|handle| handle.split('@').next()).unwrap_or("user");
     let username = Username::parse(&format!("{handle}-{}", &id[id.len() - 6..])).or_else(|_| Username::parse(&id));
     let username = username.ok().filter(|_| email.is_none());

@@ -5,6 +5,7 @@ use std::time::Duration;
 use base::{
     Refusal, Result,
     clock::{Timestamp, minutes},
+    ids::SessionId,
     request::RequestInfo,
     secrets::{Hash, Secret},
 };
@@ -57,7 +58,7 @@ pub(super) enum Purpose {
         org: Option<String>,
     },
     Link {
-        session_id: String,
+        session_id: SessionId,
     },
 }
 

@@ -9,7 +9,7 @@ use axum::{
     http::{HeaderMap, Uri, header, request::Parts},
     response::Response,
 };
-use base::{Error, Refusal, Result, request::RequestInfo, secrets::Secret};
+use base::{Error, Refusal, Result, ids::SessionId, request::RequestInfo, secrets::Secret};
 use engine::{Engine, authentication};
 use identity::{
     access::{Session, User},
@@ -117,7 +117,7 @@ impl RequestContext {
     }
 
     pub async fn wizard(&self) -> Result<Wizard> {
-        setup::wizard(&self.engine, &self.client, self.cookie_session_id().await?.as_deref()).await
+        setup::wizard(&self.engine, &self.client, self.cookie_session_id().await?).await
     }
 
     async fn browser_session(&self) -> Result<Session> {
@@ -125,7 +125,7 @@ impl RequestContext {
         sessions::find(&self.engine, &self.client, &id).await
     }
 
-    async fn cookie_session_id(&self) -> Result<Option<String>> {
+    async fn cookie_session_id(&self) -> Result<Option<SessionId>> {
         Ok(self.cookie_session.get(SESSION_ID_KEY).await?)
     }
 }
@@ -133,7 +133,7 @@ impl RequestContext {
 /// The cookies.
 impl RequestContext {
     /// Gives the browser a new cookie that carries this session.
-    pub async fn set_session_cookie(&self, session_id: &str) -> Result<()> {
+    pub async fn set_session_cookie(&self, session_id: &SessionId) -> Result<()> {
         self.cookie_session.cycle_id().await?;
         self.cookie_session.clear().await;
         Ok(self.cookie_session.insert(SESSION_ID_KEY, session_id).await?)
@@ -157,8 +157,8 @@ impl RequestContext {
     ///
     /// If that was the same user's, it lasts until the new one is complete, and its services stay signed in.
     pub async fn sign_in(&self, admission: &Admission) -> Result<()> {
-        let mut replaced: Option<String> = self.cookie_session.get(REPLACED_KEY).await?;
-        match self.session_if_any().await?.filter(|earlier| earlier.id() != admission.session_id) {
+        let mut replaced: Option<SessionId> = self.cookie_session.get(REPLACED_KEY).await?;
+        match self.session_if_any().await?.filter(|earlier| *earlier.id() != admission.session_id) {
             Some(earlier) if earlier.check_complete().is_ok() && earlier.account().id == admission.account.id => {
                 replaced = Some(earlier.id().to_owned());
             }
@@ -261,7 +261,7 @@ impl RequestContext {
         };
         sessions::sign_out(&self.engine, &self.client, &id).await?;
         if in_cookie == Some(id) {
-            if let Some(replaced) = self.cookie_session.get::<String>(REPLACED_KEY).await? {
+            if let Some(replaced) = self.cookie_session.get::<SessionId>(REPLACED_KEY).await? {
                 sessions::sign_out(&self.engine, &self.client, &replaced).await?;
             }
             self.cookie_session.flush().await?;

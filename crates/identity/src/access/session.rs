@@ -2,7 +2,7 @@
 
 use std::{ops::Deref, time::Duration};
 
-use base::{Refusal, Result, clock::Timestamp, request::RequestInfo};
+use base::{Refusal, Result, clock::Timestamp, ids::SessionId, request::RequestInfo};
 use rules::sign_in::{AuthMethod, Stage};
 use store::{
     Actor,
@@ -13,7 +13,7 @@ use store::{
 
 /// A live session at any stage of signing in.
 pub struct Session {
-    pub(crate) id: String,
+    pub(crate) id: SessionId,
     pub(crate) stage: Stage,
     pub(crate) first_proof: Option<String>,
     pub(crate) account: Account,
@@ -24,7 +24,7 @@ pub struct Session {
 }
 
 impl Session {
-    pub fn id(&self) -> &str {
+    pub fn id(&self) -> &SessionId {
         &self.id
     }
 

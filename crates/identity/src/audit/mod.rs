@@ -5,6 +5,7 @@ mod export;
 use base::{
     Result,
     clock::Timestamp,
+    ids::UserId,
     paging::{ListQuery, Page},
 };
 use macros::use_case;
@@ -32,11 +33,11 @@ pub struct Activity {
 }
 
 impl Activity {
-    pub fn of(entry: AuditEntry, user_id: &str) -> Self {
+    pub fn of(entry: AuditEntry, user_id: &UserId) -> Self {
         Self {
             description: entry.action.parse().map_or("Something else", Action::description),
             refused: entry.cause.is_some(),
-            address: entry.address.filter(|_| entry.actor_id.as_ref().is_none_or(|actor| actor == user_id)),
+            address: entry.address.filter(|_| entry.actor_id.as_ref().is_none_or(|actor| actor == user_id.as_str())),
             id: entry.id,
             at: entry.at,
             action: entry.action,

@@ -11,6 +11,7 @@ use std::{
 
 use base::{
     clock::{Timestamp, minutes},
+    ids::ClientId,
     secrets::Hash,
 };
 use parking_lot::RwLock;
@@ -29,15 +30,15 @@ pub enum Key {
     ProxyCookie(String, Hash),
     ProxyToken(String, Hash),
     /// A client's id, and the secret that it sent.
-    ClientSecret(String, Hash),
+    ClientSecret(ClientId, Hash),
     /// A client's id, and a token that it asked about.
-    Description(String, Hash),
+    Description(ClientId, Hash),
     Host(String),
 }
 
 pub trait Cacheable: Any + Send + Sync {
     /// A revocation of any of these evicts it.
-    fn sids(&self) -> impl Iterator<Item = &String>;
+    fn sids(&self) -> impl Iterator<Item = &str>;
 
     fn expires_at(&self) -> Option<Timestamp>;
 }
@@ -73,7 +74,7 @@ impl Cache {
         }
         let until = value.expires_at().map_or(now + KEPT_FOR, |at| at.min(now + KEPT_FOR));
         for sid in value.sids() {
-            entries.by_sid.entry(sid.clone()).or_default().insert(key.clone());
+            entries.by_sid.entry(sid.to_owned()).or_default().insert(key.clone());
         }
         entries.by_key.insert(key, (Arc::clone(value) as _, until));
     }

@@ -1,6 +1,6 @@
 //! What the cache holds.
 
-use base::clock::Timestamp;
+use base::{clock::Timestamp, ids::ClientId};
 use rules::{limits::Rule, wire::Identity};
 use store::services::Service;
 
@@ -17,7 +17,7 @@ pub struct Principal {
     /// An API key's own limit.
     pub rate: Option<Rule>,
     /// The service that it is for, whose changes also take it out of the cache.
-    pub client_id: Option<String>,
+    pub client_id: Option<ClientId>,
     /// What a proxied application is told.
     pub remote: Option<Remote>,
 }
@@ -29,15 +29,15 @@ impl Principal {
 }
 
 impl Cacheable for Principal {
-    fn sids(&self) -> impl Iterator<Item = &String> {
+    fn sids(&self) -> impl Iterator<Item = &str> {
         // A proxied application is told more about a user than their tokens say.
         let user_id = match &self.identity {
             Identity::ServiceUser { id, .. } | Identity::ApiKey { user_id: id, .. } => {
-                self.remote.as_ref().and(Some(id))
+                self.remote.as_ref().and(Some(id.as_str()))
             }
             _ => None,
         };
-        self.client_id.iter().chain(user_id).chain([&self.sid])
+        self.client_id.as_deref().into_iter().chain(user_id).chain([self.sid.as_str()])
     }
 
     fn expires_at(&self) -> Option<Timestamp> {
@@ -59,8 +59,8 @@ pub struct Remote {
 }
 
 impl Cacheable for Service {
-    fn sids(&self) -> impl Iterator<Item = &String> {
-        self.secret_id.iter().chain([&self.client_id])
+    fn sids(&self) -> impl Iterator<Item = &str> {
+        self.secret_id.as_deref().into_iter().chain([self.client_id.as_str()])
     }
 
     /// Lifting a suspension revokes nothing, so a suspended one is not kept.

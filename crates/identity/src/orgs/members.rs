@@ -1,6 +1,6 @@
 //! Who belongs to an organization, in which role and on which sites.
 
-use base::{Refusal, Result};
+use base::{Refusal, Result, ids::UserId};
 use macros::use_case;
 use rules::roles::Role;
 use serde::Deserialize;
@@ -36,7 +36,7 @@ pub async fn inviting_organization(core: &Core, account: &Account) -> Result<Opt
 }
 
 #[use_case]
-pub async fn member(core: &Core, admin: &OrgAdmin<'_>, user_id: &str) -> Result<Profile> {
+pub async fn member(core: &Core, admin: &OrgAdmin<'_>, user_id: &UserId) -> Result<Profile> {
     let profile = users::get(core, admin, user_id).await?;
     if profile.memberships.iter().any(|membership| membership.org == admin.org()) {
         Ok(profile)
@@ -72,7 +72,7 @@ async fn check_role(core: &Core, admin: &Admin<'_>, change: &MembershipChange) -
 pub async fn change_membership(
     core: &Core,
     admin: &OrgAdmin<'_>,
-    user_id: &str,
+    user_id: &UserId,
     mut change: MembershipChange,
 ) -> Result<Profile> {
     let (event, org) = (admin.event(Action::ChangeMembership), admin.org());
@@ -96,7 +96,7 @@ pub async fn change_membership(
 
 /// The user keeps their account. Tells whether that is disabled now, because this membership had shut them out.
 #[use_case]
-pub async fn remove_member(core: &Core, admin: &OrgAdmin<'_>, user_id: &str) -> Result<bool> {
+pub async fn remove_member(core: &Core, admin: &OrgAdmin<'_>, user_id: &UserId) -> Result<bool> {
     let (event, org) = (admin.event(Action::RemoveMember), admin.org());
     let (mut tx, _) = lock_membership(core, admin, user_id, &event).await?;
     let organization = store::orgs::by_slug(tx.read(), org).await?.ok_or(Refusal::NoSuchOrganization)?;
@@ -108,7 +108,12 @@ pub async fn remove_member(core: &Core, admin: &OrgAdmin<'_>, user_id: &str) -> 
     tx.commit(event).await.map(|()| is_disabled)
 }
 
-async fn lock_membership(core: &Core, admin: &OrgAdmin<'_>, user_id: &str, event: &Event) -> Result<(Tx, Membership)> {
+async fn lock_membership(
+    core: &Core,
+    admin: &OrgAdmin<'_>,
+    user_id: &UserId,
+    event: &Event,
+) -> Result<(Tx, Membership)> {
     let org = admin.org();
     let (mut tx, account) = users::lock_user(core, &admin.actor(), user_id).await?;
     let memberships = store::memberships::of_user(tx.read(), &admin.account, user_id).await?;
@@ -134,7 +139,7 @@ pub async fn join_organization(core: &Core, user: &User, token: &str) -> Result<
     if link.account.is_within_admins_reach() {
         return Err(Refusal::AddressUnproven.into());
     }
-    let (inviter_id, offer): (String, Offer) = serde_json::from_str(&link.detail)?;
+    let (inviter_id, offer): (UserId, Offer) = serde_json::from_str(&link.detail)?;
     let (mut tx, account) = links::spend(core, &link).await?;
     // An invitation is worth no more than its sender's standing today.
     let inviter = store::users::by_id(tx.read(), &inviter_id).await?.filter(|inviter| !inviter.is_disabled);

@@ -1,6 +1,6 @@
 //! Proving who one is with a passkey.
 
-use base::{Error, InField, Refusal, Result};
+use base::{Error, InField, Refusal, Result, ids::UserId};
 use macros::use_case;
 use rules::{
     names::{self, SignInName},
@@ -50,7 +50,7 @@ pub async fn begin_authentication(core: &Core, name: Option<&str>) -> Result<Cha
 /// A name without passkeys gets made-up ids, the same each time.
 async fn credential_ids_for(core: &Core, name: &SignInName) -> Result<Vec<CredentialID>> {
     let account = store::users::by_name(core.read(), name.key()).await?;
-    let user_id = account.as_ref().map_or("", |account| &account.id);
+    let user_id = &account.as_ref().map(|account| account.id.clone()).unwrap_or_default();
     let mut ids = super::credential_ids(core.read(), user_id).await?;
 
     let seed = core.key.hash("made-up passkeys", "");
@@ -68,13 +68,13 @@ async fn credential_ids_for(core: &Core, name: &SignInName) -> Result<Vec<Creden
 pub(crate) async fn check_assertion(
     core: &Core,
     assertion: Assertion<'_>,
-    expected_user: Option<&str>,
+    expected_user: Option<&UserId>,
     event: Event,
 ) -> Result<(Tx, Account, AuthMethod)> {
     let answer: PublicKeyCredential = relying_party::read(assertion.credential)?;
     let passkey = store::passkeys::by_credential_id(core.read(), &answer.raw_id).await?;
     // Naming another user's passkey must not put that user into the caller's part of the log.
-    let event = match expected_user.or(passkey.as_ref().map(|passkey| passkey.user_id.as_str())) {
+    let event = match expected_user.or(passkey.as_ref().map(|passkey| &passkey.user_id)) {
         Some(user_id) => event.target(user_id),
         None => event,
     };
@@ -87,7 +87,7 @@ async fn spend_assertion(
     challenge_id: &str,
     answer: &PublicKeyCredential,
     passkey: Option<PasskeyRow>,
-    expected_user: Option<&str>,
+    expected_user: Option<&UserId>,
 ) -> Result<(Tx, Account, AuthMethod)> {
     let relying_party = super::relying_party(core)?;
     let opened: Opened<Authentication> = challenges::open_challenge(core, CEREMONY, challenge_id).await?;
@@ -110,17 +110,17 @@ async fn spend_assertion(
 /// Every claim about whose passkey this is must name the same user.
 async fn check_holder(
     core: &Core,
-    holder_id: &str,
+    holder_id: &UserId,
     answer: &PublicKeyCredential,
     named: Option<&str>,
-    expected_user: Option<&str>,
+    expected_user: Option<&UserId>,
 ) -> Result<()> {
     let handle_fits = answer
         .get_user_unique_id()
         .filter(|handle| !handle.is_empty())
-        .is_none_or(|handle| Uuid::from_slice(handle).is_ok_and(|id| id.to_string() == holder_id));
+        .is_none_or(|handle| Uuid::from_slice(handle).is_ok_and(|id| id.to_string() == holder_id.as_str()));
     let name_fits = match named {
-        Some(name) => store::users::by_name(core.read(), name).await?.is_some_and(|named| named.id == holder_id),
+        Some(name) => store::users::by_name(core.read(), name).await?.is_some_and(|named| named.id == *holder_id),
         None => true,
     };
     if handle_fits && name_fits && expected_user.is_none_or(|id| id == holder_id) {

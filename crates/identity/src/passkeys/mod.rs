@@ -4,7 +4,7 @@ mod authentication;
 mod challenges;
 mod registration;
 
-use base::{InField, Refusal, Result, clock::Timestamp};
+use base::{InField, Refusal, Result, clock::Timestamp, ids::UserId};
 use macros::use_case;
 use rules::names;
 use serde::Serialize;
@@ -54,7 +54,7 @@ pub async fn list(core: &Core, user: &User) -> Result<Vec<Passkey>> {
     passkeys_of(core, &user.account.id).await
 }
 
-async fn passkeys_of(core: &Core, user_id: &str) -> Result<Vec<Passkey>> {
+async fn passkeys_of(core: &Core, user_id: &UserId) -> Result<Vec<Passkey>> {
     let rows = store::passkeys::of_user(core.read(), user_id).await?;
     rows.into_iter()
         .map(|row| {
@@ -91,6 +91,6 @@ pub async fn remove(core: &Core, user: &RecentlyAuthenticated<'_>, id: &str) -> 
     tx.commit(user.event(Action::RemovePasskey).target(id).detail(name)).await
 }
 
-async fn credential_ids(db: Reader<'_>, user_id: &str) -> Result<Vec<CredentialID>> {
+async fn credential_ids(db: Reader<'_>, user_id: &UserId) -> Result<Vec<CredentialID>> {
     store::passkeys::of_user(db, user_id).await?.iter().map(|row| Ok(row.credential::<Credential>()?.cred_id)).collect()
 }

@@ -1,6 +1,10 @@
 //! Adding a passkey.
 
-use base::{InField, Refusal, Result, request::RequestInfo};
+use base::{
+    InField, Refusal, Result,
+    ids::{SessionId, UserId},
+    request::RequestInfo,
+};
 use macros::use_case;
 use rules::{names, sign_in::Stage};
 use serde::{Deserialize, Serialize};
@@ -47,7 +51,7 @@ pub struct AddedPasskey {
     pub admission: Option<Admission>,
 }
 
-fn ceremony(session_id: &str) -> String {
+fn ceremony(session_id: &SessionId) -> String {
     format!("register/{session_id}")
 }
 
@@ -124,7 +128,7 @@ pub async fn finish_registration(
 
 pub(crate) async fn registration_challenge(
     core: &Core,
-    session_id: &str,
+    session_id: &SessionId,
     client: &RequestInfo,
     holder: &Holder<'_>,
     name: Option<&str>,
@@ -140,7 +144,7 @@ pub(crate) async fn registration_challenge(
 fn challenge_excluding(
     core: &Core,
     exclude: Vec<CredentialID>,
-    session_id: &str,
+    session_id: &SessionId,
     client: &RequestInfo,
     holder: &Holder<'_>,
     name: Option<&str>,
@@ -153,7 +157,7 @@ fn challenge_excluding(
 
 pub(crate) async fn check_registration(
     core: &Core,
-    session_id: &str,
+    session_id: &SessionId,
     challenge_id: &str,
     credential: &Value,
 ) -> Result<NewPasskey> {
@@ -168,7 +172,7 @@ pub(crate) async fn check_registration(
 }
 
 impl NewPasskey {
-    pub async fn store(&self, tx: &mut Tx, user_id: &str) -> Result<String> {
+    pub async fn store(&self, tx: &mut Tx, user_id: &UserId) -> Result<String> {
         self.ticket.spend(tx).await?;
         if store::passkeys::count(tx.read(), user_id).await? >= MAX_PER_USER {
             return Err(Refusal::TooManyPasskeys.into());

@@ -1,6 +1,6 @@
 //! Proofs that can be guessed at, and so are counted: passwords and recovery codes.
 
-use base::{Refusal, Result, request::RequestInfo, secrets::Secret};
+use base::{Refusal, Result, ids::UserId, request::RequestInfo, secrets::Secret};
 use rules::{names::SignInName, rate_limits::Limit};
 use store::{Tx, audit::Event, users::Account};
 
@@ -27,7 +27,7 @@ pub(crate) type Verdict = Result<Option<String>, Refusal>;
 pub(crate) async fn guess_by_name(core: &Core, client: &RequestInfo, name: &SignInName, event: Event) -> Result<Guess> {
     let account = store::users::by_name(core.read(), name.key()).await?;
     // Hashed, because people type their password into the name field.
-    let unknown = || core.key.hash("unknown account", name.key()).to_hex();
+    let unknown = || core.key.hash("unknown account", name.key()).to_hex().into();
     // Anyone can register an address, and a count that began anew would show that it had been free.
     let settled = account.as_ref().filter(|account| !account.awaits_verification);
     let subject = settled.map_or_else(unknown, |account| account.id.clone());
@@ -38,7 +38,7 @@ async fn guess(
     core: &Core,
     client: &RequestInfo,
     account: Option<Account>,
-    subject: &str,
+    subject: &UserId,
     event: Event,
 ) -> Result<Guess> {
     let buckets = match store::devices::trusted(core.read(), client, subject, core.now()).await? {

@@ -8,6 +8,7 @@ use std::slice;
 use base::{
     InField, Refusal, Result,
     clock::minutes,
+    ids::{SessionId, UserId},
     totp::{TotpEnrolment, TotpSecret},
 };
 use macros::use_case;
@@ -116,7 +117,7 @@ pub async fn renew_backup_codes(core: &Core, user: &RecentlyAuthenticated<'_>) -
 pub(crate) async fn store_totp(
     core: &Core,
     tx: &mut Tx,
-    user_id: &str,
+    user_id: &UserId,
     secret: &TotpSecret,
     digits: &str,
 ) -> Result<()> {
@@ -150,7 +151,7 @@ pub(crate) async fn spend_code(core: &Core, tx: Tx, account: &Account, code: &Co
     }
 }
 
-async fn spend_totp(core: &Core, tx: &mut Tx, user_id: &str, digits: &str) -> Result<Option<Refusal>> {
+async fn spend_totp(core: &Core, tx: &mut Tx, user_id: &UserId, digits: &str) -> Result<Option<Refusal>> {
     let Some(sealed) = store::second_factor::sealed_totp(tx.read(), user_id).await? else {
         return Ok(Some(Refusal::WrongTotp));
     };
@@ -164,7 +165,7 @@ async fn spend_totp(core: &Core, tx: &mut Tx, user_id: &str, digits: &str) -> Re
 
 /// Call it when a second factor is added. Other sessions that could do nothing but enrol
 /// one would otherwise open everything now, without having shown it.
-pub(crate) async fn end_unguarded_sessions(tx: &mut Tx, before: &Account, enrolling_session: &str) -> Result<()> {
+pub(crate) async fn end_unguarded_sessions(tx: &mut Tx, before: &Account, enrolling_session: &SessionId) -> Result<()> {
     if before.guards.must_enrol() {
         cascade::end_sessions_of(tx, slice::from_ref(&before.id), Some(enrolling_session)).await
     } else {

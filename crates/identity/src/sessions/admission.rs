@@ -2,7 +2,12 @@
 
 use std::slice;
 
-use base::{Refusal, Result, request::RequestInfo, secrets::Secret};
+use base::{
+    Refusal, Result,
+    ids::{SessionId, UserId},
+    request::RequestInfo,
+    secrets::Secret,
+};
 use rules::sign_in::Stage;
 use store::{Actor, Tx, cascade, users::Account};
 
@@ -16,7 +21,7 @@ use crate::{
 /// A page turns it into a cookie, and the API into tokens.
 #[non_exhaustive]
 pub struct Admission {
-    pub session_id: String,
+    pub session_id: SessionId,
     pub account: Account,
     pub stage: Stage,
     /// Marks this device as trusted, once the sign-in is complete.
@@ -56,8 +61,8 @@ pub(crate) async fn admission_at(
     core: &Core,
     tx: &mut Tx,
     client: &RequestInfo,
-    session_id: String,
-    user_id: &str,
+    session_id: SessionId,
+    user_id: &UserId,
     stage: Stage,
 ) -> Result<Admission> {
     let (account, mut device_token) = (store::users::lock(tx, user_id).await?, None);

@@ -3,6 +3,7 @@
 use base::{
     Refusal, Result,
     clock::Timestamp,
+    ids::SessionId,
     secrets::{Hash, Secret},
 };
 use macros::use_case;
@@ -36,6 +37,6 @@ pub async fn issue_bearer_token(core: &Core, admission: &Admission) -> Result<Be
     Ok(BearerToken { token, expires_at })
 }
 
-pub async fn bearer_session_id(core: &Core, token: &str) -> Result<String> {
+pub async fn bearer_session_id(core: &Core, token: &str) -> Result<SessionId> {
     Ok(store::sessions::by_bearer(core.read(), &Hash::of(token)).await?.ok_or(Refusal::SessionEnded)?)
 }

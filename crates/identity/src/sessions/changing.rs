@@ -1,6 +1,10 @@
 //! Beginning a change to a session's own account.
 
-use base::{Refusal, Result, request::RequestInfo};
+use base::{
+    Refusal, Result,
+    ids::{SessionId, UserId},
+    request::RequestInfo,
+};
 use rules::{rate_limits::Limit, roles::Role};
 use store::{Tx, users::Account};
 
@@ -11,7 +15,7 @@ use crate::{
 };
 
 /// Begins a transaction on the word of a session that approved something, and gives its user as that sees them.
-pub async fn begin_as(core: &Core, client: &RequestInfo, session_id: &str) -> Result<(Tx, User)> {
+pub async fn begin_as(core: &Core, client: &RequestInfo, session_id: &SessionId) -> Result<(Tx, User)> {
     let session = super::find(core, client, session_id).await?;
     let (tx, account) = change_account(core, &session).await?;
     account.check_active()?;
@@ -37,7 +41,7 @@ pub async fn add_to_account(core: &Core, session: &Session) -> Result<(Tx, Accou
 }
 
 /// Refuses a change, made in `tx`, that has taken a user's last credential.
-pub async fn check_credential_left(core: &Core, tx: &mut Tx, user_id: &str) -> Result<()> {
+pub async fn check_credential_left(core: &Core, tx: &mut Tx, user_id: &UserId) -> Result<()> {
     let account = store::users::lock(tx, user_id).await?;
     let has_one = account.has_password()
         || account.guards.has_passkey

@@ -3,7 +3,7 @@
 use std::{fmt, sync::Arc};
 
 use async_trait::async_trait;
-use base::{Error, Refusal, Result, clock::Timestamp, request::RequestInfo, secrets::Hash};
+use base::{Error, Refusal, Result, clock::Timestamp, ids::SessionId, request::RequestInfo, secrets::Hash};
 use store::{Actor, Housekeeping};
 use tower_sessions::{
     SessionStore,
@@ -32,21 +32,21 @@ fn hash(id: &Id) -> Hash {
     Hash::of(id.0.to_le_bytes())
 }
 
-fn place(session_id: &str) -> String {
+fn place(session_id: &SessionId) -> String {
     format!("sessions/{session_id}")
 }
 
 impl CookieStore {
     async fn write(&self, record: &Record, is_new: bool) -> Result<()> {
-        let Some(session_id) = record.data.get(SESSION_ID_KEY).and_then(|id| id.as_str()) else {
+        let Some(session_id) = record.data.get(SESSION_ID_KEY).and_then(|id| id.as_str()).map(SessionId::from) else {
             return Ok(());
         };
-        let sealed = self.0.key.seal(&place(session_id), &record.data)?;
+        let sealed = self.0.key.seal(&place(&session_id), &record.data)?;
         let mut tx = self.0.begin(&Actor::Anonymous).await?;
         if is_new {
-            store::sessions::attach_cookie(&mut tx, session_id, &hash(&record.id), &sealed).await?;
+            store::sessions::attach_cookie(&mut tx, &session_id, &hash(&record.id), &sealed).await?;
         } else {
-            store::sessions::save_cookie_data(&mut tx, session_id, &hash(&record.id), &sealed).await?;
+            store::sessions::save_cookie_data(&mut tx, &session_id, &hash(&record.id), &sealed).await?;
         }
         tx.commit(Housekeeping::CarrySession).await
     }

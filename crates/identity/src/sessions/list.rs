@@ -2,7 +2,7 @@
 
 use std::slice;
 
-use base::{Refusal, Result, clock::Timestamp};
+use base::{Refusal, Result, clock::Timestamp, ids::SessionId};
 use macros::use_case;
 use serde::Serialize;
 use store::{audit::Action, cascade, sessions::SessionRow};
@@ -30,7 +30,7 @@ pub async fn list(core: &Core, user: &User) -> Result<Vec<ListedSession>> {
     let listed = |row: SessionRow| ListedSession {
         device: rules::devices::name_or_unknown(row.user_agent.as_deref()),
         current: row.id == user.id,
-        id: row.id,
+        id: row.id.into(),
         ip: row.address,
         user_agent: row.user_agent,
         created_at: row.created_at,
@@ -40,7 +40,7 @@ pub async fn list(core: &Core, user: &User) -> Result<Vec<ListedSession>> {
 }
 
 #[use_case]
-pub async fn end(core: &Core, user: &User, id: &str) -> Result<()> {
+pub async fn end(core: &Core, user: &User, id: &SessionId) -> Result<()> {
     let (mut tx, account) = changing::change_account(core, user).await?;
     if !cascade::end_session(&mut tx, &account.id, id).await? {
         return Err(Refusal::NoSuchSession.into());

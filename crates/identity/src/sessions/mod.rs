@@ -9,7 +9,12 @@ mod tokens;
 
 use std::time::Duration;
 
-use base::{Refusal, Result, clock::minutes, request::RequestInfo};
+use base::{
+    Refusal, Result,
+    clock::minutes,
+    ids::{SessionId, UserId},
+    request::RequestInfo,
+};
 use macros::use_case;
 use rules::sign_in::Stage;
 pub use store::sessions::LIFETIME;
@@ -31,7 +36,7 @@ const LAST_USED_PRECISION: Duration = minutes(1);
 
 /// The live session that a cookie or a verified token names.
 #[use_case]
-pub async fn find(core: &Core, client: &RequestInfo, id: &str) -> Result<Session> {
+pub async fn find(core: &Core, client: &RequestInfo, id: &SessionId) -> Result<Session> {
     let row = store::sessions::live(core.read(), id, core.now()).await?.ok_or(Refusal::SessionEnded)?;
     session_of_row(core, client, row).await
 }
@@ -62,7 +67,7 @@ async fn session_of_row(core: &Core, client: &RequestInfo, row: SessionRow) -> R
 }
 
 /// Makes room for the session `new`. Unfinished sign-ins do not count, so a password alone ends none.
-async fn trim_sessions(core: &Core, tx: &mut Tx, user_id: &str, new: &str) -> Result<()> {
+async fn trim_sessions(core: &Core, tx: &mut Tx, user_id: &UserId, new: &SessionId) -> Result<()> {
     for id in store::sessions::least_used(tx.read(), user_id, new, core.settings.caps.sessions - 1).await? {
         cascade::end_session(tx, user_id, &id).await?;
     }
@@ -71,7 +76,7 @@ async fn trim_sessions(core: &Core, tx: &mut Tx, user_id: &str, new: &str) -> Re
 
 /// Ends a session that the same browser has signed in over, and hands its services on to the new one.
 #[use_case]
-pub async fn replace(core: &Core, earlier_id: &str, by: &Admission) -> Result<()> {
+pub async fn replace(core: &Core, earlier_id: &SessionId, by: &Admission) -> Result<()> {
     let mut tx = core.begin(&by.actor()).await?;
     store::grants::hand_on(&mut tx, &by.account.id, earlier_id, &by.session_id).await?;
     cascade::end_session(&mut tx, &by.account.id, earlier_id).await?;
@@ -82,7 +87,7 @@ pub async fn replace(core: &Core, earlier_id: &str, by: &Admission) -> Result<()
 ///
 /// It asks for no standing, or a session would outlive its sign-out during a suspension.
 #[use_case]
-pub async fn sign_out(core: &Core, client: &RequestInfo, id: &str) -> Result<()> {
+pub async fn sign_out(core: &Core, client: &RequestInfo, id: &SessionId) -> Result<()> {
     let row = store::sessions::live(core.read(), id, core.now()).await?;
     let user_id = row.and_then(|row| row.user_id).ok_or(Refusal::SessionEnded)?;
     let mut tx = core.begin(&Actor::Anonymous).await?;

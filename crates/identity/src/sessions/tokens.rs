@@ -5,6 +5,7 @@ use std::time::Duration;
 use base::{
     Refusal, Result,
     clock::Timestamp,
+    ids::SessionId,
     request::RequestInfo,
     secrets::{Hash, Secret},
 };
@@ -143,7 +144,7 @@ async fn commit_tokens(
     core: &Core,
     mut tx: Tx,
     account: &Account,
-    session_id: &str,
+    session_id: &SessionId,
     refresh_token: &Secret,
     not_before: Option<Timestamp>,
 ) -> Result<Tokens> {
@@ -173,7 +174,7 @@ async fn commit_tokens(
 pub fn user_token(
     core: &Core,
     account: &Account,
-    session_id: &str,
+    session_id: &SessionId,
     org: Option<&str>,
     issued_at: Timestamp,
 ) -> Result<String> {

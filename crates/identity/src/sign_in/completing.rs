@@ -100,7 +100,7 @@ pub async fn complete_sign_in(
     if let Some(provider_id) = provider_id {
         store::sessions::note_provider(&mut tx, &session_id, provider_id).await?;
     }
-    store::link_trails::note_use(&mut tx, tap, &account.id, Some((session_id.as_str(), stage))).await?;
+    store::link_trails::note_use(&mut tx, tap, &account.id, Some((&session_id, stage))).await?;
     let admission = sessions::admission_at(core, &mut tx, client, session_id, &account.id, stage).await?;
     let action = if stage.awaits_second_factor() { Action::FirstFactor } else { Action::SignIn };
     tx.commit(event(action).actor(&account.id)).await?;

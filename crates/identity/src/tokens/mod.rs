@@ -7,6 +7,7 @@ use std::time::Duration;
 use base::{
     Refusal, Result,
     clock::{Timestamp, minutes},
+    ids::{AgentId, ClientId, GrantId, SessionId},
 };
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
@@ -19,20 +20,20 @@ pub const AGENT_ROLE: &str = "agent";
 
 /// What a verified access token stands for. Whether that is still live is for the database to say.
 pub enum Bearer {
-    Session(String),
+    Session(SessionId),
     Agent {
-        id: String,
+        id: AgentId,
         is_bound: bool,
     },
     /// What a service got from a user's session.
     Grant {
-        id: String,
+        id: GrantId,
         scope: String,
         bound_key: Option<String>,
     },
     /// A service, for itself.
     Client {
-        client_id: String,
+        client_id: ClientId,
         secret_id: String,
         bound_key: Option<String>,
     },
@@ -72,7 +73,7 @@ struct CheckedClaims {
     exp: i64,
     role: Option<String>,
     /// Only access tokens have it: ID tokens and logout tokens do not.
-    client_id: Option<String>,
+    client_id: Option<ClientId>,
     scope: Option<String>,
     cnf: Option<Binding>,
 }
@@ -118,14 +119,14 @@ pub fn verify_access_token(core: &Core, token: &str) -> Result<(Bearer, Timestam
     let (issuer, bound_key) = (core.settings.public_url.as_str(), claims.cnf.map(|binding| binding.jkt));
     let bearer = match (claims.role.as_deref(), claims.client_id) {
         _ if claims.iss != issuer => return Err(Refusal::BadToken.into()),
-        (None, None) if claims.aud == issuer => Bearer::Session(claims.sid),
+        (None, None) if claims.aud == issuer => Bearer::Session(claims.sid.into()),
         (Some(AGENT_ROLE), None) if claims.aud.starts_with("org:") => {
-            Bearer::Agent { id: claims.sid, is_bound: bound_key.is_some() }
+            Bearer::Agent { id: claims.sid.into(), is_bound: bound_key.is_some() }
         }
-        (None, Some(client_id)) if client_id == claims.sub => {
+        (None, Some(client_id)) if client_id.as_str() == claims.sub => {
             Bearer::Client { client_id, secret_id: claims.sid, bound_key }
         }
-        (None, Some(_)) => Bearer::Grant { id: claims.sid, scope: claims.scope.unwrap_or_default(), bound_key },
+        (None, Some(_)) => Bearer::Grant { id: claims.sid.into(), scope: claims.scope.unwrap_or_default(), bound_key },
         _ => return Err(Refusal::BadToken.into()),
     };
     if claims.exp <= core.now().seconds() {

@@ -2,7 +2,7 @@
 
 use std::slice;
 
-use base::{InField, Refusal, Result, new_id, request::RequestInfo};
+use base::{InField, Refusal, Result, ids::UserId, request::RequestInfo};
 use macros::use_case;
 use rules::{
     names::{self, Email, Username},
@@ -141,7 +141,7 @@ async fn store_user(
         Some(password) => Some(passwords::hash_new(core, "password", password, new.role).await?),
         None => None,
     };
-    let (mut tx, id, offer) = (core.begin(actor).await?, new_id(), new.offer(org));
+    let (mut tx, id, offer) = (core.begin(actor).await?, UserId::generate(), new.offer(org));
     let record = UserRecord {
         email: Some((&email, standing)),
         username: username.as_ref(),

@@ -5,6 +5,7 @@ mod adding;
 use base::{
     InField, Refusal, Result,
     clock::Timestamp,
+    ids::UserId,
     paging::{ListQuery, Page},
     request::RequestInfo,
 };
@@ -79,7 +80,7 @@ pub async fn list_all(core: &Core, _: &Operator, query: &ListQuery) -> Result<Pa
 
 /// To an admin, a user outside their organizations does not exist.
 #[use_case]
-pub async fn get(core: &Core, admin: &Admin<'_>, id: &str) -> Result<Profile> {
+pub async fn get(core: &Core, admin: &Admin<'_>, id: &UserId) -> Result<Profile> {
     let account = store::users::by_id(core.read(), id).await?.ok_or(Refusal::NoSuchUserId)?;
     let profile = profile(core, &admin.account, account).await?;
     let is_theirs = admin.account.role == Role::Owner || !profile.memberships.is_empty();
@@ -87,7 +88,7 @@ pub async fn get(core: &Core, admin: &Admin<'_>, id: &str) -> Result<Profile> {
 }
 
 #[use_case]
-pub async fn change(core: &Core, owner: &Owner<'_>, id: &str, change: UserChange<'_>) -> Result<Profile> {
+pub async fn change(core: &Core, owner: &Owner<'_>, id: &UserId, change: UserChange<'_>) -> Result<Profile> {
     let account = apply_change(core, &owner.actor(), id, change, |action| owner.event(action)).await?;
     profile(core, &owner.account, account).await
 }
@@ -100,7 +101,7 @@ pub async fn set_disabled(core: &Core, operator: &Operator, name: &str, is_disab
 }
 
 #[use_case]
-pub async fn delete(core: &Core, owner: &Owner<'_>, id: &str) -> Result<()> {
+pub async fn delete(core: &Core, owner: &Owner<'_>, id: &UserId) -> Result<()> {
     let (mut tx, account) = lock_user(core, &owner.actor(), id).await?;
     store::users::delete(&mut tx, &account).await?;
     tx.commit(owner.event(Action::DeleteUser).target(id)).await
@@ -109,7 +110,7 @@ pub async fn delete(core: &Core, owner: &Owner<'_>, id: &str) -> Result<()> {
 async fn apply_change(
     core: &Core,
     actor: &Actor,
-    id: &str,
+    id: &UserId,
     change: UserChange<'_>,
     event: impl Fn(Action) -> Event,
 ) -> Result<Account> {
@@ -145,7 +146,7 @@ async fn apply_change(
 }
 
 /// Begins a change to what a user may do.
-pub(crate) async fn lock_user(core: &Core, actor: &Actor, id: &str) -> Result<(Tx, Account)> {
+pub(crate) async fn lock_user(core: &Core, actor: &Actor, id: &UserId) -> Result<(Tx, Account)> {
     let mut tx = core.begin_policy_change(actor).await?;
     let account = store::users::by_id(tx.read(), id).await?.ok_or(Refusal::NoSuchUserId)?;
     Ok((tx, account))
@@ -166,7 +167,7 @@ pub(crate) async fn profile(core: &Core, viewer: &Account, account: Account) -> 
         passkey_enrolled: account.guards.has_passkey,
         last_sign_in_at: account.last_sign_in.map(|(_, at)| at),
         created_at: account.created_at,
-        id: account.id,
+        id: account.id.into(),
         email: account.email,
         username: account.username,
         display_name: account.display_name,

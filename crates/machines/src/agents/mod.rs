@@ -8,7 +8,7 @@ use std::time::Duration;
 use base::{
     InField, Refusal, Result,
     clock::Timestamp,
-    new_id,
+    ids::AgentId,
     request::RequestInfo,
     secrets::{Hash, Secret},
 };
@@ -42,7 +42,7 @@ pub(crate) async fn commit_agent(core: &Core, mut tx: Tx, new: NewAgent<'_>, eve
     if store::agents::count_of_member(tx.read(), &new).await? >= core.settings.caps.members_machines {
         return Err(Refusal::TooManyMachines.into());
     }
-    let (id, now) = (new_id(), tx.now);
+    let (id, now) = (AgentId::generate(), tx.now);
     let refresh_token = if new.proof.is_some() { repeatable_token(core, new.source, &id) } else { Secret::random() };
     store::agents::insert(&mut tx, &id, &new, &refresh_token.hash()).await?;
     let agent = store::agents::by_id(tx.read(), &id).await?.ok_or(Refusal::AgentRevoked)?;
@@ -53,7 +53,7 @@ pub(crate) async fn commit_agent(core: &Core, mut tx: Tx, new: NewAgent<'_>, eve
 }
 
 /// Derived, so that a machine whose answer was lost can be given the same one on any replica.
-fn repeatable_token(core: &Core, source: &str, agent_id: &str) -> Secret {
+fn repeatable_token(core: &Core, source: &str, agent_id: &AgentId) -> Secret {
     core.key.derive("machine's refresh token", &format!("{source} {agent_id}"))
 }
 
@@ -79,7 +79,7 @@ pub async fn refresh(core: &Core, client: &RequestInfo, request: &AgentRefresh) 
 }
 
 /// It takes no transaction, so that machines keep working while writes wait.
-async fn fresh_access(core: &Core, id: &str) -> Result<AgentAccess> {
+async fn fresh_access(core: &Core, id: &AgentId) -> Result<AgentAccess> {
     // The time is from before the read, so that a change in between outlasts this token.
     let (mut issued_at, mut agent) = (core.now(), find(core, id).await?);
     if let Some(not_before) = agent.not_before.filter(|at| *at > issued_at) {
@@ -91,7 +91,7 @@ async fn fresh_access(core: &Core, id: &str) -> Result<AgentAccess> {
     agent_access(core, &agent, issued_at, origin::origin(core, core.read()).await?.id)
 }
 
-async fn find(core: &Core, id: &str) -> Result<Agent> {
+async fn find(core: &Core, id: &AgentId) -> Result<Agent> {
     Ok(store::agents::by_id(core.read(), id).await?.ok_or(Refusal::AgentRevoked)?)
 }
 
@@ -130,14 +130,14 @@ fn agent_access(core: &Core, agent: &Agent, issued_at: Timestamp, instance_id: S
 }
 
 /// The live agent that a verified token names. `is_bound` if that token itself names a key.
-pub async fn look_up(core: &Core, id: &str, is_bound: bool, expires_at: Timestamp) -> Result<Principal> {
+pub async fn look_up(core: &Core, id: &AgentId, is_bound: bool, expires_at: Timestamp) -> Result<Principal> {
     let agent = find(core, id).await?;
     agent.check_active(core.now())?;
     let Agent { id, org, site_id, machine_id, bound_key, require_key_binding, .. } = agent;
-    let identity = Identity::Agent { id: id.clone(), org, site_id, machine_id };
+    let identity = Identity::Agent { id: id.to_string(), org, site_id, machine_id };
     Ok(Principal {
         bound_key: bound_key.filter(|_| is_bound || require_key_binding),
-        ..Principal::new(identity, id, Some(expires_at))
+        ..Principal::new(identity, id.into(), Some(expires_at))
     })
 }
 

@@ -1,15 +1,15 @@
 //! Ending machines' access. Each end is in the audit log, under the machine's name and site.
 
-use base::{InField, Refusal, Result, request::RequestInfo};
+use base::{InField, Refusal, Result, ids::AgentId, request::RequestInfo};
 use identity::{Core, access::Owner};
 use macros::use_case;
 use rules::{names::MachineId, wire::AgentRefresh};
 use store::{Actor, Lock, audit::Action, cascade, enrolments::OpenCommands};
 
 /// Which of a site's tokens to revoke.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub enum Target<'a> {
-    Token(&'a str),
+    Token(AgentId),
     Machine(&'a str),
     All,
 }
@@ -37,7 +37,7 @@ pub async fn revoke(
     let summary =
         |what: &str, count| event.clone().target(site_id).detail(format!("{what} ({count} tokens) on {place}"));
     let (tokens, revocation) = match target {
-        Target::Token(id) => {
+        Target::Token(ref id) => {
             let agent = store::agents::by_id(tx.read(), id).await?.filter(|agent| agent.site_id == site_id);
             let agent = agent.ok_or(Refusal::NoSuchAgentToken)?;
             cascade::revoke_agent(&mut tx, id).await?;

@@ -96,8 +96,8 @@ pub async fn add(core: &Core, user: &User, site_id: &str, new: NewEnrolment) -> 
 #[use_case]
 pub async fn list(core: &Core, user: &User, site_id: &str, kind: Kind, query: &ListQuery) -> Result<Page<Enrolment>> {
     let site = sites::own(core, user, site_id).await?;
-    let maker = (!store::enrolments::administers(core.read(), user.account(), &site).await?)
-        .then_some(user.account().id.as_str());
+    let maker =
+        (!store::enrolments::administers(core.read(), user.account(), &site).await?).then_some(&user.account().id);
     Ok(query.page(store::enrolments::open(core.read(), site_id, kind, maker, core.now(), query).await?, |enrolment| {
         &enrolment.id
     }))
@@ -121,7 +121,7 @@ pub async fn cancel(core: &Core, user: &User, site_id: &str, id: &str) -> Result
     sites::site_of(core, user, site_id, &event).await?;
     let (mut tx, account) = sessions::change_account(core, user).await?;
     let site = store::enrolments::check_maker(&mut tx, &account, site_id, 1).await??;
-    let maker = (!store::enrolments::administers(tx.read(), &account, &site).await?).then_some(account.id.as_str());
+    let maker = (!store::enrolments::administers(tx.read(), &account, &site).await?).then_some(&account.id);
     if !store::enrolments::cancel(&mut tx, site_id, id, maker).await? {
         return Err(Refusal::NoSuchEnrolment.into());
     }

@@ -98,7 +98,7 @@ pub fn remote_user(account: &Account, service: &Service, entitlements: &Entitlem
     };
     let (groups, groups_omitted) = groups::within_limit(service, entitlements);
     Remote {
-        id: account.id.clone(),
+        id: account.id.to_string(),
         user: user.to_owned(),
         email: account.email.clone().unwrap_or_default(),
         name: account.name().to_owned(),

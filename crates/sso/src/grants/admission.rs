@@ -1,6 +1,9 @@
 //! Reading what a grant rests on inside the transaction that issues from it, which no change of policy runs beside.
 
-use base::{Refusal, Result};
+use base::{
+    Refusal, Result,
+    ids::{ClientId, SessionId},
+};
 use store::{
     Tx,
     services::{Entitlements, Service},
@@ -15,7 +18,7 @@ pub(crate) struct Authorized {
 }
 
 /// Call it with the session's user locked.
-pub(crate) async fn authorize(tx: &mut Tx, session_id: &str, client_id: &str) -> Result<Authorized> {
+pub(crate) async fn authorize(tx: &mut Tx, session_id: &SessionId, client_id: &ClientId) -> Result<Authorized> {
     let now = tx.now;
     let session = store::sessions::live(tx.read(), session_id, now).await?.ok_or(Refusal::GrantEnded)?;
     let user_id = session.user_id.ok_or(Refusal::GrantEnded)?;

@@ -50,11 +50,19 @@ pub async fn deliver_logouts(core: &Core) -> Result<()> {
 async fn deliver_logout(core: &Core, logout: &QueuedLogout) -> Result<()> {
     let failure = post_logout(core, logout).await?.err();
     if let Some(Failure::Lasting(why)) = &failure {
-        tracing::warn!(client_id = logout.client_id, ?why, "a back-channel logout was refused and is given up");
+        tracing::warn!(
+            client_id = logout.client_id.as_str(),
+            ?why,
+            "a back-channel logout was refused and is given up"
+        );
     }
     let mut tx = core.begin(&Actor::Server).await?;
     if let Some(Failure::Passing(why)) = failure {
-        tracing::warn!(client_id = logout.client_id, ?why, "a back-channel logout failed and will be tried again");
+        tracing::warn!(
+            client_id = logout.client_id.as_str(),
+            ?why,
+            "a back-channel logout failed and will be tried again"
+        );
         Queue::Logouts.retry(&mut tx, &logout.grant_id, logout.attempts).await?;
     } else {
         Queue::Logouts.complete(&mut tx, &logout.grant_id).await?;

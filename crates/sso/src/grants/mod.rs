@@ -8,6 +8,7 @@ use std::time::Duration;
 use base::{
     Error, Refusal, Result,
     clock::{Timestamp, minutes},
+    ids::GrantId,
     request::RequestInfo,
     secrets::{Hash, Secret},
 };
@@ -39,11 +40,17 @@ impl LiveGrant {
     pub fn principal(&self, carrier_expires_at: Timestamp) -> Principal {
         let account = self.user.account().clone();
         let Service { client_id, org, slug: service, .. } = self.service.clone();
-        let identity = Identity::ServiceUser { id: account.id, email: account.email, client_id, org, service };
+        let identity = Identity::ServiceUser {
+            id: account.id.into(),
+            email: account.email,
+            client_id: client_id.into(),
+            org,
+            service,
+        };
         let expires_at = carrier_expires_at.min(self.grant.expires_at).min(self.user.expires_at());
         Principal {
             client_id: Some(self.service.client_id.clone()),
-            ..Principal::new(identity, self.grant.id.clone(), Some(expires_at))
+            ..Principal::new(identity, self.grant.id.to_string(), Some(expires_at))
         }
     }
 }
@@ -70,7 +77,7 @@ pub(crate) async fn add_grant(
     tx: &mut Tx,
     user: &User,
     new: &NewGrant<'_>,
-) -> Result<(String, Secret, Event)> {
+) -> Result<(GrantId, Secret, Event)> {
     if new.params.len() > MAX_PARAMS_BYTES {
         return Err(Refusal::malformed(base::messages::too_long()).into());
     }
@@ -92,7 +99,7 @@ pub(crate) async fn add_grant(
     Ok((id, code, event))
 }
 
-pub async fn commit_grant(core: &Core, user: &User, new: NewGrant<'_>) -> Result<(String, Secret)> {
+pub async fn commit_grant(core: &Core, user: &User, new: NewGrant<'_>) -> Result<(GrantId, Secret)> {
     let (mut tx, _) = sessions::add_to_account(core, user).await?;
     let (id, code, event) = add_grant(core, &mut tx, user, &new).await?;
     tx.commit(event).await.map(|()| (id, code))
@@ -123,7 +130,7 @@ pub(crate) async fn spend_grant_code(
         .await)
 }
 
-pub async fn live_grant(core: &Core, client: &RequestInfo, id: &str) -> Result<LiveGrant> {
+pub async fn live_grant(core: &Core, client: &RequestInfo, id: &GrantId) -> Result<LiveGrant> {
     let grant = store::grants::by_id(core.read(), id).await?.ok_or(Refusal::GrantEnded)?;
     let service = store::services::by_client_id(core.read(), &grant.client_id).await?.ok_or(Refusal::GrantEnded)?;
     live_grant_of(core, client, grant, service).await

@@ -71,7 +71,7 @@ enum Wanted {
 /// An error means that the client or its redirect URI cannot be trusted, and is for a page to show.
 #[use_case]
 pub async fn authorize(core: &Core, client: &RequestInfo, request: &Parameters, user: Option<&User>) -> Result<Step> {
-    let service = store::services::by_client_id(core.read(), request.require("client_id")?).await?;
+    let service = store::services::by_client_id(core.read(), &request.require("client_id")?.into()).await?;
     let service = service.ok_or(Refusal::UnknownClient)?;
     let redirect_uri = request.require("redirect_uri")?;
     // It may have been registered while this instance was a trial on localhost.
@@ -125,7 +125,7 @@ async fn answer_request(
     let then = format!("{AUTHORIZE_PATH}?{}", request.query_with(&changes));
     let then = || ReturnUrl::parse(&then).ok_or(Refusal::malformed(base::messages::too_long()));
 
-    let is_another = |user: &User| hinted.as_ref().is_some_and(|id| *id != user.account().id);
+    let is_another = |user: &User| hinted.as_ref().is_some_and(|id| id != user.account().id.as_str());
     let is_fresh = |user: &&User| {
         let is_too_old = max_age.is_some_and(|max| max == 0 || user.signed_in_for().as_secs() > max);
         let has_signed_in_since = first_asked_at.is_some() && user.authenticated_at() >= asked_at;

@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use base::{Refusal, Result, clock::Timestamp, request::RequestInfo};
+use base::{Refusal, Result, clock::Timestamp, ids::ClientId, request::RequestInfo};
 use identity::{
     Core, dpop,
     tokens::{self, Draft},
@@ -79,7 +79,7 @@ async fn recent_reading(core: &Core, caller: &KnownService, secret_id: &str) -> 
 
 async fn read_as_writer(
     core: &Core,
-    client_id: &str,
+    client_id: &ClientId,
     secret_id: &str,
     not_before: Option<Timestamp>,
 ) -> Result<Reading> {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use base::{Refusal, Result, clock::Timestamp, request::RequestInfo, secrets::Hash};
+use base::{Refusal, Result, clock::Timestamp, ids::ClientId, request::RequestInfo, secrets::Hash};
 use base64::{Engine as _, prelude::BASE64_STANDARD};
 use identity::{
     Core,
@@ -43,7 +43,7 @@ pub struct KnownService {
 }
 
 impl Cacheable for KnownService {
-    fn sids(&self) -> impl Iterator<Item = &String> {
+    fn sids(&self) -> impl Iterator<Item = &str> {
         self.service.sids()
     }
 
@@ -101,7 +101,7 @@ pub(super) async fn identify_client(
     needs_secret: bool,
 ) -> Result<OauthClient> {
     let (id, secret) = credentials(authorization, request)?;
-    if id == CLI_CLIENT_ID {
+    if id.as_str() == CLI_CLIENT_ID {
         return Ok(OauthClient::BuiltIn);
     }
     let event = Action::IssueTokens.from(client);
@@ -118,7 +118,12 @@ pub(super) async fn identify_client(
 }
 
 /// The live service that a verified client-credentials token names.
-pub async fn look_up_client(core: &Core, client_id: &str, secret_id: &str, expires_at: Timestamp) -> Result<Principal> {
+pub async fn look_up_client(
+    core: &Core,
+    client_id: &ClientId,
+    secret_id: &str,
+    expires_at: Timestamp,
+) -> Result<Principal> {
     let service = store::services::by_client_id(core.read(), client_id).await?;
     let service = service
         .filter(|service| service.secret_id.as_deref() == Some(secret_id))
@@ -127,7 +132,7 @@ pub async fn look_up_client(core: &Core, client_id: &str, secret_id: &str, expir
         Refusal::GrantTypeNotAllowed => Refusal::ClientSecretReplaced,
         other => other,
     })?;
-    let identity = Identity::Service { id: service.client_id, org: service.org, service: service.slug };
+    let identity = Identity::Service { id: service.client_id.into(), org: service.org, service: service.slug };
     Ok(Principal {
         client_id: Some(client_id.to_owned()),
         ..Principal::new(identity, secret_id.to_owned(), Some(expires_at))
@@ -135,15 +140,15 @@ pub async fn look_up_client(core: &Core, client_id: &str, secret_id: &str, expir
 }
 
 /// The id and the secret that were sent.
-fn credentials(authorization: Option<&str>, request: &Parameters) -> Result<(String, Option<String>), Refusal> {
+fn credentials(authorization: Option<&str>, request: &Parameters) -> Result<(ClientId, Option<String>), Refusal> {
     request.check_readable()?;
     let (named, sent) = (request.get("client_id"), request.get("client_secret"));
     match authorization.and_then(read_basic) {
         Some((id, secret)) if named.is_some_and(|named| named != id) || sent.is_some_and(|sent| sent != secret) => {
             Err(Refusal::malformed(base::messages::client_credentials_twice()))
         }
-        Some((id, secret)) => Ok((id, Some(secret).filter(|secret| !secret.is_empty()))),
-        None => Ok((named.unwrap_or_default().to_owned(), sent.map(str::to_owned))),
+        Some((id, secret)) => Ok((id.into(), Some(secret).filter(|secret| !secret.is_empty()))),
+        None => Ok((named.unwrap_or_default().into(), sent.map(str::to_owned))),
     }
 }
 

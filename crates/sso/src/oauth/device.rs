@@ -89,7 +89,7 @@ pub async fn begin_device_flow(
         (0..USER_CODE_CHARS).filter_map(|_| USER_CODE_ALPHABET.choose(&mut rand::rng()).copied().map(char::from));
     let user_code = codes::user_code_as_shown(&letters.collect::<String>());
     let (hashes, scope) = ((device_code.hash(), user_code_hash(core, &user_code)), request.scope());
-    store::device_codes::insert(&mut tx, hashes, caller.id(), org, &scope, client).await?;
+    store::device_codes::insert(&mut tx, hashes, &caller.id().into(), org, &scope, client).await?;
     tx.commit(Housekeeping::AwaitApproval).await?;
     Ok(DeviceOffer {
         device_code: device_code.expose().to_owned(),
@@ -142,7 +142,7 @@ async fn undecided_device(
         return Err(throttle::count_and_refuse(core, tx, &buckets, event, Refusal::UnknownUserCode).await);
     };
     let service = store::services::by_client_id(tx.read(), &code.client_id).await?;
-    if service.is_none() && code.client_id != rules::wire::CLI_CLIENT_ID {
+    if service.is_none() && code.client_id.as_str() != rules::wire::CLI_CLIENT_ID {
         return Err(Refusal::UnknownUserCode.into());
     }
     Ok((
@@ -159,7 +159,7 @@ pub(super) async fn poll_device(
     proof: Option<Proof>,
 ) -> Result<TokenResponse> {
     let hash = Hash::of(device_code);
-    let Some(code) = store::device_codes::find(core.read(), &hash, caller.id()).await? else {
+    let Some(code) = store::device_codes::find(core.read(), &hash, &caller.id().into()).await? else {
         let buckets = [Bucket::of_address(Limit::WrongPairingCodes, client.address)];
         return Err(throttle::refuse_wrong_code(
             core,

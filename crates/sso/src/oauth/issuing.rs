@@ -3,6 +3,7 @@
 use base::{
     Refusal, Result,
     clock::Timestamp,
+    ids::GrantId,
     request::RequestInfo,
     secrets::{Hash, Secret},
 };
@@ -73,7 +74,7 @@ pub(super) async fn issue_for_grant(
     core: &Core,
     mut tx: Tx,
     client: &RequestInfo,
-    id: &str,
+    id: &GrantId,
     issue: Issue<'_>,
 ) -> Result<TokenResponse> {
     let now = tx.now;

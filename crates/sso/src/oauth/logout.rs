@@ -5,6 +5,7 @@ use identity::{Core, tokens};
 use macros::use_case;
 use rules::{
     addresses::{self, with_query},
+    ids::SessionId,
     parameters::Parameters,
 };
 use serde::Deserialize;
@@ -18,7 +19,7 @@ pub struct Logout {
     /// The same request without its hint, which may be too long to pass through a page.
     pub query: String,
     /// The session that the service has shown itself to be signed in to. Any other asks its user first.
-    pub session_id: Option<String>,
+    pub session_id: Option<SessionId>,
 }
 
 #[derive(Deserialize)]
@@ -42,7 +43,7 @@ pub async fn read_logout(core: &Core, request: &Parameters) -> Result<Logout> {
         (_, Some(hint)) => (hint.azp.as_str(), hint.sid.as_str()),
         (named, None) => (named.filter(|named| !named.contains('\0')).unwrap_or_default(), ""),
     };
-    let service = store::services::by_client_id(core.read(), client_id).await?;
+    let service = store::services::by_client_id(core.read(), &client_id.into()).await?;
     let client_id = service.as_ref().map(|service| service.client_id.as_str());
 
     let asked = request.get("post_logout_redirect_uri");
@@ -58,7 +59,7 @@ pub async fn read_logout(core: &Core, request: &Parameters) -> Result<Logout> {
     Ok(Logout {
         then: uri.map(|uri| with_query(uri, state.map(|state| ("state", state)).as_slice())),
         query: Parameters::default().query_with(&checked),
-        session_id: store::grants::by_id(core.read(), grant_id).await?.map(|grant| grant.session_id),
+        session_id: store::grants::by_id(core.read(), &grant_id.into()).await?.map(|grant| grant.session_id),
         service_name: service.map(|service| service.settings.name),
     })
 }

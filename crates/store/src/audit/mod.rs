@@ -6,7 +6,7 @@ mod queries;
 
 use std::net::IpAddr;
 
-use base::{Result, request::RequestInfo};
+use base::{Result, ids::UserId, request::RequestInfo};
 
 use crate::Tx;
 pub use action::{Action, actions};
@@ -19,7 +19,7 @@ pub use queries::{AuditEntry, AuditFilter, concerning, id_before, list};
 pub struct Event {
     pub action: Action,
     pub address: Option<IpAddr>,
-    pub actor: Option<String>,
+    pub actor: Option<UserId>,
     target: Option<String>,
     pub org: Option<String>,
     pub(crate) detail: Option<String>,
@@ -32,7 +32,7 @@ impl Event {
         Self { action, ..self }
     }
 
-    pub fn actor(self, user_id: &str) -> Self {
+    pub fn actor(self, user_id: &UserId) -> Self {
         Self { actor: Some(user_id.to_owned()), ..self }
     }
 

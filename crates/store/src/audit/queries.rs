@@ -1,4 +1,4 @@
-use base::{Refusal, Result, clock::Timestamp, new_id, paging::ListQuery};
+use base::{Refusal, Result, clock::Timestamp, ids::UserId, new_id, paging::ListQuery};
 use rules::roles::Role;
 use serde::{Deserialize, Serialize};
 
@@ -137,7 +137,7 @@ pub async fn id_before(db: Reader<'_>, query: &ListQuery, count: i64) -> Result<
 }
 
 /// Each half follows an index. With an `OR`, every page would sort all of the user's entries.
-pub async fn concerning(db: Reader<'_>, user_id: &str, query: &ListQuery) -> Result<Vec<AuditEntry>> {
+pub async fn concerning(db: Reader<'_>, user_id: &UserId, query: &ListQuery) -> Result<Vec<AuditEntry>> {
     sql(select_entries!(
         r"e.id IN (
               SELECT id FROM (SELECT id FROM audit_log WHERE actor_id = $1 AND id < $2 AND action LIKE $3 ESCAPE '\'

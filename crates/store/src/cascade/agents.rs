@@ -1,6 +1,6 @@
 //! Ending machines' access, and deleting their sites.
 
-use base::{Refusal, Result};
+use base::{Refusal, Result, ids::AgentId};
 use rules::names::MachineId;
 
 use super::services;
@@ -22,7 +22,7 @@ pub async fn revoke_all_agents(tx: &mut Tx, site_id: &str, event: &Event) -> Res
     revoke_agents(tx, site_id, None, event, why).await
 }
 
-pub async fn revoke_agent(tx: &mut Tx, id: &str) -> Result<()> {
+pub async fn revoke_agent(tx: &mut Tx, id: &AgentId) -> Result<()> {
     let agent = agents::delete_one(tx, id).await?.ok_or(Refusal::AgentRevoked)?;
     log_revoked(tx, vec![agent]);
     Ok(())

@@ -1,6 +1,10 @@
 //! Ending grants, and having their services told.
 
-use base::{Result, clock::days};
+use base::{
+    Result,
+    clock::days,
+    ids::{ClientId, GrantId, UserId},
+};
 
 use crate::{
     Tx,
@@ -11,9 +15,9 @@ use crate::{
 };
 
 /// Ends those of a user's grants whose service would no longer let them in.
-pub(super) async fn end_unadmitted_of_user(tx: &mut Tx, user_id: &str) -> Result<()> {
+pub(super) async fn end_unadmitted_of_user(tx: &mut Tx, user_id: &UserId) -> Result<()> {
     let user_ids = [user_id.to_owned()];
-    for client_id in grants::parties(tx.read(), "client_id", &Which::OfUsers(&user_ids)).await? {
+    for client_id in grants::parties::<ClientId>(tx.read(), "client_id", &Which::OfUsers(&user_ids)).await? {
         if let Some(service) = services::by_client_id(tx.read(), &client_id).await? {
             end_unadmitted(tx, &service, &user_ids).await?;
         }
@@ -22,13 +26,13 @@ pub(super) async fn end_unadmitted_of_user(tx: &mut Tx, user_id: &str) -> Result
 }
 
 /// Likewise for the users of some of a service's grants.
-pub(super) async fn end_unadmitted_among(tx: &mut Tx, service: &Service, ids: &[String]) -> Result<()> {
+pub(super) async fn end_unadmitted_among(tx: &mut Tx, service: &Service, ids: &[GrantId]) -> Result<()> {
     let user_ids = grants::parties(tx.read(), "user_id", &Which::Among(ids)).await?;
     end_unadmitted(tx, service, &user_ids).await
 }
 
 /// A suspension only pauses grants, and their service is told all the same.
-async fn end_unadmitted(tx: &mut Tx, service: &Service, user_ids: &[String]) -> Result<()> {
+async fn end_unadmitted(tx: &mut Tx, service: &Service, user_ids: &[UserId]) -> Result<()> {
     let client_id = &service.client_id;
     let refused = service.refused_among(tx, user_ids).await?;
     if !refused.is_empty() {

@@ -3,7 +3,11 @@
 //! The change itself ends the access, and its transaction does the first batch, which is nearly always all.
 //! What is left is stored, so any process can finish it.
 
-use base::{Result, new_id};
+use base::{
+    Result,
+    ids::{ClientId, GrantId, UserId},
+    new_id,
+};
 use serde::{Deserialize, Serialize};
 
 use super::{narrowing, orgs::Deletion, providers, services};
@@ -18,11 +22,11 @@ pub(super) const SERVICES_IN_BATCH: usize = 25;
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Job {
-    NarrowMembers { org: String, after: String },
+    NarrowMembers { org: String, after: UserId },
     NarrowAgents { org: String, site_id: Option<String>, after: String },
     NarrowServices { org: String, after: String },
-    NarrowGrants { client_id: String, after: String },
-    DeleteService { client_id: String },
+    NarrowGrants { client_id: ClientId, after: GrantId },
+    DeleteService { client_id: ClientId },
     DeleteOrganization(Deletion),
     ClearProvider { provider_id: String },
 }

@@ -13,7 +13,7 @@ mod services;
 mod sessions;
 mod users;
 
-use base::Result;
+use base::{Result, ids::UserId};
 
 use crate::{Tx, changes::Change, revocations};
 pub use agents::{delete_site, revoke_agent, revoke_agents, revoke_all_agents};
@@ -30,14 +30,17 @@ pub(crate) async fn run(tx: &mut Tx) -> Result<()> {
     while !tx.changes.is_empty() {
         match tx.changes.remove(0) {
             Change::UserAccess(id) => narrowing::narrow_user(tx, &id).await?,
-            Change::UserProfile(id) | Change::ServiceSettings(id) => revocations::forget(tx, &id),
+            Change::UserProfile(id) => revocations::forget(tx, &id),
+            Change::ServiceSettings(id) => revocations::forget(tx, &id),
             Change::UserDeleted(id) => users::delete_user(tx, &id).await?,
             Change::OrganizationSuspended(org) => {
-                Job::NarrowMembers { org: org.clone(), after: String::new() }.start(tx).await?;
+                Job::NarrowMembers { org: org.clone(), after: UserId::default() }.start(tx).await?;
                 Job::NarrowAgents { org: org.clone(), site_id: None, after: String::new() }.start(tx).await?;
                 Job::NarrowServices { org, after: String::new() }.start(tx).await?;
             }
-            Change::OrganizationRequiresMfa(org) => Job::NarrowMembers { org, after: String::new() }.start(tx).await?,
+            Change::OrganizationRequiresMfa(org) => {
+                Job::NarrowMembers { org, after: UserId::default() }.start(tx).await?
+            }
             Change::SiteKeyBinding { org, site_id } => {
                 Job::NarrowAgents { org, site_id: Some(site_id), after: String::new() }.start(tx).await?;
             }

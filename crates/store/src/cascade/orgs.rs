@@ -1,6 +1,6 @@
 //! Deleting an organization: its access ends at once, and its rows go in batches.
 
-use base::{Result, request::RequestInfo};
+use base::{Result, ids::UserId, request::RequestInfo};
 use serde::{Deserialize, Serialize};
 
 use super::{
@@ -24,7 +24,7 @@ const AUDIT_ENTRIES_IN_BATCH: usize = 10 * BATCH;
 pub(crate) struct Deletion {
     pub(crate) slug: String,
     was_suspended: bool,
-    deleted_by: String,
+    deleted_by: UserId,
 }
 
 impl Deletion {
@@ -67,7 +67,7 @@ impl Deletion {
 }
 
 /// Call it in a change of policy.
-pub async fn delete_organization(tx: &mut Tx, org: &Organization, by: &str) -> Result<()> {
+pub async fn delete_organization(tx: &mut Tx, org: &Organization, by: &UserId) -> Result<()> {
     orgs::mark_deleted(tx, &org.slug).await?;
     let deletion =
         Deletion { slug: org.slug.clone(), was_suspended: org.status == Status::Suspended, deleted_by: by.to_owned() };

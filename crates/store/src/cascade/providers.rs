@@ -1,6 +1,9 @@
 //! Ending the sessions that a provider has let in, and deleting it. Its rows go in batches.
 
-use base::Result;
+use base::{
+    Result,
+    ids::{SessionId, UserId},
+};
 
 use super::{
     jobs::{BATCH, Job, Progress},
@@ -35,7 +38,7 @@ pub(super) async fn delete_next_provider_rows(tx: &mut Tx, id: &str) -> Result<P
 }
 
 /// Call it in a change of policy.
-pub(super) async fn end_provider_sessions(tx: &mut Tx, provider_id: &str, except: Option<&str>) -> Result<()> {
+pub(super) async fn end_provider_sessions(tx: &mut Tx, provider_id: &str, except: Option<&SessionId>) -> Result<()> {
     // One from before sessions named their provider may be of any that its user has linked.
     sql("UPDATE sessions SET provider_id = $1 WHERE provider_id IS NULL AND first_proof = 'provider'
          AND user_id IN (SELECT user_id FROM linked_accounts WHERE provider_id = $1)")
@@ -53,15 +56,20 @@ pub(super) async fn end_provider_sessions(tx: &mut Tx, provider_id: &str, except
 async fn delete_next_sessions(tx: &mut Tx, provider_id: &str) -> Result<Progress> {
     let select = sql("SELECT id FROM sessions WHERE provider_id = $1
                       AND provider_generation < (SELECT generation FROM providers WHERE id = $1) LIMIT $2");
-    let ids: Vec<String> = select.bind(provider_id).bind(BATCH as i64).column(tx.read()).await?;
+    let ids: Vec<SessionId> = select.bind(provider_id).bind(BATCH as i64).column(tx.read()).await?;
     sessions::end_sessions(tx, &ids).await?;
     Ok(Progress::after(ids.len(), BATCH))
 }
 
-pub async fn end_other_sessions_by_provider(tx: &mut Tx, user_id: &str, provider_id: &str, except: &str) -> Result<()> {
+pub async fn end_other_sessions_by_provider(
+    tx: &mut Tx,
+    user_id: &UserId,
+    provider_id: &str,
+    except: &SessionId,
+) -> Result<()> {
     let select = sql("SELECT id FROM sessions WHERE user_id = $1 AND id <> $3
                       AND (provider_id = $2 OR (provider_id IS NULL AND first_proof = 'provider'))");
-    for id in select.bind(user_id).bind(provider_id).bind(except).column::<String>(tx.read()).await? {
+    for id in select.bind(user_id).bind(provider_id).bind(except).column::<SessionId>(tx.read()).await? {
         sessions::end_session(tx, user_id, &id).await?;
     }
     Ok(())

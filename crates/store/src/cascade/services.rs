@@ -1,6 +1,9 @@
 //! Replacing the secret of a service, and deleting one or a site that it names.
 
-use base::Result;
+use base::{
+    Result,
+    ids::{ClientId, GrantId},
+};
 use rules::roles::Role;
 
 use super::{
@@ -29,8 +32,8 @@ pub async fn delete_service(tx: &mut Tx, service: &Service) -> Result<()> {
     Job::DeleteService { client_id: service.client_id.clone() }.start(tx).await
 }
 
-pub(super) async fn delete_next_service_rows(tx: &mut Tx, client_id: &str) -> Result<Progress> {
-    let ids = grants::ids_at(tx.read(), client_id, "", BATCH).await?;
+pub(super) async fn delete_next_service_rows(tx: &mut Tx, client_id: &ClientId) -> Result<Progress> {
+    let ids = grants::ids_at(tx.read(), client_id, &GrantId::default(), BATCH).await?;
     super::grants::end_grants(tx, Which::Among(&ids)).await?;
     if services::delete_consents(tx, client_id, BATCH).await? == BATCH as u64 || ids.len() == BATCH {
         return Ok(Progress::MoreLeft);

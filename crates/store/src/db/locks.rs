@@ -1,5 +1,7 @@
 //! The locks that transactions take, and their order.
 
+use base::ids::UserId;
+
 /// What transactions take turns at. Each takes its locks in the order of these variants, so no two deadlock.
 #[derive(Debug, Clone, Copy, strum::EnumDiscriminants)]
 #[strum_discriminants(name(Rank), vis())]
@@ -17,7 +19,7 @@ pub enum Lock<'a> {
         subject: &'a str,
     },
     Email(&'a str),
-    User(&'a str),
+    User(&'a UserId),
     /// For counting the owners who would be left.
     Owners,
     /// For a site's machines, whose rows two transactions could otherwise take in different orders.
@@ -49,7 +51,8 @@ impl Lock<'_> {
             Self::LinkedAccount { provider_id, subject } => format!("linked_accounts/{provider_id}/{subject}"),
             Self::Email(email) => format!("emails/{email}"),
             Self::Site(id) => format!("agents/{id}"),
-            Self::RequestLimit(name) | Self::User(name) | Self::AccountLimit(name) => name.into(),
+            Self::User(id) => id.to_string(),
+            Self::RequestLimit(name) | Self::AccountLimit(name) => name.into(),
         }
     }
 }

@@ -1,6 +1,13 @@
 //! One SQL statement and its values.
 
-use base::{Error, Refusal, Result, clock::Timestamp, secrets::Hash};
+use std::ops::Deref;
+
+use base::{
+    Error, Refusal, Result,
+    clock::Timestamp,
+    ids::{AgentId, ClientId, GrantId, SessionId, UserId},
+    secrets::Hash,
+};
 use sqlx::{
     Any, Arguments, Encode, FromRow, SqlSafeStr, SqlStr, Type,
     any::{AnyArguments, AnyRow},
@@ -34,6 +41,11 @@ macro_rules! values {
 values! {
     Text: &str => str::to_owned;
     Text: &String => String::clone;
+    Text: &UserId => UserId::to_string;
+    Text: &SessionId => SessionId::to_string;
+    Text: &GrantId => GrantId::to_string;
+    Text: &AgentId => AgentId::to_string;
+    Text: &ClientId => ClientId::to_string;
     Text: &Hash => Hash::to_hex;
     Integer: i64 => i64::from;
     Integer: bool => i64::from;
@@ -119,10 +131,10 @@ pub(crate) fn placeholders(first: usize, count: usize) -> String {
 /// A statement about some rows. `$ids` stands for their ids, and `$then` for one value that is bound afterwards.
 ///
 /// `text` is never a user's.
-pub(crate) fn sql_among(text: &str, ids: &[String]) -> Statement {
+pub(crate) fn sql_among(text: &str, ids: &[impl Deref<Target = str>]) -> Statement {
     let list = if ids.is_empty() { "NULL".to_owned() } else { placeholders(1, ids.len()) };
     let text = text.replace("$ids", &list).replace("$then", &placeholders(ids.len() + 1, 1));
-    ids.iter().fold(sql(sqlx::AssertSqlSafe(text)), Statement::bind)
+    ids.iter().map(Deref::deref).fold(sql(sqlx::AssertSqlSafe(text)), Statement::bind)
 }
 
 /// Inserts many rows of one width with few statements, and gives the one text column that `ending` returns, if any.

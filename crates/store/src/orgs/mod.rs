@@ -2,7 +2,7 @@
 
 mod branding;
 
-use base::{Result, paging::ListQuery};
+use base::{Result, ids::UserId, paging::ListQuery};
 use rules::{
     risk::{RiskMode, RiskPolicy},
     roles::Role,
@@ -85,7 +85,7 @@ pub async fn by_slug(db: Reader<'_>, slug: &str) -> Result<Option<Organization>>
 }
 
 /// Those whose policies a user is under.
-pub async fn governing(db: Reader<'_>, user_id: &str) -> Result<Vec<Organization>> {
+pub async fn governing(db: Reader<'_>, user_id: &UserId) -> Result<Vec<Organization>> {
     let select = sql("SELECT * FROM organizations WHERE slug IN (SELECT org FROM governance WHERE user_id = $1)");
     organizations(select.bind(user_id), db).await
 }

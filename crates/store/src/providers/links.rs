@@ -1,6 +1,6 @@
 //! The links between users and providers' accounts, and those that were undone.
 
-use base::{Refusal, Result, clock::Timestamp, new_id, secrets::InstanceKey};
+use base::{Refusal, Result, clock::Timestamp, ids::UserId, new_id, secrets::InstanceKey};
 use rules::names;
 use serde::Serialize;
 
@@ -46,7 +46,7 @@ pub struct UpstreamAccount<'a> {
     pub handle: Option<&'a str>,
 }
 
-pub async fn holder(db: Reader<'_>, account: &UpstreamAccount<'_>) -> Result<Option<String>> {
+pub async fn holder(db: Reader<'_>, account: &UpstreamAccount<'_>) -> Result<Option<UserId>> {
     let select = sql("SELECT user_id FROM linked_accounts WHERE provider_id = $1 AND issuer = $2 AND subject = $3");
     select.bind(account.provider_id).bind(account.issuer).bind(account.subject).value(db).await
 }
@@ -66,7 +66,7 @@ pub(super) async fn note_former(tx: &mut Tx, provider_id: &str, former: &Provide
 }
 
 /// Call it with the user locked.
-pub async fn insert(tx: &mut Tx, user_id: &str, account: &UpstreamAccount<'_>) -> Result<()> {
+pub async fn insert(tx: &mut Tx, user_id: &UserId, account: &UpstreamAccount<'_>) -> Result<()> {
     let count = sql("SELECT COUNT(*) FROM linked_accounts WHERE user_id = $1").bind(user_id).count(tx.read()).await?;
     if count >= MAX_PER_USER {
         return Err(Refusal::TooManyLinkedAccounts.into());
@@ -89,13 +89,13 @@ pub async fn insert(tx: &mut Tx, user_id: &str, account: &UpstreamAccount<'_>) -
     forget.bind(user_id).bind(account.issuer).bind(account.subject).execute(tx).await.map(drop)
 }
 
-pub async fn was_unlinked(db: Reader<'_>, user_id: &str, account: &UpstreamAccount<'_>) -> Result<bool> {
+pub async fn was_unlinked(db: Reader<'_>, user_id: &UserId, account: &UpstreamAccount<'_>) -> Result<bool> {
     let select = sql("SELECT COUNT(*) FROM unlinked_accounts WHERE user_id = $1 AND issuer = $2 AND subject = $3");
     Ok(select.bind(user_id).bind(account.issuer).bind(account.subject).count(db).await? > 0)
 }
 
 /// Undoes one of a user's links, or all, so that no email makes them again. Gives their providers.
-pub async fn unlink(tx: &mut Tx, user_id: &str, id: Option<&str>) -> Result<Vec<String>> {
+pub async fn unlink(tx: &mut Tx, user_id: &UserId, id: Option<&str>) -> Result<Vec<String>> {
     // Only the instance's providers link by email.
     let remember = sql("INSERT INTO unlinked_accounts (user_id, issuer, subject, unlinked_at)
                         SELECT a.user_id, a.issuer, a.subject, $3

@@ -3,7 +3,7 @@
 mod links;
 mod settings;
 
-use base::{Result, secrets::InstanceKey};
+use base::{Result, ids::SessionId, secrets::InstanceKey};
 
 use crate::{Reader, Tx, changes::Change, db::sql};
 pub use links::{LinkedAccount, UpstreamAccount, confirm, holder, insert, linked_accounts, unlink, was_unlinked};
@@ -57,7 +57,7 @@ pub async fn save(
     (id, org, name): (&str, &str, &str),
     former: Option<&ProviderSettings>,
     settings: &ProviderSettings,
-    by: &str,
+    by: &SessionId,
 ) -> Result<()> {
     if let Some(former) = former {
         let has_moved = former.issuer != settings.issuer;

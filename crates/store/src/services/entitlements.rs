@@ -2,7 +2,7 @@
 
 use std::slice;
 
-use base::{Refusal, Result};
+use base::{Refusal, Result, ids::UserId};
 use rules::roles::Role;
 
 use super::{Service, settings::OpenTo};
@@ -28,7 +28,7 @@ impl Service {
     }
 
     /// Those of the users whom its rule does not let in, whether or not it is suspended.
-    pub(crate) async fn refused_among(&self, tx: &mut Tx, user_ids: &[String]) -> Result<Vec<String>> {
+    pub(crate) async fn refused_among(&self, tx: &mut Tx, user_ids: &[UserId]) -> Result<Vec<UserId>> {
         let mut ties = memberships::ties(tx.read(), &self.org, user_ids).await?;
         let accounts = users::by_ids(tx.read(), user_ids).await?.into_iter();
         let refused = accounts.filter(|account| self.entitlements(account, ties.remove(&account.id)).is_err());

@@ -6,8 +6,9 @@ mod settings;
 
 use std::time::Duration;
 
-use base::{Refusal, Result, clock::Timestamp, new_id, outbound::Reach, secrets::Secret};
+use base::{Refusal, Result, clock::Timestamp, ids::ClientId, new_id, outbound::Reach, secrets::Secret};
 use rules::addresses;
+
 use serde::Serialize;
 
 use crate::revocations::FIXED_LIFETIME;
@@ -22,7 +23,8 @@ pub const CLIENT_TOKEN_LIFETIME: Duration = FIXED_LIFETIME;
 
 #[derive(Clone, Serialize, utoipa::ToSchema)]
 pub struct Service {
-    pub client_id: String,
+    #[schema(value_type = String)]
+    pub client_id: ClientId,
     pub org: String,
     pub slug: String,
     pub created_at: Timestamp,

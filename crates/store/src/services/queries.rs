@@ -1,5 +1,11 @@
-use base::{Error, Refusal, Result, clock::Timestamp, paging::ListQuery};
+use base::{
+    Error, Refusal, Result,
+    clock::Timestamp,
+    ids::{ClientId, UserId},
+    paging::ListQuery,
+};
 use rules::{addresses, public_url::is_loopback};
+
 use url::Url;
 
 use super::{Service, settings::ServiceSettings};
@@ -21,7 +27,7 @@ macro_rules! select_services {
 
 #[derive(macros::FromRow)]
 struct ServiceRow {
-    client_id: String,
+    client_id: ClientId,
     org: String,
     slug: String,
     settings: String,
@@ -51,7 +57,7 @@ async fn services(select: Statement, db: Reader<'_>) -> Result<Vec<Service>> {
     select.all(db).await?.into_iter().map(service).collect()
 }
 
-pub async fn by_client_id(db: Reader<'_>, client_id: &str) -> Result<Option<Service>> {
+pub async fn by_client_id(db: Reader<'_>, client_id: &ClientId) -> Result<Option<Service>> {
     Ok(services(select_services!("WHERE s.client_id = $1").bind(client_id), db).await?.pop())
 }
 
@@ -84,7 +90,7 @@ pub(crate) async fn next_of(db: Reader<'_>, org: &str, after: &str, max: usize) 
     services(select.bind(org).bind(after).bind(max as i64), db).await
 }
 
-pub async fn of_member(db: Reader<'_>, user_id: &str, max: i64) -> Result<Vec<Service>> {
+pub async fn of_member(db: Reader<'_>, user_id: &UserId, max: i64) -> Result<Vec<Service>> {
     let select = select_services!(
         "WHERE s.org IN (SELECT org FROM live_memberships WHERE user_id = $1) ORDER BY s.search_key LIMIT $2"
     );
@@ -92,7 +98,7 @@ pub async fn of_member(db: Reader<'_>, user_id: &str, max: i64) -> Result<Vec<Se
 }
 
 /// Those that the user is signed in to, has given their consent to, or has approved a device for.
-pub async fn connected_to(db: Reader<'_>, user_id: &str, now: Timestamp) -> Result<Vec<Service>> {
+pub async fn connected_to(db: Reader<'_>, user_id: &UserId, now: Timestamp) -> Result<Vec<Service>> {
     let select = select_services!(
         "WHERE s.client_id IN (SELECT client_id FROM consents WHERE user_id = $1
                                UNION SELECT client_id FROM grants WHERE user_id = $1 AND expires_at > $2
@@ -135,7 +141,7 @@ pub(crate) async fn save(tx: &mut Tx, service: &Service) -> Result<()> {
     .map(drop)
 }
 
-pub async fn note_token_date(tx: &mut Tx, client_id: &str, issued_at: Timestamp) -> Result<()> {
+pub async fn note_token_date(tx: &mut Tx, client_id: &ClientId, issued_at: Timestamp) -> Result<()> {
     let update = sql("UPDATE services SET last_used_at = $2 WHERE client_id = $1 AND COALESCE(last_used_at, 0) < $2");
     update.bind(client_id).bind(issued_at).execute(tx).await.map(drop)
 }
@@ -169,7 +175,7 @@ async fn save_addresses(tx: &mut Tx, service: &Service) -> Result<()> {
         for other in sql("SELECT client_id FROM service_hosts WHERE host = $1 AND client_id <> $2")
             .bind(name)
             .bind(id)
-            .column::<String>(tx.read())
+            .column::<ClientId>(tx.read())
             .await?
         {
             tx.record(Change::ServiceSettings(other));
@@ -179,7 +185,7 @@ async fn save_addresses(tx: &mut Tx, service: &Service) -> Result<()> {
 }
 
 /// Hides it, and frees its slug and its addresses. No slug holds a slash.
-pub(crate) async fn mark_deleted(tx: &mut Tx, client_id: &str) -> Result<()> {
+pub(crate) async fn mark_deleted(tx: &mut Tx, client_id: &ClientId) -> Result<()> {
     for text in [
         "DELETE FROM service_hosts WHERE client_id = $1",
         "DELETE FROM service_origins WHERE client_id = $1",
@@ -190,13 +196,13 @@ pub(crate) async fn mark_deleted(tx: &mut Tx, client_id: &str) -> Result<()> {
     Ok(())
 }
 
-pub(crate) async fn delete_consents(tx: &mut Tx, client_id: &str, max: usize) -> Result<u64> {
+pub(crate) async fn delete_consents(tx: &mut Tx, client_id: &ClientId, max: usize) -> Result<u64> {
     let delete = sql("DELETE FROM consents
         WHERE client_id || '' = $1 AND user_id IN (SELECT user_id FROM consents WHERE client_id = $1 LIMIT $2)");
     delete.bind(client_id).bind(max as i64).execute(tx).await
 }
 
-pub(crate) async fn delete(tx: &mut Tx, client_id: &str) -> Result<()> {
+pub(crate) async fn delete(tx: &mut Tx, client_id: &ClientId) -> Result<()> {
     sql("DELETE FROM services WHERE client_id = $1").bind(client_id).execute(tx).await.map(drop)
 }
 

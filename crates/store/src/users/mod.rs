@@ -7,6 +7,7 @@ use std::{net::IpAddr, time::Duration};
 use base::{
     Refusal, Result,
     clock::{Timestamp, days},
+    ids::UserId,
 };
 use rules::{
     names::{Email, Username},
@@ -27,7 +28,7 @@ pub(crate) const TIME_TO_VERIFY: Duration = days(7);
 /// A user, as the database had them when this request read it.
 #[derive(Clone)]
 pub struct Account {
-    pub id: String,
+    pub id: UserId,
     pub email: Option<String>,
     pub is_email_verified: bool,
     pub username: Option<String>,
@@ -107,7 +108,7 @@ pub enum EmailStatus {
 
 /// A user who is about to be stored.
 pub struct UserRecord<'a> {
-    pub id: &'a str,
+    pub id: &'a UserId,
     pub email: Option<(&'a Email, EmailStatus)>,
     pub username: Option<&'a Username>,
     pub display_name: Option<&'a str>,
@@ -117,7 +118,7 @@ pub struct UserRecord<'a> {
 }
 
 impl<'a> UserRecord<'a> {
-    pub fn new(id: &'a str, password_hash: Option<&'a str>) -> Self {
+    pub fn new(id: &'a UserId, password_hash: Option<&'a str>) -> Self {
         Self {
             id,
             email: None,
@@ -153,7 +154,7 @@ pub async fn release_email(tx: &mut Tx, email: &str) -> Result<()> {
 }
 
 /// Makes changes to one account take turns, and gives the account as it is now.
-pub async fn lock(tx: &mut Tx, user_id: &str) -> Result<Account> {
+pub async fn lock(tx: &mut Tx, user_id: &UserId) -> Result<Account> {
     tx.lock(Lock::User(user_id)).await?;
     Ok(queries::by_id(tx.read(), user_id).await?.ok_or(Refusal::SessionEnded)?)
 }

@@ -1,6 +1,6 @@
 use std::net::IpAddr;
 
-use base::{Refusal, Result, clock::Timestamp, paging::ListQuery};
+use base::{Refusal, Result, clock::Timestamp, ids::UserId, paging::ListQuery};
 use rules::{names::Username, roles::Role, sign_in::Guards};
 
 use super::{Account, EmailStatus, TIME_TO_VERIFY, UserRecord};
@@ -31,7 +31,7 @@ macro_rules! select_accounts {
 
 #[derive(macros::FromRow)]
 struct AccountRow {
-    id: String,
+    id: UserId,
     email: Option<String>,
     email_verified_at: Option<Timestamp>,
     verify_by: Option<Timestamp>,
@@ -111,12 +111,12 @@ pub async fn has_owner(db: Reader<'_>) -> Result<bool> {
     Ok(sql("SELECT COUNT(*) FROM users WHERE is_owner = 1 AND disabled_at IS NULL").count(db).await? > 0)
 }
 
-pub async fn by_id(db: Reader<'_>, id: &str) -> Result<Option<Account>> {
+pub async fn by_id(db: Reader<'_>, id: &UserId) -> Result<Option<Account>> {
     let row: Option<AccountRow> = sql(select_accounts!("u.id = $1")).bind(id).optional(db).await?;
     Ok(row.map(Account::from))
 }
 
-pub(crate) async fn by_ids(db: Reader<'_>, ids: &[String]) -> Result<Vec<Account>> {
+pub(crate) async fn by_ids(db: Reader<'_>, ids: &[UserId]) -> Result<Vec<Account>> {
     let rows: Vec<AccountRow> = sql_among(select_accounts!("u.id IN ($ids)"), ids).all(db).await?;
     Ok(rows.into_iter().map(Account::from).collect())
 }
@@ -181,11 +181,11 @@ pub(super) async fn evict_pending(tx: &mut Tx, email: &str) -> Result<()> {
     sql("DELETE FROM users WHERE email = $1 AND verify_by IS NOT NULL").bind(email).execute(tx).await.map(drop)
 }
 
-pub(crate) async fn delete_row(tx: &mut Tx, id: &str) -> Result<()> {
+pub(crate) async fn delete_row(tx: &mut Tx, id: &UserId) -> Result<()> {
     sql("DELETE FROM users WHERE id = $1").bind(id).execute(tx).await.map(drop)
 }
 
-pub async fn set_password(tx: &mut Tx, id: &str, hash: Option<&str>, source: PasswordSource) -> Result<()> {
+pub async fn set_password(tx: &mut Tx, id: &UserId, hash: Option<&str>, source: PasswordSource) -> Result<()> {
     sql("UPDATE users SET password_hash = $2, password_came_by_mail = $3, password_version = password_version + 1,
             verify_by = CASE WHEN verify_by IS NULL THEN NULL ELSE $4 END
          WHERE id = $1")
@@ -199,22 +199,22 @@ pub async fn set_password(tx: &mut Tx, id: &str, hash: Option<&str>, source: Pas
 }
 
 /// Stores the same password in a better form.
-pub async fn rehash_password(tx: &mut Tx, id: &str, hash: &str) -> Result<()> {
+pub async fn rehash_password(tx: &mut Tx, id: &UserId, hash: &str) -> Result<()> {
     sql("UPDATE users SET password_hash = $2 WHERE id = $1").bind(id).bind(hash).execute(tx).await.map(drop)
 }
 
 /// The password has been shown together with a second factor.
-pub async fn vouch_for_password(tx: &mut Tx, id: &str) -> Result<()> {
+pub async fn vouch_for_password(tx: &mut Tx, id: &UserId) -> Result<()> {
     sql("UPDATE users SET password_came_by_mail = 0 WHERE id = $1").bind(id).execute(tx).await.map(drop)
 }
 
-pub async fn mark_verified(tx: &mut Tx, id: &str) -> Result<()> {
+pub async fn mark_verified(tx: &mut Tx, id: &UserId) -> Result<()> {
     let update = sql("UPDATE users SET email_verified_at = $2, verify_by = NULL WHERE id = $1");
     update.bind(id).bind(tx.now).execute(tx).await.map(drop)
 }
 
 /// Gives `false` if the address is taken. An account that someone else set up stays unverified.
-pub async fn set_email(tx: &mut Tx, id: &str, email: &str) -> Result<bool> {
+pub async fn set_email(tx: &mut Tx, id: &UserId, email: &str) -> Result<bool> {
     tx.record(Change::UserAccess(id.to_owned()));
     sql("UPDATE users SET email = $2,
          email_verified_at = CASE WHEN email IS NULL OR email_verified_at IS NOT NULL THEN $3 END
@@ -226,23 +226,23 @@ pub async fn set_email(tx: &mut Tx, id: &str, email: &str) -> Result<bool> {
     .await
 }
 
-pub async fn set_display_name(tx: &mut Tx, id: &str, name: Option<&str>) -> Result<()> {
+pub async fn set_display_name(tx: &mut Tx, id: &UserId, name: Option<&str>) -> Result<()> {
     tx.record(Change::UserProfile(id.to_owned()));
     let update = sql("UPDATE users SET display_name = $2, display_key = $3 WHERE id = $1");
     update.bind(id).bind(name).bind(name.map(str::to_lowercase).as_ref()).execute(tx).await.map(drop)
 }
 
-pub async fn enable(tx: &mut Tx, id: &str) -> Result<()> {
+pub async fn enable(tx: &mut Tx, id: &UserId) -> Result<()> {
     sql("UPDATE users SET disabled_at = NULL WHERE id = $1").bind(id).execute(tx).await.map(drop)
 }
 
-pub async fn set_owner(tx: &mut Tx, id: &str, is_owner: bool) -> Result<()> {
+pub async fn set_owner(tx: &mut Tx, id: &UserId, is_owner: bool) -> Result<()> {
     tx.record(Change::UserAccess(id.to_owned()));
     sql("UPDATE users SET is_owner = $2 WHERE id = $1").bind(id).bind(is_owner).execute(tx).await.map(drop)
 }
 
 /// Owners who could take over: an invited one who has never signed in may never do so.
-pub(super) async fn count_other_owners(db: Reader<'_>, id: &str) -> Result<u64> {
+pub(super) async fn count_other_owners(db: Reader<'_>, id: &UserId) -> Result<u64> {
     sql("SELECT COUNT(*) FROM users WHERE is_owner = 1 AND disabled_at IS NULL AND verify_by IS NULL AND id <> $1
             AND (password_hash IS NOT NULL OR signed_in_at IS NOT NULL)")
     .bind(id)
@@ -250,16 +250,16 @@ pub(super) async fn count_other_owners(db: Reader<'_>, id: &str) -> Result<u64> 
     .await
 }
 
-pub async fn note_sign_in(tx: &mut Tx, id: &str, from: Option<IpAddr>) -> Result<()> {
+pub async fn note_sign_in(tx: &mut Tx, id: &UserId, from: Option<IpAddr>) -> Result<()> {
     let update = sql("UPDATE users SET signed_in_at = $2, signed_in_from = $3 WHERE id = $1");
     update.bind(id).bind(tx.now).bind(from.map(|address| address.to_string()).as_ref()).execute(tx).await.map(drop)
 }
 
 /// After this, no place is too far from the last sign-in.
-pub async fn forget_place(tx: &mut Tx, id: &str) -> Result<()> {
+pub async fn forget_place(tx: &mut Tx, id: &UserId) -> Result<()> {
     sql("UPDATE users SET signed_in_from = NULL WHERE id = $1").bind(id).execute(tx).await.map(drop)
 }
 
-pub async fn set_exposure(tx: &mut Tx, id: &str, org: Option<&str>) -> Result<()> {
+pub async fn set_exposure(tx: &mut Tx, id: &UserId, org: Option<&str>) -> Result<()> {
     sql("UPDATE users SET exposed_to = $2 WHERE id = $1").bind(id).bind(org).execute(tx).await.map(drop)
 }

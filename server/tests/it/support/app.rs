@@ -154,7 +154,7 @@ impl TestApp {
     pub async fn add_user(&self, name: &str, role: Role, sites: &[&str]) -> String {
         let (email, sites): (_, Vec<_>) = (format!("{name}@example.com"), sites.iter().map(|&id| id.into()).collect());
         let new = NewUser { email: &email, username: Some(name), role, sites: &sites, password: Some(PASSWORD) };
-        users::add(&self.engine, &Operator, DEFAULT_ORG, new).await.unwrap().id
+        users::add(&self.engine, &Operator, DEFAULT_ORG, new).await.unwrap().id.into()
     }
 
     /// A new user, signed in with an access token.
