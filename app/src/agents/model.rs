@@ -1,6 +1,8 @@
 //! What the token panel shows, as it travels to the island.
 
+#[cfg(feature = "ssr")]
 use engine::token_panel;
+#[cfg(feature = "ssr")]
 use machines::enrolments;
 use rules::return_url::query_value;
 use serde::{Deserialize, Serialize};
@@ -97,7 +99,7 @@ impl Listing {
             base::paging::ListQuery::new(Some(filter.q.clone()), Self::TOKENS_PER_PAGE, Some(filter.cursor.clone()));
         let list = token_panel::agent_tokens(engine, owner, &filter.site, &query).await?;
         let now = engine.now();
-        let row = |token: engine::token_panel::AgentToken| TokenRow {
+        let row = |token: token_panel::AgentToken| TokenRow {
             is_long_unused: now.since(token.last_used.unwrap_or(token.created_at)) >= Self::LONG_UNUSED,
             is_online: token.online,
             has_expired: token.expires_at.is_some_and(|at| at <= now),

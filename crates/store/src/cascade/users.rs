@@ -61,7 +61,8 @@ pub async fn disable_users(tx: &mut Tx, ids: &[UserId]) -> Result<()> {
 /// Leaves nothing that could sign in to the accounts, or that has.
 pub async fn remove_credentials(tx: &mut Tx, ids: &[UserId]) -> Result<()> {
     let update = "UPDATE users SET password_hash = NULL, password_came_by_mail = 0,
-        password_version = password_version + 1, exposed_to = NULL, verify_by = CASE WHEN verify_by IS NULL THEN NULL ELSE $then END WHERE id IN ($ids)";
+        password_version = password_version + 1, exposed_to = NULL,
+        verify_by = CASE WHEN verify_by IS NULL THEN NULL ELSE $then END WHERE id IN ($ids)";
     sql_among(update, ids).bind(tx.now + TIME_TO_VERIFY).execute(tx).await?;
     api_keys::stop_all_of(tx, ids).await?;
     delete_from(tx, &["passkeys", "totp_secrets", "backup_codes", "api_keys"], ids).await?;
