@@ -66,10 +66,11 @@ impl Queue {
         }
     }
 
-    /// The oldest job that is due. It costs no write.
+    /// A job that is due, and of the cascades, the oldest. It costs no write.
     pub(crate) async fn next_due(self, store: &Store) -> Result<Option<String>> {
         let (table, key, is_due) = self.rows();
-        let select = format!("SELECT {key} FROM {table} WHERE {is_due} ORDER BY {key} LIMIT 1");
+        let order = if self == Self::Cascades { "ORDER BY id" } else { "" };
+        let select = format!("SELECT {key} FROM {table} WHERE {is_due} {order} LIMIT 1");
         sql(AssertSqlSafe(select)).bind(store.now()).value(store.read()).await
     }
 
@@ -82,10 +83,11 @@ impl Queue {
         }
         let ((table, key, is_due), Schedule { at_once, lease, .. }) = (self.rows(), self.schedule());
         let mut tx = store.write().await?;
+        // Materialized, since PostgreSQL may run a plain subquery again, and so pass its limit.
         let take = format!(
-            "UPDATE {table} SET due_at = $2, attempts = attempts + 1 WHERE {key} IN
+            "WITH due AS MATERIALIZED
              (SELECT {key} FROM {table} WHERE {is_due} ORDER BY attempts, due_at, {key} LIMIT {at_once} {})
-             RETURNING *",
+             UPDATE {table} SET due_at = $2, attempts = attempts + 1 WHERE {key} IN (SELECT {key} FROM due) RETURNING *",
             tx.skip_locked()
         );
         let taken = sql(AssertSqlSafe(take)).bind(tx.now).bind(tx.now + lease).all(tx.read()).await?;

@@ -129,8 +129,11 @@ async fn apply_change(
         if is_owner && account.is_within_admins_reach() {
             return Err(Refusal::OwnerNeedsVerifiedEmail.into());
         }
+        // First, since the role decides which organization's admins can read an entry.
+        if let Some(earlier) = events.pop() {
+            tx.audit(&earlier).await?;
+        }
         store::users::set_owner(&mut tx, id, is_owner).await?;
-
         events.push(event(if is_owner { Action::GrantOwner } else { Action::RevokeOwner }).target(id));
     }
     if let Some(is_disabled) = change.disabled.filter(|is_disabled| *is_disabled != account.is_disabled) {

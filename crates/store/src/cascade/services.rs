@@ -55,7 +55,7 @@ pub(super) async fn forget_site(tx: &mut Tx, site: &Site) -> Result<()> {
         if was_chosen && settings.sites.is_empty() && !settings.roles.contains(&Role::Admin) {
             settings.roles.push(Role::Admin);
         }
-        services::update(tx, &before, &service).await?;
+        services::update_settings(tx, &before, &service).await?;
     }
     Ok(())
 }

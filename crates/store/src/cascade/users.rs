@@ -35,7 +35,7 @@ pub(super) async fn end_memberships(
     });
 
     end_access(tx, &still_barred).await?;
-    remove_credentials(tx, &within_reach).await?;
+    delete_credentials(tx, &within_reach).await?;
     disable_users(tx, &shut_out).await?;
     narrowing::narrow_users(tx, user_ids).await?;
     Ok(shut_out)
@@ -60,16 +60,21 @@ pub async fn disable_users(tx: &mut Tx, ids: &[UserId]) -> Result<()> {
 
 /// Leaves nothing that could sign in to the accounts, or that has.
 pub async fn remove_credentials(tx: &mut Tx, ids: &[UserId]) -> Result<()> {
+    // One by one, which remembers them, so that no email links them again.
+    let linked = sql_among("SELECT DISTINCT user_id FROM linked_accounts WHERE user_id IN ($ids)", ids);
+    for user_id in linked.column::<UserId>(tx.read()).await? {
+        providers::unlink(tx, &user_id, None).await?;
+    }
+    delete_credentials(tx, ids).await
+}
+
+async fn delete_credentials(tx: &mut Tx, ids: &[UserId]) -> Result<()> {
     let update = "UPDATE users SET password_hash = NULL, password_came_by_mail = 0,
         password_version = password_version + 1, exposed_to = NULL,
         verify_by = CASE WHEN verify_by IS NULL THEN NULL ELSE $then END WHERE id IN ($ids)";
     sql_among(update, ids).bind(tx.now + TIME_TO_VERIFY).execute(tx).await?;
     api_keys::stop_all_of(tx, ids).await?;
-    delete_from(tx, &["passkeys", "totp_secrets", "backup_codes", "api_keys"], ids).await?;
-    let linked = sql_among("SELECT DISTINCT user_id FROM linked_accounts WHERE user_id IN ($ids)", ids);
-    for user_id in linked.column::<UserId>(tx.read()).await? {
-        providers::unlink(tx, &user_id, None).await?;
-    }
+    delete_from(tx, &["passkeys", "totp_secrets", "backup_codes", "linked_accounts", "api_keys"], ids).await?;
     revoke_other_sessions(tx, ids, None).await
 }
 

@@ -16,7 +16,7 @@ pub use entitlements::Entitlements;
 pub use queries::{
     all_of, at_origin, by_client_id, by_host, by_slug, connected_to, insert, list, note_token_date, of_member, update,
 };
-pub(crate) use queries::{delete, delete_consents, mark_deleted, next_of, save};
+pub(crate) use queries::{delete, delete_consents, mark_deleted, next_of, save, update_settings};
 pub use settings::{GrantType, OpenTo, RemoteUser, ServiceSettings};
 
 pub const CLIENT_TOKEN_LIFETIME: Duration = FIXED_LIFETIME;

@@ -212,7 +212,12 @@ pub async fn insert(tx: &mut Tx, service: &Service) -> Result<()> {
 }
 
 pub async fn update(tx: &mut Tx, before: &Service, after: &Service) -> Result<()> {
+    update_settings(tx, before, after).await?;
+    save_addresses(tx, after).await
+}
+
+pub(crate) async fn update_settings(tx: &mut Tx, before: &Service, after: &Service) -> Result<()> {
     let is_access_kept = after.settings.access_rules() == before.settings.access_rules();
     tx.record(if is_access_kept { Change::ServiceSettings } else { Change::ServiceAccess }(after.client_id.clone()));
-    insert(tx, after).await
+    save(tx, after).await
 }
