@@ -2,6 +2,7 @@
 
 use engine::overview::Day;
 use leptos::prelude::*;
+use rules::numbers::round_up;
 
 use crate::ui::{Table, counted, grouped};
 
@@ -47,18 +48,4 @@ pub fn Chart(days: Vec<Day>) -> impl IntoView {
 fn date(day: &Day) -> String {
     let date = day.start.to_utc();
     format!("{} {:.3}", date.day(), date.month().to_string())
-}
-
-/// The top of a scale whose middle is a whole number too.
-fn round_up(count: u64) -> u64 {
-    let step = 10_u64.pow(count.max(1).ilog10());
-    count.max(4).next_multiple_of(step.max(2))
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn the_scale_ends_on_a_round_number_that_halves() {
-        assert_eq!([0, 5, 10, 11, 87, 1201].map(super::round_up), [4, 6, 10, 20, 90, 2000]);
-    }
 }

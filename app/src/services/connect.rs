@@ -1,9 +1,9 @@
 //! What to paste into the application, or into its proxy.
 
 use leptos::prelude::*;
-use sso::services::Service;
+use sso::{proxy_configuration, services::Service};
 
-use super::{ServiceFrame, actions::NEW_SECRET, id_of, page_of, snippets};
+use super::{ServiceFrame, actions::NEW_SECRET, id_of, page_of};
 use crate::{
     ui::{Caution, CopyButton, Copyable, Panel},
     web::{Page, PageResult, RequestContext, Section},
@@ -50,7 +50,8 @@ fn Client(service: Service, issuer: String, secret: Option<String>) -> impl Into
 #[component]
 fn Proxy(service: Service) -> impl IntoView {
     let snippet = |(name, language): (&'static str, &str)| {
-        let text = snippets::configuration(language, &service.org, &service.slug, &service.settings.proxy_hosts);
+        let text =
+            proxy_configuration::configuration(language, &service.org, &service.slug, &service.settings.proxy_hosts);
         view! {
             <details class="panel-details" name="proxy" open={language == "nginx"}>
                 <summary>{name}</summary>
@@ -58,7 +59,7 @@ fn Proxy(service: Service) -> impl IntoView {
             </details>
         }
     };
-    let snippets = snippets::PROXIES.map(snippet);
+    let snippets = proxy_configuration::PROXIES.map(snippet);
     view! {
         <Panel title="Reverse proxy" lead="Put in your application's address for 127.0.0.1:8080, and this server's for 127.0.0.1:3000.">
             {snippets}

@@ -4,7 +4,6 @@ mod actions;
 pub mod connect;
 pub mod list;
 pub mod settings;
-mod snippets;
 
 use identity::access::{self, Attempt, User};
 use leptos::prelude::*;

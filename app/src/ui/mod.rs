@@ -15,13 +15,10 @@ mod refused;
 mod time;
 
 pub use icon::{Glyph, Icon};
-pub use messages::{Alert, Empty, Notice, counted};
+pub use messages::{Alert, Empty, Notice};
+pub use rules::numbers::counted;
 pub use time::{Moment, When};
 #[cfg(feature = "ssr")]
 pub use {
-    copy_button::CopyButton,
-    icon::Logo,
-    layout::*,
-    messages::{Caution, grouped},
-    refused::Refused,
+    copy_button::CopyButton, icon::Logo, layout::*, messages::Caution, refused::Refused, rules::numbers::grouped,
 };

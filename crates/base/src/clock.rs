@@ -149,6 +149,11 @@ mod tests {
     use super::*;
 
     #[test]
+    fn no_time_has_passed_since_a_later_one() {
+        assert_eq!(Timestamp::from_millis(0).since(Timestamp::from_millis(5000)), Duration::ZERO);
+    }
+
+    #[test]
     fn a_timestamp_is_written_in_rfc_3339() {
         assert_eq!(Timestamp(1_700_000_000_050).to_string(), "2023-11-14T22:13:20.050Z");
     }

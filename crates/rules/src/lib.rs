@@ -15,6 +15,7 @@ pub mod limits;
 pub mod message;
 pub mod messages;
 pub mod names;
+pub mod numbers;
 #[cfg(feature = "url")]
 pub mod parameters;
 pub mod passwords;

@@ -5,4 +5,5 @@ pub mod forward_auth;
 pub mod grants;
 pub mod groups;
 pub mod oauth;
+pub mod proxy_configuration;
 pub mod services;

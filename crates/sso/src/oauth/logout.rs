@@ -1,11 +1,10 @@
 //! A service asking for its user to be signed out.
 
-use base::Result;
+use base::{Result, ids::SessionId};
 use identity::{Core, tokens};
 use macros::use_case;
 use rules::{
     addresses::{self, with_query},
-    ids::SessionId,
     parameters::Parameters,
 };
 use serde::Deserialize;
