@@ -62,11 +62,11 @@ pub struct Export {
     pub trusted_devices: Vec<TrustedDevice>,
     pub api_keys: Vec<ApiKey>,
     pub services: Vec<Connected>,
-    // Last, since `download_account` writes it as it is sent.
+    // Last, since `download` writes it as it is sent.
     pub activity: Vec<Activity>,
 }
 
-/// A [`crate::users::Export`] with all of its activity.
+/// A [`Export`] with all of its activity.
 #[use_case]
 pub async fn download(engine: &Engine, user: &RecentlyAuthenticated<'_>) -> Result<AccountDownload> {
     let export = serde_json::to_string(&export_account(engine, user).await?)?;

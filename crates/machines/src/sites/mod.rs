@@ -106,7 +106,7 @@ async fn find(db: Reader<'_>, admin: &OrgAdmin<'_>, id: &str) -> Result<Site> {
     Ok(store::sites::by_id(db, id).await?.filter(|site| site.org == admin.org()).ok_or(Refusal::NoSuchSite)?)
 }
 
-/// One of `list`.
+/// One of those that [`list`] gives.
 #[use_case]
 pub async fn own(core: &Core, user: &User, id: &str) -> Result<Site> {
     site_of(core, user, id, &user.event(Action::UseSite)).await
