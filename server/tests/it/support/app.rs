@@ -44,7 +44,7 @@ impl TestApp {
     }
 
     pub async fn with(configure: impl Fn(&mut Settings, &mut HttpSettings) + Send + Sync + 'static) -> Self {
-        let (database, clock) = (TestDatabase::create().await, ManualClock::starting_at(START));
+        let (database, clock) = (TestDatabase::for_app().await, ManualClock::starting_at(START));
         Self::open(Arc::new(database), Arc::new(clock), Arc::new(configure)).await
     }
 

@@ -1,5 +1,10 @@
+use std::sync::Arc;
+
+use base::clock::SystemClock;
 use sqlx::{AnyConnection, AssertSqlSafe, Connection, Executor};
+use store::Store;
 use tempfile::TempDir;
+use tokio::sync::OnceCell;
 
 pub struct TestDatabase {
     pub url: String,
@@ -8,20 +13,36 @@ pub struct TestDatabase {
 
 impl TestDatabase {
     pub async fn create() -> Self {
-        Self::on(std::env::var("DOORWARD_TEST_POSTGRES").ok()).await
+        Self::on(postgres(), "template1").await
+    }
+
+    /// On PostgreSQL, a copy of one that has been migrated, since migrating takes longer than most tests.
+    pub async fn for_app() -> Self {
+        static TEMPLATE: OnceCell<String> = OnceCell::const_new();
+        let migrate = async || {
+            let url = Self::create().await.url;
+            let store = Store::open(&url.parse().unwrap(), Arc::new(SystemClock), Box::new(|_| {})).await.unwrap();
+            store.close().await;
+            url::Url::parse(&url).unwrap().path().trim_start_matches('/').to_owned()
+        };
+        match postgres() {
+            Some(server) => Self::on(Some(server), TEMPLATE.get_or_init(migrate).await).await,
+            None => Self::sqlite().await,
+        }
     }
 
     /// Whatever the suite is running on.
     pub async fn sqlite() -> Self {
-        Self::on(None).await
+        Self::on(None, "").await
     }
 
-    async fn on(postgres: Option<String>) -> Self {
+    async fn on(postgres: Option<String>, template: &str) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let url = match postgres {
             Some(server) => {
                 let name = format!("test_{}", uuid::Uuid::new_v4().simple());
-                connect(&server).await.execute(AssertSqlSafe(format!("CREATE DATABASE {name}"))).await.unwrap();
+                let create = format!("CREATE DATABASE {name} TEMPLATE {template}");
+                connect(&server).await.execute(AssertSqlSafe(create)).await.unwrap();
                 let mut url = url::Url::parse(&server).unwrap();
                 url.set_path(&name);
                 url.into()
@@ -90,6 +111,10 @@ impl TestDatabase {
         connection.execute(lock).await.unwrap();
         connection
     }
+}
+
+fn postgres() -> Option<String> {
+    std::env::var("DOORWARD_TEST_POSTGRES").ok()
 }
 
 async fn connect(url: &str) -> AnyConnection {
