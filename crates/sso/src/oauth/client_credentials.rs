@@ -61,10 +61,14 @@ pub(super) async fn issue_for_client(
 
 /// One request renews it, and the others wait for that.
 async fn recent_reading(core: &Core, caller: &KnownService, secret_id: &str) -> Result<Arc<Reading>> {
-    let mut latest = caller.reading.lock().await;
-    let now = core.now();
-    if let Some(reading) = latest.as_ref().filter(|reading| (reading.at..reading.at + READING_LASTS).contains(&now)) {
-        return Ok(Arc::clone(reading));
+    let is_recent = |reading: &Arc<Reading>| (reading.at..reading.at + READING_LASTS).contains(&core.now());
+    // Shared, since requests that queue for one lock go on to sign on one core.
+    if let Some(reading) = caller.reading.read().await.clone().filter(is_recent) {
+        return Ok(reading);
+    }
+    let mut latest = caller.reading.write().await;
+    if let Some(reading) = latest.clone().filter(is_recent) {
+        return Ok(reading);
     }
     let renew = async {
         let not_before = store::revocations::latest_not_before(core.read(), secret_id).await?;

@@ -39,7 +39,7 @@ impl OauthClient {
 pub struct KnownService {
     pub service: Service,
     /// What its own tokens were last signed from.
-    pub reading: tokio::sync::Mutex<Option<Arc<Reading>>>,
+    pub reading: tokio::sync::RwLock<Option<Arc<Reading>>>,
 }
 
 impl Cacheable for KnownService {
@@ -79,7 +79,7 @@ async fn look_up_service(
     if service.secret_id.is_none() {
         return Err(if_public.into());
     }
-    Ok(KnownService { service: *service, reading: tokio::sync::Mutex::default() })
+    Ok(KnownService { service: *service, reading: tokio::sync::RwLock::default() })
 }
 
 /// By the `Authorization` header or the body. A public client only names itself.
